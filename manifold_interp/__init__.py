@@ -1,0 +1,37 @@
+"""Scattered-data interpolation on curved and periodic spaces."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Circle",
+    "Euclidean",
+    "Manifold",
+    "Sphere",
+    "Torus",
+    "VoronoiInterpolator",
+    "interpolate",
+]
+
+if _TYPE_CHECKING:
+    from .interpolation import VoronoiInterpolator, interpolate
+    from .manifolds import Circle, Euclidean, Manifold, Sphere, Torus
+
+_SUBPACKAGES = ("io",)
+
+
+def __getattr__(name: str) -> object:
+    # Names load on first use, so that `--help` waits for neither NumPy nor numba.
+    if name in _SUBPACKAGES:
+        return _import_module(f".{name}", __name__)
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = "interpolation" if name in ("VoronoiInterpolator", "interpolate") else "manifolds"
+    globals()[name] = getattr(_import_module(f".{home}", __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBPACKAGES, "__version__"})

@@ -1,0 +1,92 @@
+"""Turning what callers pass into plain arrays and numbers, or into a clear refusal."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Seed = int | np.random.Generator | None
+
+
+def as_numbers(data: Any, name: str) -> Array:
+    """Return `data` as a numeric array, NaN where it is masked or missing. May share its memory."""
+    if isinstance(data, list | tuple) and any(hasattr(row, "mask") for row in data):
+        data = np.ma.stack([np.ma.asarray(row) for row in data])
+    try:
+        array = np.asarray(data)
+        if array.dtype == object:  # None in a list, or one of pandas' nullable types
+            import pandas as pd
+
+            array = np.array(np.where(pd.isna(array), np.nan, array).tolist())
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must be numbers, but has dtype {array.dtype}; convert it first")
+    if hasattr(data, "_mask") and isinstance(data, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(data), np.nan, array)
+    return array
+
+
+def as_reals(data: Any, name: str) -> Array:
+    """Return `data` as float64 coordinates: NaN is allowed, infinity is not."""
+    array = as_numbers(data, name)
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} must be real, but is complex; pass the parts as coordinates")
+    array = array.astype(np.float64, copy=False)
+    if np.isinf(array).any():
+        raise ValueError(
+            f"{name} has an infinite coordinate at index {first_index(np.isinf(array))}; "
+            "remove that point"
+        )
+    return array
+
+
+def first_index(mask: Array) -> str:
+    """The position of the first true entry, for a message."""
+    return str([int(i) for i in np.unravel_index(np.argmax(mask), mask.shape)])
+
+
+def flat_rows(array: Array) -> Array:
+    """View an array, even an empty one, as one row per entry of its first axis."""
+    return array.reshape(len(array), int(np.prod(array.shape[1:])) if array.ndim > 1 else 1)
+
+
+def read_only(array: Array) -> Array:
+    """A contiguous read-only view, so that a kernel is compiled for one kind of array only."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def length(vectors: Array) -> Array:
+    """Euclidean length along the last axis, safe from underflow and overflow."""
+    with np.errstate(over="ignore", under="ignore"):
+        result = np.asarray(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)))
+    extreme = (result < 1e-140) | (result > 1e140)
+    if extreme.any():
+        result[extreme] = np.hypot.reduce(np.abs(vectors[extreme]), axis=-1)
+    return result
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """Return `value` if it is one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+    return value
+
+
+def check_positive(value: Any, name: str) -> float:
+    """Return `value` if it is a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise ValueError(f"{name} must be a finite number above 0; got {value!r}")
+    return float(value)
+
+
+def check_count(value: Any, name: str, least: int = 1) -> int:
+    """Return `value` if it is a whole number, `least` or more."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}")
+    return int(value)

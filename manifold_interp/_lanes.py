@@ -1,0 +1,241 @@
+"""A SIMD vector type for numba kernels.
+
+numba's own vectoriser gives up on loops that call `exp` or walk a tree. With this type a kernel
+reads like scalar code and works on a 64-byte vector at a time: 8 doubles or 16 floats. LLVM splits
+the vector to fit whichever processor it runs on. Arithmetic and comparisons mix lanes with plain
+numbers. Loads and stores take an offset into a C-contiguous array's flat memory, unchecked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+"""Doubles in a vector."""
+
+Lanes = Any
+"""Annotates a vector, which exists only inside compiled code."""
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(name=f"Lanes({dtype} x {width})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        element = ir.IntType(1)
+        if kind.dtype != types.boolean:
+            element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.width))
+
+
+def _vector_of(dtype: Any) -> _Vector:
+    return _Vector(dtype, WIDTH * 64 // dtype.bitwidth)
+
+
+def _first_vector(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _Vector)), None)
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any, target: _Vector) -> Any:
+    """Copy a number into every lane; pass a vector through."""
+    if isinstance(kind, _Vector):
+        return value
+    blank = ir.Constant(context.get_value_type(target), ir.Undefined)
+    number = context.cast(builder, value, kind, target.dtype)
+    first = builder.insert_element(blank, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), target.width)(None))
+
+
+def _define(function: Any, emit: Callable[..., Any], *, gives_mask: bool = False) -> None:
+    """Teach numba a binary function of lanes."""
+
+    @type_callable(function)
+    def infer(context: Any) -> Any:
+        def result(a: Any, b: Any) -> Any:
+            vector = _first_vector(a, b)
+            return _Vector(types.boolean, vector.width) if vector and gives_mask else vector
+
+        return result
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = _first_vector(*signature.args)
+        operands = (_widen(context, builder, *pair, vector) for pair in zip(args, signature.args))
+        return emit(builder, *operands)
+
+    for kinds in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
+        lower_builtin(function, *kinds)(lower)
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    # "contract" allows fused multiply-add and nothing else: NaN and infinity keep their meaning.
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+def _choice(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+
+
+def minimum(a: Lanes, b: Lanes) -> Lanes:
+    """The smaller of each pair of lanes; `b` where either is NaN."""
+    raise TypeError("lanes exist only in compiled code")
+
+
+def maximum(a: Lanes, b: Lanes) -> Lanes:
+    """The larger of each pair of lanes; `b` where either is NaN."""
+    raise TypeError("lanes exist only in compiled code")
+
+
+for _name, _code in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
+    _define(getattr(operator, _name), _arithmetic(_code))
+    _define(getattr(operator, "i" + _name), _arithmetic(_code))
+for _name, _code in ("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "=="):
+    _define(getattr(operator, _name), _comparison(_code), gives_mask=True)
+_define(operator.and_, lambda builder, a, b: builder.and_(a, b))
+_define(operator.or_, lambda builder, a, b: builder.or_(a, b))
+_define(minimum, _choice("<"))
+_define(maximum, _choice(">"))
+
+
+def _llvm_function(name: str) -> Any:
+    def typed(typing: Any, x: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kind = ir.FunctionType(args[0].type, [args[0].type])
+            symbol = f"llvm.{name}.v{x.width}f{x.dtype.bitwidth}"
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), args)
+
+        return x(x), emit
+
+    return intrinsic(typed)
+
+
+absolute = _llvm_function("fabs")
+sqrt = _llvm_function("sqrt")
+
+
+@intrinsic
+def splat(typing: Any, number: Any) -> Any:
+    """A floating-point number in every lane."""
+    vector = _vector_of(number)
+    return vector(number), lambda context, builder, _, args: _widen(
+        context, builder, args[0], number, vector
+    )
+
+
+def _address(context: Any, builder: Any, array: Any, args: Any) -> Any:
+    data = context.make_array(array)(context, builder, args[0]).data
+    target = context.get_value_type(_vector_of(array.dtype))
+    return builder.bitcast(builder.gep(data, [args[1]]), target.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any) -> Any:
+    """The vector that starts at a flat offset."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, args), align=1)
+
+    return _vector_of(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Write a vector at a flat offset."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, array, args), align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, vector), emit
+
+
+@intrinsic
+def at(typing: Any, array: Any, offset: Any) -> Any:
+    """The number at a flat offset, without the test for a negative index that `[]` makes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.load(builder.gep(data, [args[1]]))
+
+    return array.dtype(array, types.intp), emit
+
+
+@intrinsic
+def lane(typing: Any, vector: Any, which: Any) -> Any:
+    """One lane's number."""
+    return vector.dtype(vector, types.intp), lambda _, builder, __, args: builder.extract_element(
+        *args
+    )
+
+
+@intrinsic
+def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes where the mask holds, else `b`. One of the two may be a number."""
+    vector = _first_vector(a, b)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choices = (_widen(context, builder, *pair, vector) for pair in zip(args[1:], (a, b)))
+        return builder.select(args[0], *choices)
+
+    return vector(mask, a, b), emit
+
+
+@intrinsic
+def anywhere(typing: Any, mask: Any) -> Any:
+    """Whether the mask holds in some lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = ir.IntType(mask.width)
+        return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
+
+    return types.boolean(mask), emit
+
+
+@intrinsic
+def shift_bits(typing: Any, vector: Any, places: Any) -> Any:
+    """Shift the bit pattern of each double: left by a positive count, right by a negative one."""
+    if not isinstance(places, types.IntegerLiteral):
+        return None
+    count = places.literal_value
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(64), WIDTH)
+        shift = builder.shl if count > 0 else builder.lshr
+        shifted = shift(builder.bitcast(args[0], integers), integers([abs(count)] * WIDTH))
+        return builder.bitcast(shifted, args[0].type)
+
+    return vector(vector, places), emit
+
+
+@intrinsic
+def polynomial(typing: Any, coefficients: Any, x: Any) -> Any:
+    """A polynomial from a tuple of coefficients, constant first.
+
+    Estrin's scheme: Horner's would make each step wait for the one before.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        add, multiply = _arithmetic("fadd"), _arithmetic("fmul")
+        numbers = cgutils.unpack_tuple(builder, args[0])
+        terms = [_widen(context, builder, c, coefficients.dtype, x) for c in numbers]
+        power = args[1]
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2])
+            odd_one = terms[-1:] if len(terms) % 2 else []
+            terms = [add(builder, a, multiply(builder, b, power)) for a, b in pairs] + odd_one
+            power = multiply(builder, power, power)
+        return terms[0]
+
+    return x(coefficients, x), emit

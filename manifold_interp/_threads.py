@@ -1,0 +1,92 @@
+"""Running blocks of work on threads, with a progress bar and a prompt answer to Ctrl-C."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from numbers import Integral
+from typing import TypeVar
+
+T = TypeVar("T")
+Advance = Callable[[int], object]
+
+
+def thread_count(workers: int) -> int:
+    """How many threads `workers` stands for: -1 is every core that this process may use."""
+    if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < -1 or not workers:
+        raise ValueError(f"workers must be a positive whole number, or -1 for all; got {workers!r}")
+    if workers > 0:
+        return int(workers)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def drain(streams: Sequence[Iterable[T]], consume: Callable[[T], object], workers: int) -> None:
+    """Pass every item of every stream to `consume`. Each stream stays on one thread.
+
+    After an error or Ctrl-C, each thread stops when it has finished its current item.
+    """
+    waiting = deque(streams)
+    stop = threading.Event()
+
+    def work() -> None:
+        while not stop.is_set():
+            try:
+                stream = waiting.popleft()
+            except IndexError:
+                return
+            for item in stream:
+                consume(item)
+                if stop.is_set():
+                    return
+
+    threads = min(thread_count(workers), len(streams)) if len(streams) > 1 else 1
+    if threads == 1:
+        work()
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            running = {pool.submit(work) for _ in range(threads)}
+            while running:  # The timeout lets Ctrl-C through where a plain wait would block it.
+                finished, running = wait(running, timeout=0.1, return_when=FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+        finally:
+            stop.set()
+
+
+def blocks(count: int, size: int) -> list[slice]:
+    """Cut `range(count)` into slices of `size`."""
+    size = max(1, size)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def in_blocks(work: Callable[[slice], object], count: int, size: int, workers: int) -> None:
+    """Call `work` on threads, once for each slice of `range(count)`."""
+    drain([[block] for block in blocks(count, size)], work, workers)
+
+
+def silent(count: int) -> None:
+    """Stands in for a progress bar."""
+
+
+@contextmanager
+def progress_bar(shown: bool, total: int, unit: str) -> Iterator[Advance]:
+    """Give a function, safe on any thread, that advances a bar on standard error."""
+    if not shown:
+        yield silent
+        return
+    from tqdm import tqdm
+
+    lock = threading.Lock()
+    with tqdm(total=total, unit=f" {unit}", unit_scale=total > 9999) as bar:
+
+        def advance(count: int) -> None:
+            with lock:
+                bar.update(min(count, total - bar.n))
+
+        yield advance
+        advance(total)

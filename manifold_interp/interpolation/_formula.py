@@ -1,0 +1,76 @@
+"""The interpolant in NumPy, for neighbourhoods from any search.
+
+With d_i the distance from a query to sample i, and g_i that sample's value:
+
+    eps = min d_i      u_i = (d_i / eps)^2      w_i = exp(-u_i)
+    value = sum(w_i g_i) / sum(w_i)
+
+The search supplies u as `Pairs.ratio`. `_compiled_formula` is the same sum for the tuned search.
+"""
+
+import math
+
+import numpy as np
+
+from .._arrays import Array
+from .._threads import blocks
+from ..search._base import Pairs
+
+_UNDERFLOW = 700.0  # exp(-u) is about to leave the floating-point range
+_NUMBERS_PER_STEP = 2**21
+
+
+def reach(tol: float, samples: int) -> float:
+    """How many bandwidths away a sample still counts.
+
+    Beyond sqrt(1 - ln tol) one sample weighs less than `tol` times the nearest, but a dense cluster
+    just outside could add up to far more. So the radius grows a little with the number of samples,
+    and all that is dropped weighs less than 50 tol together.
+    """
+    if tol == 0:
+        return math.sqrt(_UNDERFLOW)
+    return math.sqrt(min(1 - math.log(tol) + math.log(max(1, samples / 50)), _UNDERFLOW))
+
+
+def weights(pairs: Pairs) -> Array:
+    """w_i / sum(w), for each pair."""
+    w = np.exp(-pairs.ratio)
+    return w / pairs.sum(w)[pairs.owner]
+
+
+def _columns(pairs: Pairs, values: Array) -> list[slice]:
+    """Few enough columns at a time that an array (pair, column) stays small."""
+    return blocks(values.shape[1], _NUMBERS_PER_STEP // max(1, len(pairs.index)))
+
+
+def average(pairs: Pairs, values: Array) -> Array:
+    """The interpolant, as an array (query, column)."""
+    w, result = weights(pairs)[:, None], values[pairs.nearest]
+    for part in _columns(pairs, values):
+        # Summing differences from the nearest value keeps a constant field exactly constant.
+        result[:, part] += pairs.sum(w * (values[pairs.index, part] - result[pairs.owner, part]))
+    return result
+
+
+def weight_gradients(pairs: Pairs, pulls: Array) -> Array:
+    """The gradient of each normalised weight, given pull_i = -grad(d_i^2) / 2 as (pair, axis).
+
+    With k the nearest sample, -grad u_i = 2 (pull_i - u_i pull_k) / eps^2.
+    """
+    w = weights(pairs)[:, None]
+    eps = np.where(pairs.eps > 0, pairs.eps, np.inf)[pairs.owner, None]
+    nearest_pull = pulls[pairs.index == pairs.nearest[pairs.owner]][pairs.owner]
+    # Two divisions, since eps^2 can underflow.
+    slope = 2 * w * ((pulls - pairs.ratio[:, None] * nearest_pull) / eps) / eps
+    return slope - w * pairs.sum(slope)[pairs.owner]
+
+
+def gradient(pairs: Pairs, pulls: Array, values: Array) -> Array:
+    """The interpolant's gradient, as an array (query, column, axis)."""
+    slopes = weight_gradients(pairs, pulls)
+    result = np.empty((len(pairs.rows), values.shape[1], pulls.shape[1]))
+    for part in _columns(pairs, values):
+        rise = values[pairs.index, part] - values[pairs.nearest, part][pairs.owner]
+        for axis in range(pulls.shape[1]):
+            result[:, part, axis] = pairs.sum(rise * slopes[:, axis, None])
+    return result

@@ -1,0 +1,238 @@
+"""The public interpolator: checks what callers pass, and shapes what they get back."""
+
+import math
+import threading
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, as_numbers, check_choice, check_count, check_positive, flat_rows
+from .._threads import progress_bar, thread_count
+from ..manifolds._base import Manifold
+from ..search._base import Request
+from ._fit import Settings
+from ._model import Model
+from ._samples import Samples, assign_sites, refuse_duplicates
+from ._values import ValueLayout
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class VoronoiInterpolator:
+    """Interpolate scattered samples on a manifold, with nothing to tune.
+
+    The value at a query is a Gaussian average of the samples' values g_i, whose bandwidth is the
+    query's distance to the nearest sample:
+
+        eps = min d_i,   w_i = exp(-(d_i / eps)^2),   value = sum(w_i g_i) / sum(w_i)
+
+    It is exact at the samples, continuous, and within the range of the values. An instance can be
+    pickled, and used from several threads at once.
+
+    Args:
+        manifold: The space that the points lie in.
+        points: The sample sites, of shape (n, *manifold.point_shape).
+        values: Their values, of shape (n, ...): real or complex, NaN or masked where missing.
+        max_distance: Queries with no sample this close give NaN.
+        duplicates: Points that are equal up to round-off are one sample, with the "mean" of
+            their values; or "raise" to refuse them.
+        nan_policy: "omit" fits each column without its missing values; "raise" refuses them.
+        tol: Samples are dropped that weigh less than this, relative to the nearest one. The
+            result moves by less than 50 tol times the range of the values. 0 keeps every sample.
+        workers: How many threads to use; -1 is every core.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> f = mi.VoronoiInterpolator(mi.Circle(period=360), [350, 10, 180], [1.0, 3.0, 9.0])
+        >>> f([0, 10]).round(6).tolist()
+        [2.0, 3.0]
+    """
+
+    def __init__(
+        self,
+        manifold: Manifold,
+        points: Any,
+        values: Any,
+        *,
+        max_distance: float | None = None,
+        duplicates: str = "mean",
+        nan_policy: str = "omit",
+        tol: float = 1e-12,
+        workers: int = -1,
+    ) -> None:
+        if not isinstance(manifold, Manifold):
+            raise ValueError(f"manifold must be a Manifold such as Sphere(); got {manifold!r:.60}")
+        if not isinstance(tol, Real) or not 0 <= tol < 1:
+            raise ValueError(f"tol must be at least 0 and below 1; got {tol!r}")
+        if max_distance is None or max_distance == math.inf:
+            max_distance = math.inf
+        elif max_distance != 0:
+            check_positive(max_distance, "max_distance")
+        thread_count(workers)
+        self._manifold = manifold
+        self._duplicates = check_choice(duplicates, "duplicates", ("mean", "raise"))
+        self._nan_policy = check_choice(nan_policy, "nan_policy", ("omit", "raise"))
+        self._adding = threading.Lock()
+
+        sites, leading = self._sample_points(points)
+        if not len(sites):
+            raise ValueError("points is empty; at least one sample is needed")
+        values = as_numbers(values, "values")
+        self._layout = ValueLayout.of(values, leading)
+        samples = Samples.build(manifold, *self._new_rows(sites, points, values, None))
+        self._model = Model(samples, Settings(float(tol), float(max_distance), workers))
+
+    @property
+    def manifold(self) -> Manifold:
+        """The space that the samples lie in."""
+        return self._manifold
+
+    def __call__(self, queries: Any, *, progress: bool = False) -> Array:
+        """The values at `queries`, of shape: their leading axes + the values' trailing axes.
+
+        A query that is NaN or beyond `max_distance` gives NaN. `progress` shows a bar on standard
+        error.
+        """
+        points, usable = self._queries(queries)
+        with progress_bar(progress, len(points), "queries") as advance:
+            columns = self._model.evaluate(points, self._layout.real_dtype, advance=advance)
+        return self._layout.from_columns(_scatter(columns, usable, np.nan), usable.shape)
+
+    def gradient(self, queries: Any, *, progress: bool = False) -> Array:
+        """The gradient in closed form: a tangent vector for each value, per unit of distance.
+
+        Its shape is that of the values at `queries`, followed by `manifold.point_shape`. On the
+        boundary between Voronoi cells it is the gradient within the cell that `cell` names.
+        """
+        points, usable = self._queries(queries)
+        with progress_bar(progress, len(points), "queries") as advance:
+            columns = _scatter(self._model.gradient(points, advance), usable, np.nan)
+        shape = (*columns.shape[:2], *self._manifold.point_shape)
+        return self._layout.from_columns(columns.reshape(shape), usable.shape)
+
+    def bandwidth(self, queries: Any) -> Array:
+        """The distance from each query to the nearest sample, even beyond `max_distance`."""
+        return self._nearest(queries)[1]
+
+    def cell(self, queries: Any) -> Array:
+        """The row of each query's nearest sample, the first in a tie; -1 for a NaN query."""
+        return self._nearest(queries)[0]
+
+    def weights(self, queries: Any, *, max_entries: int = 200_000_000) -> "csr_array":
+        """The sparse matrix W for which `W @ values` is the interpolant at `queries`.
+
+        It has a row per query, in C order, and a column per row of the values, added ones included.
+        The row of a query without an answer holds one NaN. A matrix of more than `max_entries`
+        entries, at 12 bytes each, is refused.
+        """
+        from ._matrix import weight_matrix
+
+        points, usable = self._queries(queries)
+        limit = check_count(max_entries, "max_entries")
+        return weight_matrix(self._model, points, usable.ravel(), limit)
+
+    def add(self, points: Any, values: Any) -> None:
+        """Add one sample or many, in place. After an error the interpolator is unchanged."""
+        sites, _ = self._sample_points(points)
+        with self._adding:
+            model = self._model
+            rows = self._new_rows(sites, points, values, model.samples)
+            self._model = Model(model.samples.extended(*rows), model.settings)
+
+    def leave_one_out(self) -> Array:
+        """Each row of the values, predicted without any row at its site. NaN if nothing is left."""
+        model = self._model
+        points, sites = model.samples.row_points.array, model.samples.row_sites.array
+        columns = model.evaluate(points, self._layout.real_dtype, skip=sites)
+        return self._layout.from_columns(columns, (len(points),))
+
+    def __repr__(self) -> str:
+        count = len(self._model.samples.site_rows.array)
+        return f"<VoronoiInterpolator of {count:,} samples on {self._manifold!r}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Only the inputs are stored: an index is quick to rebuild, and free to change its layout.
+        model = self._model
+        samples = model.samples
+        return {
+            "manifold": self._manifold,
+            "rows": (samples.row_points.array, samples.row_values.array, samples.row_sites.array),
+            "layout": vars(self._layout),
+            "settings": vars(model.settings),
+            "policies": (self._duplicates, self._nan_policy),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._manifold = state["manifold"]
+        self._duplicates, self._nan_policy = state["policies"]
+        self._adding = threading.Lock()
+        self._layout = ValueLayout(**state["layout"])
+        samples = Samples.build(self._manifold, *state["rows"])
+        self._model = Model(samples, Settings(**state["settings"]))
+
+    def _flattened(self, given: Any, name: str) -> tuple[Array, tuple[int, ...]]:
+        """Points along one axis, and the leading shape that they came in."""
+        points = self._manifold._points(given, name)
+        split = points.ndim - len(self._manifold.point_shape)
+        leading = points.shape[:split]
+        return points.reshape(math.prod(leading), *points.shape[split:]), leading
+
+    def _sample_points(self, given: Any) -> tuple[Array, tuple[int, ...]]:
+        points, leading = self._flattened(given, "points")
+        if np.isnan(points).any():
+            rows = np.flatnonzero(np.isnan(flat_rows(points)).any(axis=1))
+            raise ValueError(
+                f"points has NaN or masked coordinates in {len(rows)} row(s), first in row "
+                f"{rows[0]}; remove those rows from points and values"
+            )
+        return points.copy(), leading
+
+    def _new_rows(
+        self, points: Array, given: Any, values: ArrayLike, earlier: Samples | None
+    ) -> tuple[Array, Array, Array]:
+        """Checked points, their values as columns, and their sites."""
+        columns = self._layout.to_columns(values, len(points), self._nan_policy)
+        resolution = self._manifold._resolution(points, given) if len(points) else np.empty(0)
+        sites = assign_sites(self._manifold, points, columns, resolution, earlier)
+        if self._duplicates == "raise":
+            if earlier is None:
+                refuse_duplicates(sites)
+            elif sites.max(initial=0) - len(earlier.site_rows.array) + 1 < np.sum(sites >= 0):
+                refuse_duplicates(np.concatenate([earlier.row_sites.array, sites]))
+        return points, columns, sites
+
+    def _queries(self, given: Any) -> tuple[Array, Array]:
+        """The queries that are not NaN, and a mask of them in the caller's shape."""
+        points, leading = self._flattened(given, "queries")
+        if not np.isnan(points).any():
+            return points, np.ones(leading, bool)
+        usable = ~np.isnan(flat_rows(points)).any(axis=1)
+        return points[usable], usable.reshape(leading)
+
+    def _nearest(self, queries: Any) -> tuple[Array, Array]:
+        points, usable = self._queries(queries)
+        model = self._model
+        site, eps = model.samples.nearest(Request(points, workers=model.settings.workers))
+        row = np.where(site >= 0, model.samples.site_rows.array[site], -1)
+        row, eps = _scatter(row, usable, -1), _scatter(eps, usable, np.nan)
+        return row.reshape(usable.shape)[()], eps.reshape(usable.shape)[()]
+
+
+def _scatter(results: Array, usable: Array, fill: float) -> Array:
+    """Put back the rows of the queries that were NaN."""
+    if len(results) == usable.size:
+        return results
+    full = np.full((usable.size, *results.shape[1:]), fill, results.dtype)
+    full[usable.ravel()] = results
+    return full
+
+
+def interpolate(
+    manifold: Manifold, points: Any, values: Any, queries: Any, **options: Any
+) -> Array:
+    """Interpolate in one call. The options are those of `VoronoiInterpolator`, and `progress`."""
+    progress = options.pop("progress", False)
+    return VoronoiInterpolator(manifold, points, values, **options)(queries, progress=progress)

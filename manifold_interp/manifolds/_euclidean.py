@@ -1,0 +1,18 @@
+"""Flat, unbounded space."""
+
+from .._arrays import check_count
+from ._flat import Flat
+
+
+class Euclidean(Flat):
+    """Ordinary space. Points have shape (..., dim); with `dim=1` a flat array will do.
+
+    Args:
+        dim: The number of coordinates.
+    """
+
+    def __init__(self, dim: int) -> None:
+        super().__init__([None] * check_count(dim, "dim"), "geodesic")
+
+    def __repr__(self) -> str:
+        return f"Euclidean({self.dim})"

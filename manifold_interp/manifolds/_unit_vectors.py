@@ -1,0 +1,76 @@
+"""Geometry of unit vectors, which serves spheres and quaternions alike."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, Seed, check_count, first_index, length
+from ._base import ROUND_OFF, is_single_precision
+
+_NORM_TOLERANCE = 1e-3  # Takes in float32, and text files with four decimals.
+
+
+def dot(a: Array, b: Array) -> Array:
+    """The inner product over the last axis, which is kept."""
+    return np.einsum("...i,...i->...", a, b)[..., None]
+
+
+def normalised(vectors: Array, name: str, advice: str) -> Array:
+    """Refuse vectors that are not of length 1, and remove the round-off from the others."""
+    with np.errstate(over="ignore"):
+        excess = dot(vectors, vectors)[..., 0]
+    excess -= 1
+    worst = max(np.fmax.reduce(excess, None, initial=0), -np.fmin.reduce(excess, None, initial=0))
+    if worst <= ROUND_OFF:
+        return vectors
+    if worst > 2 * _NORM_TOLERANCE:
+        bad = np.abs(excess) > 2 * _NORM_TOLERANCE
+        raise ValueError(
+            f"{name} must be unit vectors, but the one at index {first_index(bad)} has norm "
+            f"{length(vectors[bad][0]):.6g}; {advice}"
+        )
+    # Vectors that are already right stay as they are, to the last bit.
+    return vectors / np.where(np.abs(excess) > ROUND_OFF, np.sqrt(excess + 1), 1)[..., None]
+
+
+def angle(a: Array, b: Array) -> Array:
+    """The angle between unit vectors; unlike arccos, accurate next to 0 and pi."""
+    return 2 * np.arctan2(length(a - b), length(a + b))
+
+
+def tangent_part(base: Array, vector: Array) -> Array:
+    """`vector` without its component along `base`."""
+    return vector - dot(base, vector) * base
+
+
+def log(base: Array, point: Array) -> Array:
+    """The tangent at `base` towards `point`, as long as their angle. Any one at the antipode."""
+    cosine = dot(base, point)
+    # Subtracting the nearer of base and -base first keeps the digits of a small difference.
+    heading = tangent_part(base, point - np.copysign(1, cosine) * base)
+    sine = length(heading)[..., None]
+    turn = np.arctan2(sine, cosine)
+    antipode = (sine[..., 0] < 1e-30) & (cosine[..., 0] < 0)
+    if antipode.any():
+        stuck = np.broadcast_to(base, heading.shape)[antipode]
+        heading[antipode] = tangent_part(stuck, np.eye(base.shape[-1])[np.abs(stuck).argmin(-1)])
+        sine = length(heading)[..., None]
+    return heading * (turn / np.where(sine > 0, sine, 1))
+
+
+def exp(base: Array, tangent: Array) -> Array:
+    """Turn `base` along `tangent` by the tangent's length."""
+    tangent = tangent_part(base, tangent)
+    turn = length(tangent)[..., None]
+    return np.cos(turn) * base + np.sinc(turn / np.pi) * tangent
+
+
+def sample(n: int, size: int, rng: Seed) -> Array:
+    """Uniform random unit vectors."""
+    vectors = np.random.default_rng(rng).standard_normal((check_count(n, "n", 0), size))
+    return vectors / length(vectors)[:, None]
+
+
+def resolution(given: Any) -> float:
+    """The angle that round-off in the caller's vectors can amount to."""
+    return float(2 * np.finfo(np.float32).eps if is_single_precision(given) else 2 * ROUND_OFF)

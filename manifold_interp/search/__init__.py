@@ -1,0 +1,3 @@
+"""Which samples are near a query. Internal: arrays in, arrays out."""
+
+__all__: list[str] = []

@@ -1,0 +1,94 @@
+"""What a neighbour search is asked, and what it answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array
+
+
+@dataclass(frozen=True)
+class Request:
+    """Find, for each query, every sample within `reach` times the distance to the nearest one."""
+
+    queries: Array
+    reach: float = 1.0
+    max_distance: float = np.inf
+    """A query with no sample this close is left out of the answer."""
+    skip: Array | None = None
+    """For each query, one sample to ignore, or -1."""
+    workers: int = -1
+
+
+class Batch(ABC):
+    """The neighbourhoods of some queries. Valid until its stream gives the next batch."""
+
+    rows: Array
+    """Which queries."""
+    nearest: Array
+    """The nearest sample of each; the first of them in a tie."""
+    eps: Array
+    """The distance to that sample."""
+
+    @abstractmethod
+    def pairs(self) -> "Pairs":
+        """The same neighbourhoods as a list of (query, sample) pairs."""
+
+
+@dataclass
+class Pairs(Batch):
+    """Neighbourhoods in compressed rows: query j owns the pairs `start[j]:start[j + 1]`."""
+
+    rows: Array
+    nearest: Array
+    eps: Array
+    start: Array
+    index: Array
+    """The sample of each pair."""
+    ratio: Array
+    """(distance / eps) ** 2 for each pair; 1 for the nearest sample, even where eps is 0."""
+
+    def pairs(self) -> "Pairs":
+        return self
+
+    @cached_property
+    def owner(self) -> Array:
+        """For each pair, the position of its query in `rows`."""
+        return np.repeat(np.arange(len(self.rows)), np.diff(self.start))
+
+    def sum(self, terms: Array) -> Array:
+        """Add up one term per pair, query by query."""
+        return np.add.reduceat(terms, self.start[:-1], axis=0)
+
+
+def select_pairs(request: Request, query: Array, sample: Array, distance: Array) -> Pairs:
+    """Reduce candidate pairs, sorted by query and then by sample, to those that were asked for."""
+    usable = np.isfinite(distance)
+    if request.skip is not None:
+        usable &= sample != request.skip[query]
+    query, sample, distance = query[usable], sample[usable], distance[usable]
+    first = np.flatnonzero(np.diff(query, prepend=-1))
+    eps = np.repeat(np.minimum.reduceat(distance, first), np.diff(first, append=len(query)))
+    kept = (distance <= request.reach * eps) & (eps <= request.max_distance)
+    query, sample, distance, eps = query[kept], sample[kept], distance[kept], eps[kept]
+
+    first = np.flatnonzero(np.diff(query, prepend=-1))
+    closest = np.flatnonzero(distance == eps)
+    nearest = sample[closest[np.searchsorted(closest, first)]]
+    ratio = np.divide(distance, eps, out=np.ones(len(eps)), where=eps > 0) ** 2
+    return Pairs(query[first], nearest, eps[first], np.append(first, len(query)), sample, ratio)
+
+
+class Search(ABC):
+    """An immutable index of samples."""
+
+    @abstractmethod
+    def streams(self, request: Request) -> list[Iterator[Batch]]:
+        """The answer, as lazy streams that may run on different threads."""
+
+    @abstractmethod
+    def extended(self, points: Array) -> "Search":
+        """An index of `points`, which start with the samples of this one."""

@@ -1,0 +1,43 @@
+"""The search that needs nothing but a distance function, and assumes nothing about it."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._arrays import Array
+from .._threads import blocks
+from ._base import Batch, Request, Search, select_pairs
+
+Distance = Callable[[Array, Array], Array]
+
+NUMBERS_PER_CALL = 2**19
+"""Pairs times coordinates in one call of a distance function: this bounds its temporaries."""
+
+
+class ExhaustiveSearch(Search):
+    """Measures every query against every sample, a block at a time."""
+
+    def __init__(self, distance: Distance, points: Array) -> None:
+        self._distance = distance
+        self._points = points
+        self._pairs_per_call = max(1, NUMBERS_PER_CALL // max(2, points[0].size))
+
+    def extended(self, points: Array) -> Search:
+        return ExhaustiveSearch(self._distance, points)
+
+    def streams(self, request: Request) -> list[Iterator[Batch]]:
+        step = max(1, self._pairs_per_call // len(self._points))
+        count = len(request.queries)
+        return [self._stream(request, part, step) for part in blocks(count, max(step, count // 64))]
+
+    def _stream(self, request: Request, part: slice, step: int) -> Iterator[Batch]:
+        for first in range(part.start, part.stop, step):
+            rows = np.arange(first, min(first + step, part.stop))
+            queries = request.queries[rows][:, None]
+            columns = blocks(len(self._points), self._pairs_per_call)
+            table = np.hstack([self._distance(queries, self._points[None, c]) for c in columns])
+            if request.skip is not None:
+                skipping = np.flatnonzero(request.skip[rows] >= 0)
+                table[skipping, request.skip[rows[skipping]]] = np.inf
+            query, sample = np.nonzero(table <= request.reach * table.min(axis=1, keepdims=True))
+            yield select_pairs(request, rows[query], sample, table[query, sample])

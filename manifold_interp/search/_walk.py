@@ -1,0 +1,159 @@
+"""Walking the k-d tree with a tile of queries at a time.
+
+Neighbouring queries need nearly the same samples, so eight of them share one walk, one per SIMD
+lane. At worst they share nothing, and the walk costs what eight scalar walks would.
+"""
+
+import numpy as np
+
+from .._arrays import Array
+from .._jit import inlined, kernel
+from .._lanes import WIDTH, Lanes, anywhere, at, lane, load, minimum, splat, store, where
+from ._kdtree import Tree
+from ._metric import Metric, to_arc, to_box, to_point, widen
+
+STACK_SIZE = 128
+
+
+@inlined
+def _improve(
+    tree: Tree, metric: Metric, tile: Array, skip: Lanes, leaf: int, best: Lanes, who: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Update each lane's nearest sample with those of a leaf."""
+    for i in range(tree.spans[leaf, 0], tree.spans[leaf, 1]):
+        sample = float(at(tree.ids, i))
+        d2 = where(skip == sample, np.inf, to_point(metric, tile, tree.points, i))
+        who = where((d2 < best) | ((d2 == best) & (who > sample)), sample, who)
+        best = minimum(d2, best)
+    return best, who
+
+
+@inlined
+def _home_leaves(tree: Tree, tile: Array, leaves: Array) -> None:
+    """The leaf that each query falls in. The lanes descend in step to overlap their loads."""
+    for k in range(WIDTH):
+        leaves[k] = 1
+    while 2 * leaves[0] < len(tree.spans):
+        for k in range(WIDTH):
+            node = leaves[k]
+            axis = at(tree.axes, node)
+            split = at(tree.boxes, 2 * ((2 * node + 1) * len(tile) + axis))
+            leaves[k] = 2 * node + (at(tile, axis * WIDTH + k) >= split)
+
+
+@inlined
+def _nearest(
+    tree: Tree, metric: Metric, tile: Array, skip: Lanes, stack: Array
+) -> tuple[Lanes, Lanes]:
+    """The squared straight-line distance to each lane's nearest sample, and its number or -1."""
+    best, who = splat(np.inf), splat(-1.0)
+    _home_leaves(tree, tile, stack[2:])
+    stack[0], stack[1] = 0, 1
+    depth = 2
+    for k in range(WIDTH):  # The home leaves go on top: they give every lane a tight bound.
+        if stack[2 + k] != stack[depth - 1]:
+            stack[depth] = stack[2 + k]
+            depth += 1
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        if node and not anywhere(to_box(metric, tile, tree.boxes, node) <= best):
+            continue
+        if node == 0 or 2 * node >= len(tree.spans):
+            best, who = _improve(tree, metric, tile, skip, node, best, who)
+        else:
+            axis = tree.axes[node]
+            upper_first = tile[axis, 0] >= tree.boxes[2 * node + 1, axis, 0]
+            stack[depth], stack[depth + 1] = 2 * node + 1 - upper_first, 2 * node + upper_first
+            depth += 2
+    return best, who
+
+
+@inlined
+def _within(
+    tree: Tree,
+    metric: Metric,
+    tile: Array,
+    radius2: Lanes,
+    stack: Array,
+    index: Array,
+    squared: Array,
+    used: int,
+) -> int:
+    """Append the points inside any lane's radius. Returns the new length, or -1 without room."""
+    stack[0], stack[1] = 0, 1
+    depth = 2
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        if node and not anywhere(to_box(metric, tile, tree.boxes, node) <= radius2):
+            continue
+        if node and 2 * node < len(tree.spans):
+            stack[depth], stack[depth + 1] = 2 * node + 1, 2 * node
+            depth += 2
+            continue
+        start, stop = tree.spans[node, 0], tree.spans[node, 1]
+        if used + stop - start > len(index):
+            return -1
+        for i in range(start, stop):  # Always write, and advance only on a hit: no branch.
+            d2 = to_point(metric, tile, tree.points, i)
+            index[np.uint64(used)] = i
+            store(squared, used * WIDTH, d2)
+            used += anywhere(d2 <= radius2)
+    return used
+
+
+@inlined
+def _finish(
+    tree: Tree, metric: Metric, tile: Array, skip: Lanes, index: Array, squared: Array
+) -> Lanes:
+    """Turn chords into distances and tree positions into samples. Returns the least of each lane."""
+    least = splat(np.inf)
+    for j in range(len(index)):
+        i = at(index, j)
+        d2 = load(squared, j * WIDTH)
+        if metric.diameter > 0:
+            d2 = to_arc(metric, d2, tile, tree.points, i)
+        sample = at(tree.ids, i)
+        d2 = where(skip == float(sample), np.inf, d2)
+        index[j] = sample
+        store(squared, j * WIDTH, d2)
+        least = minimum(d2, least)
+    return least
+
+
+@kernel
+def collect(
+    tree_fields: tuple[Array, Array, Array, Array, Array],
+    metric_fields: tuple[int, Array, float],
+    tiles: Array,
+    skips: Array,
+    reach2: float,
+    limit2: float,
+    stack: Array,
+    found: tuple[Array, Array, Array, Array, Array],
+) -> int:
+    """Fill `found` (see `Tiles`) for as many tiles as it has room for, and return how many.
+
+    Plain tuples come in because numba takes far longer to dispatch on named ones.
+    """
+    tree, metric = Tree(*tree_fields), Metric(*metric_fields)
+    start, index, squared, nearest, eps2 = found
+    start[0] = 0
+    for t in range(len(tiles)):
+        tile, skip = tiles[t], load(skips, t * WIDTH)
+        if t and 2 * start[t] - start[t - 1] > len(index):  # It would probably not fit.
+            return t
+        best, who = _nearest(tree, metric, tile, skip, stack)
+        wanted = (best <= limit2 * (1 + 1e-9)) & (who >= 0.0)
+        radius2 = where(wanted, widen(metric, best, reach2), -1.0)
+        stop = _within(tree, metric, tile, radius2, stack, index, squared, start[t])
+        if stop < 0:
+            return t
+        start[t + 1] = stop
+        least = _finish(tree, metric, tile, skip, index[start[t] : stop], squared[start[t] : stop])
+        store(eps2, t * WIDTH, least)
+        who = where(wanted & (least <= limit2 * (1 + 1e-13)), who, -1.0)
+        for k in range(WIDTH):
+            nearest[t * WIDTH + k] = int(lane(who, k))
+    return len(tiles)
