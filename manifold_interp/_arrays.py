@@ -18,9 +18,8 @@ def as_numbers(data: Any, name: str) -> Array:
     try:
         array = np.asarray(data)
         if array.dtype == object:  # None in a list, or one of pandas' nullable types
-            import pandas as pd
-
-            array = np.array(np.where(pd.isna(array), np.nan, array).tolist())
+            cells = [np.nan if x is None or str(x) == "<NA>" else x for x in array.flat]
+            array = np.array(cells).reshape(array.shape)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "biufc":

@@ -13,13 +13,18 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
 """Doubles in a vector."""
 
 Lanes = Any
 """Annotates a vector, which exists only inside compiled code."""
+
+
+# An intrinsic is called without its first argument, which a type checker cannot follow.
+intrinsic: Callable[[Any], Callable[..., Any]] = _intrinsic
 
 
 class _Vector(types.Type):
@@ -201,6 +206,12 @@ def anywhere(typing: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
 
     return types.boolean(mask), emit
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The position of the lowest set bit of an integer."""
+    return bits(bits), lambda _, builder, __, args: builder.cttz(args[0], ir.IntType(1)(0))
 
 
 @intrinsic

@@ -15,7 +15,12 @@ Advance = Callable[[int], object]
 
 def thread_count(workers: int) -> int:
     """How many threads `workers` stands for: -1 is every core that this process may use."""
-    if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < -1 or not workers:
+    if (
+        isinstance(workers, bool)
+        or not isinstance(workers, Integral)
+        or workers < -1
+        or not workers
+    ):
         raise ValueError(f"workers must be a positive whole number, or -1 for all; got {workers!r}")
     if workers > 0:
         return int(workers)

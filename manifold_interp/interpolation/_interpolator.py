@@ -51,6 +51,13 @@ class VoronoiInterpolator:
         [2.0, 3.0]
     """
 
+    _manifold: Manifold
+    _duplicates: str
+    _nan_policy: str
+    _layout: ValueLayout
+    _model: Model  # Replaced whole by `add`, so a call reads it once and sees one state.
+    _adding: threading.Lock
+
     def __init__(
         self,
         manifold: Manifold,
@@ -209,7 +216,7 @@ class VoronoiInterpolator:
         points, leading = self._flattened(given, "queries")
         if not np.isnan(points).any():
             return points, np.ones(leading, bool)
-        usable = ~np.isnan(flat_rows(points)).any(axis=1)
+        usable = np.asarray(~np.isnan(flat_rows(points)).any(axis=1))
         return points[usable], usable.reshape(leading)
 
     def _nearest(self, queries: Any) -> tuple[Array, Array]:

@@ -29,7 +29,9 @@ class ValueLayout:
                 "give one value per point, along the first axis"
             )
         if 0 in shape:
-            raise ValueError(f"values has shape {values.shape}, which leaves nothing to interpolate")
+            raise ValueError(
+                f"values has shape {values.shape}, which leaves nothing to interpolate"
+            )
         if values.dtype.kind == "c":
             return cls(shape, np.dtype(np.complex64 if values.itemsize == 8 else np.complex128))
         single = values.dtype.kind == "f" and values.itemsize <= 4

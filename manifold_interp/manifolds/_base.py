@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Seed, as_reals
+from .._arrays import Array, Seed, as_reals, flat_rows
 from ..search._base import Search
 from ..search._exhaustive import ExhaustiveSearch
 
@@ -97,8 +97,13 @@ class Manifold(ABC):
 
         `given` is what the caller passed, before `_points`.
         """
+        rows = flat_rows(points)
+        uneven = np.linspace(0.5, 0.2, rows.shape[1])  # so that it is no mere change of scale
+        nudge = ROUND_OFF * np.abs(rows).max(axis=1, keepdims=True) * uneven
+        moved = self._checked_distance(points, points + nudge.reshape(points.shape))
+        # The cap keeps points apart where the distance jumps, as it does between integer labels.
         spread = self._checked_distance(points[:1], points)
-        return np.full(len(points), ROUND_OFF * np.median(spread[np.isfinite(spread)]))
+        return np.minimum(moved, 1e-7 * spread[np.isfinite(spread)].max(initial=0))
 
     def _checked_distance(self, a: Array, b: Array) -> Array:
         """`distance`, with the faults of a hand-written one repaired or reported."""

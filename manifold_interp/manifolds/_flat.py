@@ -1,4 +1,4 @@
-"""What the line, the circle, the torus and Euclidean space share: axes that are open or periodic."""
+"""What the circle, the torus and Euclidean space share: axes that are open or periodic."""
 
 from collections.abc import Sequence
 from typing import Any

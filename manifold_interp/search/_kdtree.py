@@ -1,14 +1,13 @@
-"""Building a balanced k-d tree, and putting queries in an order that suits it."""
+"""Building a balanced k-d tree."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, read_only
+from .._arrays import Array
 from .._jit import inlined, kernel
 
-_LEAF_SIZE = 12
+_LEAF_SIZE = 24
 
 
 class Tree(NamedTuple):
@@ -85,42 +84,3 @@ def _move_below(points: Array, ids: Array, axis: int, start: int, stop: int, piv
         ids[i], ids[split] = ids[split], ids[i]
         split += np.uint64(below)
     return np.int64(split)  # type: ignore[return-value]
-
-
-def spatial_order(points: Array) -> Array:
-    """A permutation along a Z-shaped curve, which keeps close points close in the sequence."""
-    # The row number rides in the low bits of each key: sorting is much faster than argsort.
-    row_bits = len(points).bit_length()
-    axes = min(points.shape[1], 8)
-    keys = np.empty(len(points), np.int64)
-    bits = min((63 - row_bits) // axes, 32)
-    _curve_keys(read_only(points), axes, bits, row_bits, _spread_bytes(axes), keys)
-    keys.sort()
-    keys &= (1 << row_bits) - 1
-    return keys
-
-
-@cache
-def _spread_bytes(stride: int) -> Array:
-    """Each byte with its bits moved `stride` places apart."""
-    bit = np.arange(8)
-    return ((np.arange(256)[:, None] >> bit & 1) << bit * stride).sum(axis=1)
-
-
-@kernel
-def _curve_keys(
-    points: Array, axes: int, bits: int, row_bits: int, spread: Array, keys: Array
-) -> None:
-    low, high = np.inf, -np.inf
-    for i in range(len(points)):
-        for axis in range(axes):  # Relative to the first point, so that one cube fits every axis.
-            x = 0.5 * points[i, axis] - 0.5 * points[0, axis]
-            low, high = min(low, x), max(high, x)
-    cells = (2.0**bits - 1) / max(high - low, 1e-290)
-    for i in range(len(points)):
-        key = 0
-        for axis in range(axes):
-            cell = int((0.5 * points[i, axis] - 0.5 * points[0, axis] - low) * cells)
-            for shift in range(0, bits, 8):
-                key |= spread[cell >> shift & 255] << (shift * axes + axis)
-        keys[i] = key << row_bits | i

@@ -4,14 +4,26 @@ A tile is an array (axis, lane). The tree is searched by the straight-line dista
 axes or opposite points joined; on a sphere it is turned into the arc afterwards.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
 from .._jit import inlined
 from .._lane_math import arc_stretch
-from .._lanes import WIDTH, Lanes, absolute, anywhere, at, load, maximum, minimum, splat, sqrt, where
+from .._lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    anywhere,
+    at,
+    load,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    where,
+)
 
 OPEN, PERIODIC, ANTIPODAL = range(3)
 """Which points are one: none, those a period apart, or x and -x."""
@@ -19,13 +31,15 @@ OPEN, PERIODIC, ANTIPODAL = range(3)
 
 class Metric(NamedTuple):
     joins: int
-    half_periods: Array  # coordinates lie within this of zero; infinite on an open axis
+    # Coordinates lie within this of zero; infinite on an open axis. In few dimensions it is a
+    # tuple: its length is then known when compiling, which unrolls every loop over the axes.
+    half_periods: Any
     diameter: float  # of the sphere along which distance runs; 0 for straight lines
 
 
 @inlined
-def _straight(tile: Array, points: Array, i: int, sign: float) -> Lanes:
-    dim = len(tile)
+def _straight(metric: Metric, tile: Array, points: Array, i: int, sign: float) -> Lanes:
+    dim = len(metric.half_periods)
     total = splat(0.0)
     for axis in range(dim):
         step = load(tile, axis * WIDTH) - sign * at(points, i * dim + axis)
@@ -37,14 +51,16 @@ def _straight(tile: Array, points: Array, i: int, sign: float) -> Lanes:
 def to_point(metric: Metric, tile: Array, points: Array, i: int) -> Lanes:
     """The squared straight-line distance to `points[i]`."""
     if metric.joins == OPEN:
-        return _straight(tile, points, i, 1.0)
+        return _straight(metric, tile, points, i, 1.0)
     if metric.joins == ANTIPODAL:
-        return minimum(_straight(tile, points, i, 1.0), _straight(tile, points, i, -1.0))
-    dim = len(tile)
+        return minimum(
+            _straight(metric, tile, points, i, 1.0), _straight(metric, tile, points, i, -1.0)
+        )
+    dim = len(metric.half_periods)
     total = splat(0.0)
     for axis in range(dim):
         q, x = load(tile, axis * WIDTH), at(points, i * dim + axis)
-        half = at(metric.half_periods, axis)
+        half = metric.half_periods[axis]
         # Adding the two ways to the seam loses no digits, unlike period - |q - x|.
         step = minimum(absolute(q - x), (half - absolute(q)) + (half - abs(x)))
         total += step * step
@@ -54,14 +70,14 @@ def to_point(metric: Metric, tile: Array, points: Array, i: int) -> Lanes:
 @inlined
 def to_box(metric: Metric, tile: Array, boxes: Array, node: int) -> Lanes:
     """A lower bound on `to_point` over a node's box."""
-    dim = len(tile)
+    dim = len(metric.half_periods)
     total, opposite = splat(0.0), splat(0.0)
     for axis in range(dim):
         q = load(tile, axis * WIDTH)
         low, high = at(boxes, 2 * (node * dim + axis)), at(boxes, 2 * (node * dim + axis) + 1)
         gap = maximum(maximum(low - q, q - high), 0.0)
         if metric.joins == PERIODIC:
-            half = at(metric.half_periods, axis)
+            half = metric.half_periods[axis]
             gap = minimum(gap, (half - absolute(q)) + (half - max(-low, high)))
         elif metric.joins == ANTIPODAL:
             other = maximum(maximum(low + q, -high - q), 0.0)
@@ -81,7 +97,7 @@ def to_arc(metric: Metric, chord2: Lanes, tile: Array, points: Array, i: int) ->
     # Past a quarter turn, measure from the antipode. Close to it, 1 - s has lost its digits.
     rest = 1.0 - s
     if anywhere(rest < 1e-3):
-        rest = where(rest < 1e-3, _straight(tile, points, i, -1.0) * per_area, rest)
+        rest = where(rest < 1e-3, _straight(metric, tile, points, i, -1.0) * per_area, rest)
     s = where(far, rest, s)
     stretch = arc_stretch(s)
     arc = (0.5 * np.pi - sqrt(s * stretch)) * metric.diameter

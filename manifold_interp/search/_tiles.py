@@ -33,7 +33,9 @@ class Tiles(Batch):
         start, index, ratio = np.zeros(len(self.rows) + 1, int), np.empty(room, int), np.empty(room)
         tiles = self.start, self.index, self.squared, self.eps2
         _unpack(*tiles, self.reach2, self._answered, start, index, ratio)
-        return Pairs(self.rows, self.nearest, self.eps, start, index[: start[-1]], ratio[: start[-1]])
+        return Pairs(
+            self.rows, self.nearest, self.eps, start, index[: start[-1]], ratio[: start[-1]]
+        )
 
 
 @kernel

@@ -12,8 +12,9 @@ from .._growing import Growing
 from .._lanes import WIDTH
 from .._threads import blocks
 from ._base import Batch, Request, Search
-from ._kdtree import build_tree, spatial_order
+from ._kdtree import build_tree
 from ._metric import ANTIPODAL, OPEN, PERIODIC
+from ._ordering import spatial_order
 from ._tiles import Tiles
 from ._walk import STACK_SIZE, collect
 
@@ -21,6 +22,7 @@ from ._walk import STACK_SIZE, collect
 # whatever the caller's units, for distances from 1e-270 to 1e30 times the largest coordinate.
 _SCALED_EXPONENT = 400
 _FARTHEST = 2.0**500
+_UNROLLED_AXES = 4
 _CANDIDATES_PER_BATCH = 2**15  # 2 MB of distances, which stay in cache until they are summed
 
 
@@ -50,7 +52,9 @@ class TreeSearch(Search):
         extent = max(np.abs(embedded).max(), periods[np.isfinite(periods)].max(initial=0)) or 1.0
         self._scale = 2.0 ** min(_SCALED_EXPONENT - math.frexp(extent)[1], 1000)
         joins = ANTIPODAL if frame.antipodal else PERIODIC if np.isfinite(periods).any() else OPEN
-        self._metric = joins, periods / 2 * self._scale, 2 * self._scale * frame.arcs
+        halves = periods / 2 * self._scale
+        axes = tuple(halves.tolist()) if len(halves) <= _UNROLLED_AXES else halves
+        self._metric = joins, axes, 2 * self._scale * frame.arcs
         self._tree = build_tree(np.multiply(embedded, self._scale, order="C"))
         self._stored = Growing(self._tree.points), Growing(self._tree.ids)
 

@@ -4,11 +4,25 @@ Neighbouring queries need nearly the same samples, so eight of them share one wa
 lane. At worst they share nothing, and the walk costs what eight scalar walks would.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._arrays import Array
 from .._jit import inlined, kernel
-from .._lanes import WIDTH, Lanes, anywhere, at, lane, load, minimum, splat, store, where
+from .._lanes import (
+    WIDTH,
+    Lanes,
+    anywhere,
+    at,
+    lane,
+    load,
+    lowest_bit,
+    minimum,
+    splat,
+    store,
+    where,
+)
 from ._kdtree import Tree
 from ._metric import Metric, to_arc, to_box, to_point, widen
 
@@ -95,11 +109,24 @@ def _within(
         start, stop = tree.spans[node, 0], tree.spans[node, 1]
         if used + stop - start > len(index):
             return -1
-        for i in range(start, stop):  # Always write, and advance only on a hit: no branch.
-            d2 = to_point(metric, tile, tree.points, i)
-            index[np.uint64(used)] = i
-            store(squared, used * WIDTH, d2)
-            used += anywhere(d2 <= radius2)
+        for first in range(start, stop, 32):
+            # Distances are stored first and the misses squeezed out afterwards: a store whose
+            # address waits for a comparison would hold up the loads behind it.
+            count, hits = min(32, stop - first), 0
+            for k in range(count):
+                d2 = to_point(metric, tile, tree.points, first + k)
+                index[np.uint64(used + k)] = first + k
+                store(squared, (used + k) * WIDTH, d2)
+                hits |= anywhere(d2 <= radius2) << k
+            if hits == (1 << count) - 1:
+                used += count
+                continue
+            origin = used
+            while hits:
+                k = lowest_bit(hits)
+                index[np.uint64(used)] = first + k
+                store(squared, used * WIDTH, load(squared, (origin + k) * WIDTH))
+                used, hits = used + 1, hits & (hits - 1)
     return used
 
 
@@ -107,7 +134,7 @@ def _within(
 def _finish(
     tree: Tree, metric: Metric, tile: Array, skip: Lanes, index: Array, squared: Array
 ) -> Lanes:
-    """Turn chords into distances and tree positions into samples. Returns the least of each lane."""
+    """Turn chords into distances and tree positions into samples. Returns each lane's least."""
     least = splat(np.inf)
     for j in range(len(index)):
         i = at(index, j)
@@ -125,7 +152,7 @@ def _finish(
 @kernel
 def collect(
     tree_fields: tuple[Array, Array, Array, Array, Array],
-    metric_fields: tuple[int, Array, float],
+    metric_fields: tuple[int, Any, float],
     tiles: Array,
     skips: Array,
     reach2: float,

@@ -1,0 +1,52 @@
+"""The command line. Heavy imports wait inside the commands, so that `--help` is instant."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+import click
+
+from .. import __version__
+from ._demo import demo
+from ._interpolate import interpolate
+from ._messages import say
+
+__all__ = ["main"]
+
+
+@click.group(
+    commands=[demo, interpolate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__)
+def _commands() -> None:
+    """Interpolate scattered data on curved and periodic spaces."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0 done, 1 a check failed, 2 bad input."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            return _commands.main(argv, "manifold-interp", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.Abort:
+        say("interrupted")
+        return 130
+    except BrokenPipeError:  # The reader, such as `head`, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except click.ClickException as error:
+        cause = error.format_message()
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except MemoryError as error:
+        cause = f"out of memory ({error})"
+    except (ValueError, NotImplementedError, ImportError) as error:
+        cause = str(error)
+    say(f"error: {cause}")
+    return 2

@@ -1,0 +1,60 @@
+"""The demo's scenes. Each gives a figure and a line about what it measured."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._arrays import Array
+from ..interpolation import VoronoiInterpolator
+from ..manifolds import Circle, Sphere, Torus
+from ..plot._fields import Field, curve, surface
+
+
+def _error(estimate: Array, truth: Array) -> str:
+    return f"RMS error {np.sqrt(np.mean((estimate - truth) ** 2)) / truth.std():.1%} of the spread"
+
+
+def _circle() -> tuple[Figure, str]:
+    def temperature(hour: Array) -> Array:
+        return 15 + 6 * np.cos((hour - 15) * np.pi / 12)
+
+    hours, grid = np.array([1, 4, 6, 7.5, 10, 13, 16, 18, 20.5, 22.5]), np.linspace(0, 24, 1000)
+    f = VoronoiInterpolator(Circle(24), hours, temperature(hours))
+    field = Field("temperature", f(grid), temperature(hours))
+    figure = curve(grid, "hour of the day", hours, [field], f.cell(grid))
+    return figure, f"10 readings round the clock, {_error(field.on_grid, temperature(grid))}"
+
+
+def _torus() -> tuple[Figure, str]:
+    def energy(angles: Array) -> Array:
+        phi, psi = np.radians(np.moveaxis(angles, -1, 0))
+        return np.cos(phi) + np.sin(phi + psi)
+
+    torus, axis = Torus((360, 360)), np.arange(0.25, 360, 0.5)
+    sites, grid = torus.sample(200, rng=0), np.stack(np.meshgrid(axis, axis), axis=-1)
+    f = VoronoiInterpolator(torus, sites, energy(sites))
+    field = Field("energy", f(grid), energy(sites))
+    figure = surface([axis, axis], ["phi", "psi"], sites, [field], f.cell(grid), world=False)
+    return figure, f"200 pairs of angles and their cells, {_error(field.on_grid, energy(grid))}"
+
+
+def _sphere() -> tuple[Figure, str]:
+    def climate(points: Array) -> Array:
+        x, y, z = np.moveaxis(points, -1, 0)
+        return 28 - 35 * z**2 + 6 * np.sin(5 * x + 3 * z) * np.cos(4 * y)
+
+    axes = [np.arange(-179.75, 180, 0.5), np.arange(-89.75, 90, 0.5)]
+    sites, grid = Sphere().sample(3000, rng=0), Sphere.from_lonlat(*np.meshgrid(*axes))
+    f = VoronoiInterpolator(Sphere(), sites, climate(sites))
+    field = Field("temperature", f(grid), climate(sites))
+    lonlat = np.column_stack(Sphere.to_lonlat(sites))
+    figure = surface(axes, ["longitude", "latitude"], lonlat, [field], None, world=True)
+    return figure, f"3,000 stations to a world map, {_error(field.on_grid, climate(grid))}"
+
+
+SCENES: dict[str, Callable[[], tuple[Figure, str]]] = {
+    "circle": _circle,
+    "torus": _torus,
+    "sphere": _sphere,
+}

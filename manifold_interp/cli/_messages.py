@@ -1,0 +1,15 @@
+"""Talking to the user on standard error, which leaves standard output to the results."""
+
+import sys
+
+import click
+
+
+def say(message: str) -> None:
+    """Print one line."""
+    click.echo(" ".join(message.split()), err=True)
+
+
+def watched() -> bool:
+    """Whether a person is there to see a progress bar."""
+    return sys.stderr.isatty()

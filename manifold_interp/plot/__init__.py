@@ -1,0 +1,3 @@
+"""The command line's pictures. Internal."""
+
+__all__: list[str] = []

@@ -1,0 +1,39 @@
+"""Making and saving figures, without pyplot's global state or a screen."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..io._output import replacing
+
+FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+def check_picture(path: str) -> None:
+    """Refuse a file name that cannot be drawn to."""
+    if Path(path).suffix.lower() not in FORMATS:
+        raise ValueError(f"--plot {path}: the name must end in one of {', '.join(FORMATS)}")
+
+
+def panels(
+    count: int, size: tuple[float, float], per_row: int, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure with `count` axes, each `size` inches."""
+    across = min(count, per_row)
+    down = -(-count // across)
+    figure = Figure(figsize=(size[0] * across, size[1] * down), layout="constrained")
+    return figure, [figure.add_subplot(down, across, i + 1, **options) for i in range(count)]
+
+
+def literal(label: str) -> str:
+    """A user's text, safe from being read as a formula."""
+    return label.replace("$", r"\$")
+
+
+def save(figure: Figure, path: str | Path) -> None:
+    """Write the picture in the format that its name asks for."""
+    with replacing(path) as temporary, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(temporary, dpi=130)

@@ -1,0 +1,109 @@
+import io
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import dense
+from matplotlib.image import imread
+from numpy.testing import assert_allclose
+
+import manifold_interp as mi
+
+SAMPLES = pd.DataFrame({"x": [350, 10, 120, 200], "y": [0, 20, -50, 60], "v": [1.0, 3, 7, -2]})
+GLOBE = "interpolate s.csv --on sphere --coords x,y --values v "
+
+
+@pytest.fixture(autouse=True)
+def samples(tmp_path):
+    SAMPLES.to_csv(tmp_path / "s.csv", index=False)
+
+
+def test_world_grid_and_map(cli):
+    assert cli(GLOBE + "--grid 12x6 -o out.csv --plot map.png --cells")[0] == 0
+    out = pd.read_csv("out.csv")
+    assert list(out) == ["x", "y", "v"] and len(out) == 72
+    assert out.iloc[:2, :2].values.tolist() == [[-165, -75], [-135, -75]]
+    points, queries = (mi.Sphere.from_lonlat(t.x, t.y) for t in (SAMPLES, out))
+    assert_allclose(out.v, dense(mi.Sphere(), points, SAMPLES.v, queries), atol=1e-9)
+    assert imread("map.png").std() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("flags", "space"),
+    [
+        ("--on circle --period 360 --coords x --grid 9", mi.Circle(360)),
+        ("--on torus --period 360,none --coords x,y --grid 5x4", mi.Torus((360, None))),
+        ("--on euclidean --coords x,y --grid 5x4", mi.Euclidean(2)),
+    ],
+)
+def test_flat_spaces(cli, flags, space):
+    status, out, _ = cli(f"interpolate s.csv {flags} --values v -o - --plot p.png --cells")
+    result = pd.read_csv(io.StringIO(out))
+    points, queries = (table.values[:, : space.dim].squeeze() for table in (SAMPLES, result))
+    assert status == 0 and Path("p.png").exists()
+    assert_allclose(result.v, dense(space, points, SAMPLES.v, queries), atol=1e-9)
+
+
+def test_queries_keep_their_order_and_bad_ones_their_row(cli):
+    Path("q.csv").write_text("y,x\n20,10\noops,3\n0,-10\n-80,0\n")
+    _, out, err = cli(GLOBE + "--at q.csv -o - --max-distance 500")
+    assert out == "x,y,v\n10.0,20.0,3.0\n3.0,NaN,NaN\n-10.0,0.0,1.0\n0.0,-80.0,NaN\n"
+    assert "line 3" in err
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("-o o.csv", "--at"),
+        ("--grid 9 -o o.csv", "2 size"),
+        ("--grid 0x4 -o o.csv", "--grid"),
+        ("--grid 999999x999999 -o o.csv", "limit"),
+        ("--grid 4x4 -o s.csv", "also an input"),
+        ("--grid 4x4 -o o.png --plot o.png", "another output"),
+        ("--grid 4x4 -o no/o.csv", "does not exist"),
+        ("--grid 4x4 -o o.csv --plot p.txt", ".png"),
+        ("--grid 4x4 -o o.csv --period 3", "--period goes with"),
+        ("--grid 4x4 -o o.csv --on torus", "--period"),
+        ("--grid 4x4 -o o.csv --values w", "no column 'w'"),
+        ("--at absent.csv -o o.csv", "absent.csv"),
+        ("--bogus", "--bogus"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_no_file(refused, flags, cause):
+    assert cause in refused(GLOBE + flags)
+    assert [path.name for path in Path().iterdir()] == ["s.csv"]
+
+
+def test_a_failed_write_keeps_the_old_output(refused, monkeypatch):
+    def fail(file, *_):
+        file.write("half")
+        raise OSError("disk full")
+
+    Path("o.csv").write_text("old")
+    monkeypatch.setattr("manifold_interp.io._csv_output._write", fail)
+    assert "disk full" in refused(GLOBE + "--grid 4x4 -o o.csv")
+    assert Path("o.csv").read_text() == "old" and len(list(Path().iterdir())) == 2
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "manifold_interp", "interpolate", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--coords" in done.stdout and "numpy" not in done.stderr
+
+
+def test_demo_draws_pictures(cli):
+    status, _, err = cli("demo --out pictures")
+    pictures = list(Path("pictures").glob("*.png"))
+    assert status == 0 and len(pictures) == err.count(".png") >= 3
+    assert all(imread(path).std() > 0.05 for path in pictures)
+
+
+def test_argo_gives_warm_tropics_and_cold_poles(cli, real_data):
+    flags = "--on sphere --coords lon,lat --values temp100 --grid 36x18 -o -"
+    out = pd.read_csv(
+        io.StringIO(cli(f"interpolate {flags}", real_data / "sphere/argo2016.csv")[1])
+    )
+    assert out.temp100[np.abs(out.lat) < 20].mean() > 20 and out.temp100[out.lat < -60].max() < 6
