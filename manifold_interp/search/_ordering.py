@@ -6,22 +6,33 @@ import numpy as np
 
 from .._arrays import Array, read_only
 from .._jit import kernel
+from .._threads import in_blocks
 
 _DIGIT_BITS = 11
-_DIGITS = 4  # Even, so that the last pass of the sort lands in the array that it started from.
+_DIGITS = 3
 
 
-def spatial_order(points: Array) -> Array:
+def spatial_order(points: Array, workers: int) -> Array:
     """A permutation of the points along a Z-shaped curve."""
     # The row number rides in the low bits of each key.
     row_bits = len(points).bit_length()
     axes = min(points.shape[1], 8)
-    keys = np.empty(len(points), np.int64)
     bits = min(63 - row_bits, _DIGITS * _DIGIT_BITS) // axes
-    _curve_keys(read_only(points), axes, bits, row_bits, _spread_bytes(axes), keys)
-    _radix_sort(keys, row_bits, np.empty_like(keys), np.zeros((_DIGITS, 2**_DIGIT_BITS), int))
-    keys &= (1 << row_bits) - 1
-    return keys
+    # The curve fills a cube around most of the points, so that a stray one cannot coarsen it.
+    some = np.sort(points[:: len(points) // 1000 + 1, :axes] / 2, axis=0)
+    low, high = some[len(some) // 200], some[-1 - len(some) // 200]
+    cube = low, (2.0**bits - 1) / max((high - low).max(), 1e-290), bits
+    keys, spare = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
+    points, spread = read_only(points), _spread_bytes(axes)
+
+    def encode(part: slice) -> None:
+        _curve_keys(points[part], cube, spread, part.start, row_bits, keys[part])
+
+    in_blocks(encode, len(points), 2**16, workers)
+    _radix_sort(keys, row_bits, spare, np.zeros((_DIGITS, 2**_DIGIT_BITS), int))
+    order = spare if _DIGITS % 2 else keys
+    order &= (1 << row_bits) - 1
+    return order
 
 
 @cache
@@ -33,21 +44,25 @@ def _spread_bytes(stride: int) -> Array:
 
 @kernel
 def _curve_keys(
-    points: Array, axes: int, bits: int, row_bits: int, spread: Array, keys: Array
+    points: Array,
+    cube: tuple[Array, float, int],
+    spread: Array,
+    first: int,
+    row_bits: int,
+    keys: Array,
 ) -> None:
-    low, high = np.inf, -np.inf
+    low, cells, bits = cube
+    keys[:] = 0
+    for axis in range(len(low)):
+        for i in range(len(points)):
+            cell = int(min(max((points[i, axis] / 2 - low[axis]) * cells, 0), (1 << bits) - 1))
+            keys[i] |= (
+                spread[cell & 255] | spread[cell >> 8 & 255] << min(8 * len(low), 63)
+            ) << axis
+            if bits > 16:  # Only on a line, where no bits are interleaved.
+                keys[i] = cell
     for i in range(len(points)):
-        for axis in range(axes):  # Relative to the first point, so that one cube fits every axis.
-            x = 0.5 * points[i, axis] - 0.5 * points[0, axis]
-            low, high = min(low, x), max(high, x)
-    cells = (2.0**bits - 1) / max(high - low, 1e-290)
-    for i in range(len(points)):
-        key = 0
-        for axis in range(axes):
-            cell = int((0.5 * points[i, axis] - 0.5 * points[0, axis] - low) * cells)
-            for shift in range(0, bits, 8):
-                key |= spread[cell >> shift & 255] << (shift * axes + axis)
-        keys[i] = key << row_bits | i
+        keys[i] = keys[i] << row_bits | first + i
 
 
 @kernel

@@ -79,7 +79,7 @@ class TreeSearch(Search):
         if count * (known - indexed) > 500 * known:  # Scanning the list costs more than a new tree.
             return TreeSearch(self._frame, self._points).streams(request)
         queries = self._frame.embed(request.queries)
-        order = spatial_order(queries) if count > WIDTH else np.arange(count)
+        order = spatial_order(queries, request.workers) if count > WIDTH else np.arange(count)
         size = WIDTH * min(max(count // (64 * WIDTH), 128), 1024)
         return [self._stream(request, queries, order[part]) for part in blocks(count, size)]
 

@@ -43,16 +43,50 @@ def _improve(
 
 
 @inlined
+def _side(tree: Tree, tile: Array, node: int, k: int) -> bool:
+    """Whether lane k's query falls in the right child of a node."""
+    axis = at(tree.axes, node)
+    return at(tile, axis * WIDTH + k) >= at(tree.boxes, 2 * ((2 * node + 1) * len(tile) + axis))
+
+
+@inlined
 def _home_leaves(tree: Tree, tile: Array, leaves: Array) -> None:
     """The leaf that each query falls in. The lanes descend in step to overlap their loads."""
     for k in range(WIDTH):
         leaves[k] = 1
     while 2 * leaves[0] < len(tree.spans):
         for k in range(WIDTH):
-            node = leaves[k]
-            axis = at(tree.axes, node)
-            split = at(tree.boxes, 2 * ((2 * node + 1) * len(tile) + axis))
-            leaves[k] = 2 * node + (at(tile, axis * WIDTH + k) >= split)
+            leaves[k] = 2 * leaves[k] + _side(tree, tile, leaves[k], k)
+
+
+@inlined
+def _next_leaf(
+    tree: Tree, metric: Metric, tile: Array, radius2: Lanes, stack: Array, depth: int, eager: bool
+) -> tuple[int, int]:
+    """Walk on to a leaf within some lane's radius: gives it, or -1, and the stack's new depth.
+
+    An eager walk takes the nearer child first. The other kind always goes left first, which fixes
+    the order in which a query's terms are summed.
+    """
+    while depth:
+        depth -= 1
+        node = at(stack, depth)
+        while 0 < 2 * node < len(tree.spans):
+            left = anywhere(to_box(metric, tile, tree.boxes, 2 * node) <= radius2)
+            right = anywhere(to_box(metric, tile, tree.boxes, 2 * node + 1) <= radius2)
+            if left and right:
+                first = eager and _side(tree, tile, node, 0)
+                stack[depth] = 2 * node + 1 - first
+                node, depth = 2 * node + first, depth + 1
+            elif left:
+                node = 2 * node
+            elif right:
+                node = 2 * node + 1
+            else:
+                node = -1
+        if node >= 0:
+            return node, depth
+    return -1, 0
 
 
 @inlined
@@ -68,19 +102,14 @@ def _nearest(
         if stack[2 + k] != stack[depth - 1]:
             stack[depth] = stack[2 + k]
             depth += 1
-    while depth:
-        depth -= 1
-        node = stack[depth]
-        if node and not anywhere(to_box(metric, tile, tree.boxes, node) <= best):
-            continue
-        if node == 0 or 2 * node >= len(tree.spans):
-            best, who = _improve(tree, metric, tile, skip, node, best, who)
-        else:
-            axis = tree.axes[node]
-            upper_first = tile[axis, 0] >= tree.boxes[2 * node + 1, axis, 0]
-            stack[depth], stack[depth + 1] = 2 * node + 1 - upper_first, 2 * node + upper_first
-            depth += 2
-    return best, who
+    homes, first_home, last_home = depth, stack[2], stack[depth - 1]
+    while True:
+        leaf, depth = _next_leaf(tree, metric, tile, best, stack, depth, True)
+        if leaf < 0:
+            return best, who
+        homes -= 1
+        if homes >= 2 or leaf < 2 or (leaf != first_home and leaf != last_home):
+            best, who = _improve(tree, metric, tile, skip, leaf, best, who)
 
 
 @inlined
@@ -97,16 +126,11 @@ def _within(
     """Append the points inside any lane's radius. Returns the new length, or -1 without room."""
     stack[0], stack[1] = 0, 1
     depth = 2
-    while depth:
-        depth -= 1
-        node = stack[depth]
-        if node and not anywhere(to_box(metric, tile, tree.boxes, node) <= radius2):
-            continue
-        if node and 2 * node < len(tree.spans):
-            stack[depth], stack[depth + 1] = 2 * node + 1, 2 * node
-            depth += 2
-            continue
-        start, stop = tree.spans[node, 0], tree.spans[node, 1]
+    while True:
+        leaf, depth = _next_leaf(tree, metric, tile, radius2, stack, depth, False)
+        if leaf < 0:
+            return used
+        start, stop = tree.spans[leaf, 0], tree.spans[leaf, 1]
         if used + stop - start > len(index):
             return -1
         for first in range(start, stop, 32):
@@ -127,7 +151,6 @@ def _within(
                 index[np.uint64(used)] = first + k
                 store(squared, used * WIDTH, load(squared, (origin + k) * WIDTH))
                 used, hits = used + 1, hits & (hits - 1)
-    return used
 
 
 @inlined
