@@ -8,7 +8,10 @@ __version__ = "0.1.0"
 __all__ = [
     "Circle",
     "Euclidean",
+    "Geomstats",
     "Manifold",
+    "Mesh",
+    "Rotations",
     "Sphere",
     "Torus",
     "VoronoiInterpolator",
@@ -17,7 +20,7 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from .interpolation import VoronoiInterpolator, interpolate
-    from .manifolds import Circle, Euclidean, Manifold, Sphere, Torus
+    from .manifolds import Circle, Euclidean, Geomstats, Manifold, Mesh, Rotations, Sphere, Torus
 
 _SUBPACKAGES = ("io",)
 

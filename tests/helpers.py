@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import trimesh
 
 import manifold_interp as mi
 
@@ -21,6 +22,7 @@ SPACES = {
     "earth": mi.Sphere(radius=6371),
     "sphere-chordal": mi.Sphere(metric="chordal"),
     "sphere3": mi.Sphere(3),
+    "rotations": mi.Rotations(),
 }
 
 
@@ -51,6 +53,35 @@ def dense(space, points, values, queries):
 def problem(space, samples=60, queries=45, shape=()):
     rng = np.random.default_rng(7)
     return space.sample(samples, rng), rng.random((samples, *shape)), space.sample(queries, rng)
+
+
+def is_geodesic(space):
+    return getattr(space, "metric", "geodesic") == "geodesic"
+
+
+def sheet(n=21, fold=False):
+    """A unit square of n x n vertices. Folded, its arms are 0.02 apart; see `folded`."""
+    u, v = (a.ravel() for a in np.meshgrid(np.linspace(0, 1, n), np.linspace(0, 1, n)))
+    if fold:
+        u = np.interp(u, [0, 0.45, 0.55, 1], [0, 0.49, 0.51, 1])
+    first = np.arange(n * n).reshape(n, n)[:-1, :-1].reshape(-1, 1)
+    faces = np.vstack([np.add(first, [0, 1, n + 1]), np.add(first, [0, n + 1, n])])
+    flat = np.column_stack([u, v])
+    return trimesh.Trimesh(folded(flat) if fold else lifted(flat), faces, process=False)
+
+
+def lifted(flat):
+    return np.column_stack([flat, np.zeros(len(flat))])
+
+
+def folded(flat):
+    """Where points of the unit square go when it is folded, without stretching, at u = 1/2."""
+    u, v = flat.T
+    return np.column_stack([np.minimum(np.minimum(u, 1 - u), 0.49), v, np.clip(u - 0.49, 0, 0.02)])
+
+
+SPACES["flat-mesh"] = mi.Mesh(sheet())
+SPACES["flat-mesh-chordal"] = mi.Mesh(sheet(), "chordal")
 
 
 def inner(space, a, b):

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import SPACES, Taxicab, dense, inner, problem
+from helpers import SPACES, Taxicab, dense, inner, is_geodesic, problem
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -29,7 +29,9 @@ def test_agrees_with_the_dense_formula(space, samples, shape):
 
 
 @given(
-    name=st.sampled_from([name for name, space in SPACES.items() if space.metric == "geodesic"]),
+    name=st.sampled_from(
+        [name for name, space in SPACES.items() if is_geodesic(space) and "mesh" not in name]
+    ),
     seed=st.integers(0, 10**6),
     count=st.integers(1, 400),
     tightness=st.floats(0, 7),

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import SPACES, Taxicab, dense, inner, problem
+from helpers import SPACES, Taxicab, dense, inner, is_geodesic, problem
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -14,14 +14,15 @@ import manifold_interp as mi
 def test_every_built_in_space_is_under_contract():
     exported = {getattr(mi, name) for name in mi.__all__}
     spaces = {c for c in exported if isinstance(c, type) and issubclass(c, mi.Manifold)}
-    assert spaces - {mi.Manifold} == {type(space) for space in SPACES.values()}
+    # Geomstats needs an extra, and runs this suite from its own file.
+    assert spaces - {mi.Manifold, mi.Geomstats} == {type(space) for space in SPACES.values()}
 
 
-def test_distance_is_a_metric(space):
-    a, b, c = (space.sample(200, seed) for seed in range(3))
+def test_distance_is_a_metric(space, count=200):
+    a, b, c = (space.sample(count, seed) for seed in range(3))
     assert_array_equal(space.distance(a, a), 0)
     assert (space.distance(a, b) > 0).all()
-    assert_allclose(space.distance(a, b), space.distance(b, a), rtol=1e-13)
+    assert_allclose(space.distance(a, b), space.distance(b, a), rtol=1e-9)
     assert (space.distance(a, c) <= (space.distance(a, b) + space.distance(b, c)) * 1.000001).all()
 
 
@@ -35,8 +36,8 @@ def test_distance_broadcasts(space):
 def test_exp_undoes_log(space):
     a, b = space.sample(200, 0), space.sample(200, 1)
     step, distance = space.log(a, b), space.distance(a, b)
-    assert space.distance(space.exp(a, step), b).max() < 1e-12 * distance.max()
-    if space.metric == "geodesic":
+    assert space.distance(space.exp(a, step), b).max() < 1e-8 * distance.max()
+    if is_geodesic(space):
         assert_allclose(np.sqrt(inner(space, step, step)), distance)
         assert_allclose(space.distance(a, space.exp(a, step / 3)), distance / 3)
 

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from .._arrays import Array
 from ..interpolation import VoronoiInterpolator
-from ..manifolds import Circle, Sphere, Torus
+from ..manifolds import Circle, Mesh, Sphere, Torus
 from ..plot._fields import Field, curve, surface
+from ..plot._meshes import shaded
 
 
 def _error(estimate: Array, truth: Array) -> str:
@@ -53,8 +54,24 @@ def _sphere() -> tuple[Figure, str]:
     return figure, f"3,000 stations to a world map, {_error(field.on_grid, climate(grid))}"
 
 
+def _mesh() -> tuple[Figure, str]:
+    import trimesh
+
+    def strain(points: Array) -> Array:
+        x, y, z = points.T
+        return np.sin(3 * np.arctan2(y, x)) + 2 * z
+
+    ring = Mesh(trimesh.creation.torus(1, 0.4, 96, 48))
+    sites, triangles = ring.sample(400, rng=0), ring._triangles()
+    centres = triangles.mean(axis=1)
+    field = Field("strain", VoronoiInterpolator(ring, sites, strain(sites))(centres), strain(sites))
+    finding = f"400 gauges on a mesh, {_error(field.on_grid, strain(centres))}"
+    return shaded(triangles, sites, [field]), finding
+
+
 SCENES: dict[str, Callable[[], tuple[Figure, str]]] = {
     "circle": _circle,
     "torus": _torus,
     "sphere": _sphere,
+    "mesh": _mesh,
 }

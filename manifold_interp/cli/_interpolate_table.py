@@ -1,15 +1,16 @@
-"""`manifold-interp interpolate`: from a table of samples to a table of results."""
+"""`manifold-interp interpolate`: from a table of samples to a table, a mesh and a picture."""
 
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from .. import manifolds
 from .._arrays import Array
-from ..interpolation import VoronoiInterpolator
 from ..io._csv_output import write_csv
 from ..io._output import check_outputs
 from ..io._table import Table, TableFormat, read_table
+from ._columns import Columns
 from ._messages import say, watched
 from ._spaces import Space, flat_space, grid_coordinates, parse_grid, sphere_space
 from ._table_options import TABLE_FLAGS
@@ -17,43 +18,68 @@ from ._table_options import TABLE_FLAGS
 Flags = SimpleNamespace
 
 
-def run(**given: Any) -> None:
+def run(flags: Flags) -> None:
     """Carry out the command."""
-    flags = Flags(**given)
     _check(flags)
-    sizes = flags.grid and parse_grid(flags.grid, len(flags.coords) + len(flags.values))
-    table = _read(flags, flags.samples, flags.coords + flags.values)
     dim = len(flags.coords)
+    sizes = flags.grid and parse_grid(flags.grid, dim + len(flags.values))
+    table = _read(flags, flags.samples, flags.coords + flags.values)
     sites, values = _usable_rows(table, dim)
-    if flags.on == "sphere":
-        space = sphere_space(table.names[:dim], flags.metric, flags.radius)
-    else:
-        space = flat_space(flags.on, sites, flags.period, flags.metric)
+    space = _space(flags, table.names[:dim], sites)
+    mesh: Any = space.manifold
+    if flags.mesh:
+        sites = mesh._points(sites, "samples")
     if sizes:
         queries = grid_coordinates(space.axes(sizes, sites))
     else:
-        queries = _read(flags, flags.at, flags.coords).numbers
+        queries = _read(flags, flags.at, flags.coords).numbers if flags.at else mesh.vertices
 
+    periods = [flags.angle_period if name in flags.angle else None for name in flags.values]
     options = {name: getattr(flags, name) for name in ("max_distance", "duplicates", "workers")}
-    f = VoronoiInterpolator(space.manifold, space.points(sites), values, **options)
+    f = Columns(space.manifold, space.points(sites), values, periods, **options)
     result = f(space.points(queries), progress=watched())
-    write_csv(flags.output, table.names, [*queries.T, *result.T])
+    if _wants_ply(flags):
+        _write_mesh(flags.output, mesh, table.names[dim:], result, periods[0])
+    else:
+        write_csv(flags.output, table.names, [*queries.T, *result.T])
     empty = np.count_nonzero(np.isnan(result).any(axis=1))
     say(
         f"interpolated {len(sites):,} samples at {len(queries):,} points"
         + (f"; {empty:,} have no value (NaN)" if empty else "")
     )
     if flags.plot:
-        _draw(flags, f, space, table.names, sites, values, (sizes, result) if sizes else None)
+        from ..plot._figure import save
+        from ._pictures import Scene
+
+        scene = Scene(f, space, table.names, sites, values)
+        if flags.mesh:
+            save(scene.on_mesh(mesh._triangles()), flags.plot)
+        else:
+            save(scene.on_grid(sizes, result, flags.cells), flags.plot)
+
+
+def _wants_ply(flags: Flags) -> bool:
+    return flags.output.lower().endswith(".ply")
 
 
 def _check(flags: Flags) -> None:
     """Refuse flags that do not go together, before any work is done."""
-    if (flags.at is None) == (flags.grid is None):
-        raise ValueError("give one of --at QUERIES and --grid NxM")
-    for flag, spaces in ("period", ("circle", "torus")), ("radius", ("sphere",)):
+    on_mesh = flags.on == "mesh"
+    for flag, spaces in (
+        ("period", ("circle", "torus")),
+        ("radius", ("sphere",)),
+        ("mesh", ("mesh",)),
+    ):
         if getattr(flags, flag) is not None and flags.on not in spaces:
             raise ValueError(f"--{flag} goes with --on {' or '.join(spaces)}")
+    if on_mesh and (not flags.mesh or len(flags.coords) != 3 or flags.grid or flags.cells):
+        raise ValueError(
+            "--on mesh needs --mesh FILE and three --coords, and has no --grid or --cells"
+        )
+    if not on_mesh and (flags.at is None) == (flags.grid is None):
+        raise ValueError("give one of --at QUERIES and --grid NxM")
+    if _wants_ply(flags) and (flags.at or not on_mesh):
+        raise ValueError("a .ply output holds a value at every vertex: use --on mesh, without --at")
     if flags.cells and not flags.plot:
         raise ValueError("--cells goes with --plot")
     if flags.plot:
@@ -61,11 +87,11 @@ def _check(flags: Flags) -> None:
         from ..plot._figure import check_picture
 
         check_picture(flags.plot)
-        if len(flags.coords) > 2:
+        if len(flags.coords) > 2 and not on_mesh:
             raise ValueError(f"--plot draws one or two coordinates, not {len(flags.coords)}")
         if len(flags.values) > MAX_PANELS:
             raise ValueError(f"--plot draws at most {MAX_PANELS} columns of --values")
-    check_outputs([flags.output, flags.plot], [flags.samples, flags.at])
+    check_outputs([flags.output, flags.plot], [flags.samples, flags.at, flags.mesh])
 
 
 def _read(flags: Flags, path: str, columns: list[str]) -> Table:
@@ -83,36 +109,21 @@ def _usable_rows(table: Table, dim: int) -> tuple[Array, Array]:
     return rows[:, :dim], rows[:, dim:]
 
 
-def _draw(
-    flags: Flags,
-    f: VoronoiInterpolator,
-    space: Space,
-    names: list[str],
-    sites: Array,
-    values: Array,
-    gridded: tuple[list[int], Array] | None,
-) -> None:
-    from ..plot._fields import Field, curve, surface
-    from ..plot._figure import save
+def _space(flags: Flags, names: list[str], sites: Array) -> Space:
+    if flags.on == "mesh":
+        return Space(manifolds.Mesh(flags.mesh, flags.metric))
+    if flags.on == "sphere":
+        return sphere_space(names, flags.metric, flags.radius)
+    return flat_space(flags.on, sites, flags.period, flags.metric)
 
-    dim = sites.shape[1]
-    fine = [2000] if dim == 1 else [720, 360] if space.lonlat else [500, 500]
-    # The picture shows the grid that was written, unless that is too thin or too large to draw.
-    if gridded and min(gridded[0]) > 1 and len(gridded[1]) <= 10**7:
-        sizes, result = gridded
-    else:
-        sizes, result = fine, f(space.points(grid_coordinates(space.axes(fine, sites))))
-    cells = None
-    if flags.cells:
-        outline = sizes if dim == 1 else [2 * n for n in fine]
-        cells = f.cell(space.points(grid_coordinates(space.axes(outline, sites))))
-        cells = cells.reshape(outline[::-1])
-    fields = [
-        Field(name, column.reshape(sizes[::-1]), known)
-        for name, column, known in zip(names[dim:], result.T, values.T)
-    ]
-    axes, shown = space.axes(sizes, sites), space.wrapped(sites)
-    if dim == 1:
-        save(curve(axes[0], names[0], shown[:, 0], fields, cells), flags.plot)
-    else:
-        save(surface(axes, names[:2], shown, fields, cells, space.lonlat), flags.plot)
+
+def _write_mesh(
+    path: str, mesh: Any, names: list[str], result: Array, period: float | None
+) -> None:
+    from ..io._ply import write_ply
+    from ..plot._fields import Field
+    from ..plot._meshes import colour_scale
+
+    first = result[:, 0]
+    colours = colour_scale(Field(names[0], first, first, period)).to_rgba(first, bytes=True)
+    write_ply(path, mesh.vertices, mesh.faces, names, result, colours[:, :3])

@@ -22,7 +22,7 @@ def first_twin(manifold: Manifold, points: Array, resolution: Array) -> Array:
 
     def measure(a: Array, b: Array) -> Array:
         parts = blocks(len(a), NUMBERS_PER_CALL // points[0].size // 8)
-        found = [manifold._checked_distance(points[a[part]], points[b[part]]) for part in parts]
+        found = [manifold._separation(points[a[part]], points[b[part]]) for part in parts]
         return np.concatenate([np.empty(0), *found])
 
     def same(a: Array, b: Array) -> Array:

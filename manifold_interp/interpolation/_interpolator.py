@@ -6,16 +6,16 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_numbers, check_choice, check_count, check_positive, flat_rows
-from .._threads import progress_bar, thread_count
+from .._arrays import Array, check_choice, check_count, check_positive, flat_rows
+from .._threads import thread_count
 from ..manifolds._base import Manifold
 from ..search._base import Request
+from ._call import reporting
 from ._fit import Settings
 from ._model import Model
 from ._samples import Samples, assign_sites, refuse_duplicates
-from ._values import ValueLayout
+from ._values import ValueLayout, as_values
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -36,6 +36,8 @@ class VoronoiInterpolator:
         manifold: The space that the points lie in.
         points: The sample sites, of shape (n, *manifold.point_shape).
         values: Their values, of shape (n, ...): real or complex, NaN or masked where missing.
+        codomain: A manifold in which the values live, such as `Circle(360)` for directions. The
+            average is then the weighted Frechet mean; where that is not unique it is NaN.
         max_distance: Queries with no sample this close give NaN.
         duplicates: Points that are equal up to round-off are one sample, with the "mean" of
             their values; or "raise" to refuse them.
@@ -64,6 +66,7 @@ class VoronoiInterpolator:
         points: Any,
         values: Any,
         *,
+        codomain: Manifold | None = None,
         max_distance: float | None = None,
         duplicates: str = "mean",
         nan_policy: str = "omit",
@@ -72,6 +75,10 @@ class VoronoiInterpolator:
     ) -> None:
         if not isinstance(manifold, Manifold):
             raise ValueError(f"manifold must be a Manifold such as Sphere(); got {manifold!r:.60}")
+        if codomain is not None and not isinstance(codomain, Manifold):
+            raise ValueError(
+                f"codomain must be a Manifold such as Circle(360); got {codomain!r:.60}"
+            )
         if not isinstance(tol, Real) or not 0 <= tol < 1:
             raise ValueError(f"tol must be at least 0 and below 1; got {tol!r}")
         if max_distance is None or max_distance == math.inf:
@@ -87,9 +94,9 @@ class VoronoiInterpolator:
         sites, leading = self._sample_points(points)
         if not len(sites):
             raise ValueError("points is empty; at least one sample is needed")
-        values = as_numbers(values, "values")
+        values = as_values(values, codomain)
         self._layout = ValueLayout.of(values, leading)
-        samples = Samples.build(manifold, *self._new_rows(sites, points, values, None))
+        samples = Samples.build(manifold, codomain, *self._new_rows(sites, points, values, None))
         self._model = Model(samples, Settings(float(tol), float(max_distance), workers))
 
     @property
@@ -104,8 +111,8 @@ class VoronoiInterpolator:
         error.
         """
         points, usable = self._queries(queries)
-        with progress_bar(progress, len(points), "queries") as advance:
-            columns = self._model.evaluate(points, self._layout.real_dtype, advance=advance)
+        with reporting(len(points), progress) as call:
+            columns = self._model.evaluate(points, self._layout.real_dtype, call)
         return self._layout.from_columns(_scatter(columns, usable, np.nan), usable.shape)
 
     def gradient(self, queries: Any, *, progress: bool = False) -> Array:
@@ -114,9 +121,10 @@ class VoronoiInterpolator:
         Its shape is that of the values at `queries`, followed by `manifold.point_shape`. On the
         boundary between Voronoi cells it is the gradient within the cell that `cell` names.
         """
+        self._needs_numbers("gradient")
         points, usable = self._queries(queries)
-        with progress_bar(progress, len(points), "queries") as advance:
-            columns = _scatter(self._model.gradient(points, advance), usable, np.nan)
+        with reporting(len(points), progress) as call:
+            columns = _scatter(self._model.gradient(points, call), usable, np.nan)
         shape = (*columns.shape[:2], *self._manifold.point_shape)
         return self._layout.from_columns(columns.reshape(shape), usable.shape)
 
@@ -137,6 +145,7 @@ class VoronoiInterpolator:
         """
         from ._matrix import weight_matrix
 
+        self._needs_numbers("weights")
         points, usable = self._queries(queries)
         limit = check_count(max_entries, "max_entries")
         return weight_matrix(self._model, points, usable.ravel(), limit)
@@ -146,6 +155,7 @@ class VoronoiInterpolator:
         sites, _ = self._sample_points(points)
         with self._adding:
             model = self._model
+            values = as_values(values, model.samples.codomain)
             rows = self._new_rows(sites, points, values, model.samples)
             self._model = Model(model.samples.extended(*rows), model.settings)
 
@@ -153,7 +163,8 @@ class VoronoiInterpolator:
         """Each row of the values, predicted without any row at its site. NaN if nothing is left."""
         model = self._model
         points, sites = model.samples.row_points.array, model.samples.row_sites.array
-        columns = model.evaluate(points, self._layout.real_dtype, skip=sites)
+        with reporting(len(points)) as call:
+            columns = model.evaluate(points, self._layout.real_dtype, call, skip=sites)
         return self._layout.from_columns(columns, (len(points),))
 
     def __repr__(self) -> str:
@@ -166,6 +177,7 @@ class VoronoiInterpolator:
         samples = model.samples
         return {
             "manifold": self._manifold,
+            "codomain": samples.codomain,
             "rows": (samples.row_points.array, samples.row_values.array, samples.row_sites.array),
             "layout": vars(self._layout),
             "settings": vars(model.settings),
@@ -177,8 +189,15 @@ class VoronoiInterpolator:
         self._duplicates, self._nan_policy = state["policies"]
         self._adding = threading.Lock()
         self._layout = ValueLayout(**state["layout"])
-        samples = Samples.build(self._manifold, *state["rows"])
+        samples = Samples.build(self._manifold, state["codomain"], *state["rows"])
         self._model = Model(samples, Settings(**state["settings"]))
+
+    def _needs_numbers(self, method: str) -> None:
+        if self._model.samples.codomain is not None:
+            raise ValueError(
+                f"{method} is not available with a codomain, because a mean on a manifold is not a "
+                "linear function of the values; build an interpolator without codomain for it"
+            )
 
     def _flattened(self, given: Any, name: str) -> tuple[Array, tuple[int, ...]]:
         """Points along one axis, and the leading shape that they came in."""
@@ -198,7 +217,7 @@ class VoronoiInterpolator:
         return points.copy(), leading
 
     def _new_rows(
-        self, points: Array, given: Any, values: ArrayLike, earlier: Samples | None
+        self, points: Array, given: Any, values: Array, earlier: Samples | None
     ) -> tuple[Array, Array, Array]:
         """Checked points, their values as columns, and their sites."""
         columns = self._layout.to_columns(values, len(points), self._nan_policy)

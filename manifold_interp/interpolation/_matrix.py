@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, vstack
 from .._arrays import Array
 from ..search._base import Batch
 from . import _formula
+from ._call import Call, reporting
 from ._fit import Fit
 from ._model import Model
 
@@ -41,7 +42,8 @@ def weight_matrix(model: Model, queries: Array, usable: Array, max_entries: int)
                 raise _too_large("at least", entries, max_entries)
             pieces.append((pairs.rows, piece))
 
-    fit.visit(queries, consume)
+    with reporting(len(queries)) as call:
+        fit.visit(queries, consume, call)
     # A query without an answer gets one NaN, so that the product is NaN there and not 0.
     source = np.zeros(len(usable), int)
     answered = np.concatenate([np.empty(0, int), *(found for found, _ in pieces)])
@@ -70,7 +72,7 @@ def _refuse_early(fit: Fit, queries: Array, copies: Array, max_entries: int) -> 
         pairs = batch.pairs()
         sizes[pairs.rows] = pairs.sum(copies[pairs.index])
 
-    fit.visit(queries[probes], consume)
+    fit.visit(queries[probes], consume, Call(count))
     if (sizes.mean() - 4 * sizes.std() / np.sqrt(count)) * len(queries) > max_entries:
         raise _too_large("about", int(sizes.mean() * len(queries)), max_entries)
 

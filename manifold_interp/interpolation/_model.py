@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._threads import Advance, silent
+from ._call import Call
 from ._fit import Fit, Settings
 from ._samples import Samples
 
@@ -18,7 +18,9 @@ class Model:
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self.samples, self.settings = samples, settings
         points, values = samples.site_points.array, samples.site_values.array
-        self._whole = Fit(samples.manifold, points, values, samples.search, settings)
+        self._whole = Fit(
+            samples.manifold, samples.codomain, points, values, samples.search, settings
+        )
         self._fits: dict[int, Fit] = {}
 
     @property
@@ -27,37 +29,47 @@ class Model:
         gaps = self.samples.has_gaps and not all(mask.all() for _, mask in self.samples.patterns)
         return None if gaps else self._whole
 
-    def evaluate(
-        self, queries: Array, dtype: Any, skip: Array | None = None, advance: Advance = silent
-    ) -> Array:
+    def evaluate(self, queries: Array, dtype: Any, call: Call, skip: Array | None = None) -> Array:
         """The values (query, column). `skip` names a site for each query to do without."""
         if self.complete:
-            return self.complete.evaluate(queries, dtype, skip, advance)[0]
-        # Where a column has a value at the nearest site its bandwidth is the common one, so one
-        # search serves all columns: each divides by the weight of the sites that it has.
-        sums, nearest = self._zero_filled.evaluate(queries, float, skip, advance)
-        width = self._whole.values.shape[1]
+            return self.complete.evaluate(queries, dtype, call, skip)[0]
+        width, patterns = self._whole.values.shape[1], self.samples.patterns
         out = np.full((len(queries), width), np.nan, dtype)
-        for number, (columns, present) in enumerate(self.samples.patterns):
+        # Where a column has a value at the nearest site its bandwidth is the common one, so one
+        # search serves all plain averages: each divides by the weight of the sites that it has.
+        shared = self.samples.codomain is None
+        if shared:
+            sums, nearest = self._zero_filled.evaluate(queries, float, call, skip)
+            divisor = np.empty(width, int)
+            for number, (columns, _) in enumerate(patterns):
+                divisor[columns] = width + number
             with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-                out[:, columns] = sums[:, columns] / sums[:, width + number, None]
-            rows = np.flatnonzero(~present[nearest] & (nearest >= 0))
+                np.divide(sums[:, :width], sums.take(divisor, axis=1), out=out, casting="same_kind")
+        for number, (columns, present) in enumerate(patterns):
+            rows = (
+                np.flatnonzero(~present[nearest] & (nearest >= 0))
+                if shared
+                else np.arange(len(out))
+            )
             if len(rows) and present.any():
                 own_skip = None if skip is None else _renumber(skip[rows], present)
-                values, _ = self._fit(number).evaluate(queries[rows], dtype, own_skip)
+                with call.part(rows) as part:
+                    values, _ = self._fit(number).evaluate(queries[rows], dtype, part, own_skip)
                 out[np.ix_(rows, columns)] = values
+            call.advance(0 if shared else len(queries) // len(patterns))
         return out
 
-    def gradient(self, queries: Array, advance: Advance = silent) -> Array:
+    def gradient(self, queries: Array, call: Call) -> Array:
         """The gradients (query, column, flattened axis)."""
         if self.complete:
-            return self.complete.gradient(queries, advance)
+            return self.complete.gradient(queries, call)
         whole, patterns = self._whole, self.samples.patterns
         out = np.full((len(queries), whole.values.shape[1], whole.points[0].size), np.nan)
         for number, (columns, present) in enumerate(patterns):
             if present.any():
-                out[:, columns] = self._fit(number).gradient(queries)
-            advance(len(queries) // len(patterns))
+                with call.part(np.arange(len(queries))) as part:
+                    out[:, columns] = self._fit(number).gradient(queries, part)
+            call.advance(len(queries) // len(patterns))
         return out
 
     @cached_property

@@ -8,9 +8,11 @@ import numpy as np
 from .._arrays import Array
 from .._growing import Growing
 from .._threads import drain
+from .._warnings import warn
 from ..manifolds._base import Manifold
 from ..search._base import Batch, Request, Search
 from ._duplicates import first_twin
+from ._frechet import frechet_means
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Samples:
     """
 
     manifold: Manifold
+    codomain: Manifold | None
     row_points: Growing
     row_values: Growing
     row_sites: Growing
@@ -34,7 +37,14 @@ class Samples:
     """Whether some site may lack a value in some column."""
 
     @classmethod
-    def build(cls, manifold: Manifold, points: Array, values: Array, sites: Array) -> "Samples":
+    def build(
+        cls,
+        manifold: Manifold,
+        codomain: Manifold | None,
+        points: Array,
+        values: Array,
+        sites: Array,
+    ) -> "Samples":
         """From rows and their sites, as `assign_sites` numbers them."""
         first = _first_rows(sites, 0)
         if not len(first):
@@ -42,10 +52,10 @@ class Samples:
         if len(first) == len(points):
             site_points, site_values = points, values
         else:
-            site_points, site_values = points[first], _site_means(values, sites)
+            site_points, site_values = points[first], _site_means(values, sites, codomain)
         columns = (points, values, sites, first, site_points, site_values)
         search, has_gaps = manifold._search(site_points), bool(np.isnan(site_values).any())
-        return cls(manifold, *map(Growing, columns), search, has_gaps)  # type: ignore[arg-type, call-arg]
+        return cls(manifold, codomain, *map(Growing, columns), search, has_gaps)  # type: ignore[arg-type, call-arg]
 
     def extended(self, points: Array, values: Array, sites: Array) -> "Samples":
         """These samples and more rows, in time that depends on the new rows alone."""
@@ -54,13 +64,18 @@ class Samples:
         row_values, row_sites = self.row_values.extended(values), self.row_sites.extended(sites)
         site_points = self.site_points.extended(points[first])
         site_values = self.site_values.extended(values[first])
+        new_gaps = np.isnan(values[first]).any()
         if np.count_nonzero(sites >= 0) > len(first):
             touched = np.unique(sites[sites >= 0])
             rows = np.flatnonzero(np.isin(row_sites.array, touched))
             site_values = Growing(site_values.array.copy())
-            site_values.array[touched] = _site_means(row_values.array[rows], row_sites.array[rows])
+            site_values.array[touched] = _site_means(
+                row_values.array[rows], row_sites.array[rows], self.codomain
+            )
+            new_gaps = np.isnan(site_values.array[touched]).any()
         return Samples(
             self.manifold,
+            self.codomain,
             self.row_points.extended(points),
             row_values,
             row_sites,
@@ -68,7 +83,7 @@ class Samples:
             site_points,
             site_values,
             self.search.extended(site_points.array) if len(first) else self.search,
-            self.has_gaps or bool(np.isnan(values[sites >= 0]).any()),
+            self.has_gaps or bool(new_gaps),
         )
 
     def nearest(self, request: Request) -> tuple[Array, Array]:
@@ -131,13 +146,18 @@ def _first_rows(sites: Array, known: int) -> Array:
     return np.flatnonzero(highest[1:] > highest[:-1])
 
 
-def _site_means(values: Array, sites: Array) -> Array:
+def _site_means(values: Array, sites: Array, codomain: Manifold | None) -> Array:
     """For each site that occurs, in order, the mean of its rows' values that are not missing."""
     rows = np.argsort(sites, kind="stable")[np.count_nonzero(sites < 0) :]
     start = np.flatnonzero(np.diff(sites[rows], prepend=-1))
     values = values[rows]
     present = ~np.isnan(values)
     counts = np.add.reduceat(present, start, axis=0, dtype=np.int32)
+    if codomain is not None:
+        means = frechet_means(codomain, values, np.ones(len(values)), np.append(start, len(values)))
+        if lost := np.count_nonzero((np.isnan(means) & (counts > 0)).any(axis=1)):
+            warn(f"the repeated values at {lost:,} site(s) have no unique mean, and are left out")
+        return means
     totals = np.add.reduceat(np.where(present, values, 0), start, axis=0)
     low, high = np.fmin.reduceat(values, start, axis=0), np.fmax.reduceat(values, start, axis=0)
     return np.clip(totals / np.maximum(counts, 1), low, high)  # Exact for copies; NaN for none.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, as_numbers, first_index
+from ..manifolds._base import Manifold, is_single_precision
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,8 @@ class ValueLayout:
         """The type in which results are written, a column at a time."""
         return np.finfo(self.dtype).dtype
 
-    def to_columns(self, given: Any, count: int, nan_policy: str) -> Array:
+    def to_columns(self, values: Array, count: int, nan_policy: str) -> Array:
         """A new array (sample, column), NaN where a value is missing."""
-        values = as_numbers(given, "values")
         fits = values.shape[values.ndim - len(self.shape) :] == self.shape or not count
         if not fits or values.size != count * math.prod(self.shape):
             raise ValueError(
@@ -76,3 +76,17 @@ class ValueLayout:
         if result.ndim > 2:
             result = np.moveaxis(result, -1, 1)
         return result.reshape(leading + self.shape + result.shape[2:])[()]
+
+
+def as_values(given: Any, codomain: Manifold | None) -> Array:
+    """The caller's values as an array. A point of the codomain is missing whole or not at all."""
+    if codomain is None:
+        return as_numbers(given, "values")
+    points = codomain._points(given, "values")
+    if np.iscomplexobj(points):
+        raise ValueError(f"codomain {codomain!r} is complex, and means need real coordinates")
+    axes = tuple(range(-len(codomain.point_shape), 0))
+    points = np.where(np.isnan(points).any(axis=axes, keepdims=True), np.nan, points)
+    if codomain.point_shape == (1,) and np.ndim(given) < points.ndim:
+        points = points[..., 0]
+    return points.astype(np.float32) if is_single_precision(given) else points

@@ -29,6 +29,9 @@ class Manifold(ABC):
     dim: int
     point_shape: tuple[int, ...]
 
+    _shape_advice = "put each point's coordinates last"
+    _convex_radius = 0.0  # Points within this of their mean are known to have no other.
+
     @abstractmethod
     def distance(self, a: Any, b: Any) -> Array:
         """The distance between points, broadcast over their leading axes."""
@@ -51,7 +54,7 @@ class Manifold(ABC):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         # Shortcuts that a parent took for its own distance would silently ignore a new one.
         super().__init_subclass__(**kwargs)
-        for shortcut in "_search", "_pull":
+        for shortcut in "_search", "_pull", "_exact_means":
             if _owner(cls, "distance") < _owner(cls, shortcut):
                 setattr(cls, shortcut, getattr(Manifold, shortcut))
 
@@ -60,11 +63,14 @@ class Manifold(ABC):
             f"{type(self).__name__} does not define {method}, which this needs; add that method"
         )
 
+    def _numbers(self, data: ArrayLike, name: str) -> Array:
+        return as_reals(data, name)
+
     def _shaped(self, data: ArrayLike, name: str) -> Array:
         """Check that `data` is an array of points or tangents, and return it as float64."""
         if not hasattr(self, "point_shape") or not hasattr(self, "dim"):
             raise ValueError(f"{type(self).__name__} must set `dim` and `point_shape`")
-        array, shape = as_reals(data, name), tuple(self.point_shape)
+        array, shape = self._numbers(data, name), tuple(self.point_shape)
         if shape == (1,) and (array.ndim < 2 or array.shape[-1] != 1):
             return array[..., None]
         if array.shape == (0,):
@@ -78,8 +84,6 @@ class Manifold(ABC):
             )
         return array
 
-    _shape_advice = "put each point's coordinates last"
-
     def _points(self, data: Any, name: str) -> Array:
         """Check points and bring them to the form that `_search` takes. NaN passes through."""
         return self._shaped(data, name)
@@ -91,6 +95,19 @@ class Manifold(ABC):
     def _pull(self, base: Array, point: Array) -> Array:
         """Minus half the gradient at `base` of the squared distance to `point`."""
         return np.asarray(self.log(base, point), dtype=float)
+
+    def _exact_means(
+        self, points: Array, weights: Array, start: Array, near: Array
+    ) -> Array | None:
+        """Frechet means of the groups `start[j]:start[j + 1]`, if they have a closed form.
+
+        `near` holds a member of each group.
+        """
+        return None
+
+    def _separation(self, a: Array, b: Array) -> Array:
+        """The distance by which duplicates are judged."""
+        return self._checked_distance(a, b)
 
     def _resolution(self, points: Array, given: Any) -> Array:
         """For each point, the distance within which another differs by round-off alone.
@@ -132,5 +149,5 @@ def _owner(cls: type, name: str) -> int:
 
 def is_single_precision(given: Any) -> bool:
     """Whether the caller's points carry float32 round-off."""
-    dtype = np.asarray(given).dtype
-    return dtype.kind == "f" and dtype.itemsize <= 4
+    types = getattr(given, "dtype", None), *np.ravel(getattr(given, "dtypes", []))
+    return any(getattr(t, "kind", "") == "f" and t.itemsize <= 4 for t in types)  # type: ignore[union-attr]

@@ -10,6 +10,7 @@ from .._arrays import Array, Seed, check_choice, check_count, length
 from ..search._base import Search
 from ..search._tuned import Frame, TreeSearch
 from ._base import METRICS, ROUND_OFF, Manifold, is_single_precision
+from ._circular_mean import chordal_means, circular_means
 
 
 class Flat(Manifold):
@@ -97,6 +98,18 @@ class Flat(Manifold):
             for axis, period in self._periodic:
                 step[..., axis] *= np.sinc(2 * step[..., axis] / period)
         return self._from_axes(step)
+
+    def _exact_means(self, points: Array, weights: Array, start: Array, near: Array) -> Array:
+        step = self._step(np.repeat(near, np.diff(start), axis=0), points, "values", "values")
+        shift = np.add.reduceat(step * weights[:, None], start[:-1], axis=0)
+        find = circular_means if self.metric == "geodesic" else chordal_means
+        for axis, period in self._periodic:
+            shift[:, axis] = period * find(step[:, axis] / period, weights, start)
+        shift[np.isnan(shift).any(axis=1)] = np.nan
+        means = self._to_axes(self.exp(near, self._from_axes(shift)))
+        for axis, period in self._periodic:  # North is 0, not 359.9999999999999.
+            means[means[:, axis] > period * (1 - 1e-13), axis] = 0
+        return self._from_axes(means)
 
     def _resolution(self, points: Array, given: Any) -> Array:
         size = np.abs(self._to_axes(points))

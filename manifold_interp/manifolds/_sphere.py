@@ -29,6 +29,7 @@ class Sphere(Manifold):
         self.point_shape = (self.dim + 1,)
         self.radius = check_positive(radius, "radius")
         self.metric = check_choice(metric, "metric", METRICS)
+        self._convex_radius = self.radius * (np.pi / 2 if metric == "geodesic" else np.sqrt(2))
 
     def __repr__(self) -> str:
         return f"Sphere(dim={self.dim}, radius={self.radius:g}, metric={self.metric!r})"

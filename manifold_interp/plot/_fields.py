@@ -13,7 +13,7 @@ from ._figure import literal, panels
 MAX_PANELS = 12
 
 
-@dataclass(frozen=True)
+@dataclass
 class Field:
     """One value column, on a grid and at the samples."""
 
@@ -22,6 +22,10 @@ class Field:
     at_samples: Array
     period: float | None = None
     """Set if the values are angles."""
+
+    def __post_init__(self) -> None:
+        if self.period:
+            self.at_samples = self.at_samples % self.period
 
     def colours(self) -> dict[str, Any]:
         """One scale for the grid and the samples."""

@@ -21,6 +21,8 @@ class Request:
     skip: Array | None = None
     """For each query, one sample to ignore, or -1."""
     workers: int = -1
+    pulls: bool = False
+    """Also give `Pairs.pulls`, if they come cheaply with the distances."""
 
 
 class Batch(ABC):
@@ -50,6 +52,8 @@ class Pairs(Batch):
     """The sample of each pair."""
     ratio: Array
     """(distance / eps) ** 2 for each pair; 1 for the nearest sample, even where eps is 0."""
+    pulls: Array | None = None
+    """Minus half the gradient, at the query, of each pair's squared distance."""
 
     def pairs(self) -> "Pairs":
         return self
@@ -64,8 +68,10 @@ class Pairs(Batch):
         return np.add.reduceat(terms, self.start[:-1], axis=0)
 
 
-def select_pairs(request: Request, query: Array, sample: Array, distance: Array) -> Pairs:
-    """Reduce candidate pairs, sorted by query and then by sample, to those that were asked for."""
+def select_pairs(
+    request: Request, query: Array, sample: Array, distance: Array, pulls: Array | None = None
+) -> Pairs:
+    """Reduce candidate pairs, grouped by query and sorted by sample, to those asked for."""
     usable = np.isfinite(distance)
     if request.skip is not None:
         usable &= sample != request.skip[query]
@@ -74,12 +80,15 @@ def select_pairs(request: Request, query: Array, sample: Array, distance: Array)
     eps = np.repeat(np.minimum.reduceat(distance, first), np.diff(first, append=len(query)))
     kept = (distance <= request.reach * eps) & (eps <= request.max_distance)
     query, sample, distance, eps = query[kept], sample[kept], distance[kept], eps[kept]
+    if pulls is not None:
+        pulls = pulls[usable][kept]
 
     first = np.flatnonzero(np.diff(query, prepend=-1))
     closest = np.flatnonzero(distance == eps)
     nearest = sample[closest[np.searchsorted(closest, first)]]
     ratio = np.divide(distance, eps, out=np.ones(len(eps)), where=eps > 0) ** 2
-    return Pairs(query[first], nearest, eps[first], np.append(first, len(query)), sample, ratio)
+    start = np.append(first, len(query))
+    return Pairs(query[first], nearest, eps[first], start, sample, ratio, pulls)
 
 
 class Search(ABC):

@@ -7,8 +7,6 @@ import numpy as np
 from .._arrays import Array
 from .._jit import inlined, kernel
 
-_LEAF_SIZE = 24
-
 
 class Tree(NamedTuple):
     """Nodes in heap order: the root is 1, and the children of n are 2n and 2n + 1.
@@ -23,10 +21,10 @@ class Tree(NamedTuple):
     axes: Array  # (node,): the axis that an inner node splits
 
 
-def build_tree(points: Array) -> Tree:
+def build_tree(points: Array, leaf_size: int = 24) -> Tree:
     """Index `points`, which are reordered in place."""
     count, dim = points.shape
-    nodes = 2 << ((count - 1) // _LEAF_SIZE).bit_length()
+    nodes = 2 << ((count - 1) // leaf_size).bit_length()
     spans = np.zeros((nodes, 2), np.int64)
     spans[0], spans[1] = (count, count), (0, count)
     tree = Tree(points, np.arange(count), spans, np.empty((nodes, dim, 2)), np.zeros(nodes, int))

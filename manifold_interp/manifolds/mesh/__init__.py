@@ -1,0 +1,5 @@
+"""Triangle meshes."""
+
+from ._mesh import Mesh
+
+__all__ = ["Mesh"]

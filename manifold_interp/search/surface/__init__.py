@@ -1,0 +1,1 @@
+"""Neighbour search along a triangulated surface."""

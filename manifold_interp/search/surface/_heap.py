@@ -1,0 +1,57 @@
+"""A priority queue of vertices in preallocated arrays, in which a key can be lowered."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._jit import inlined
+
+
+class Heap(NamedTuple):
+    """A binary heap. Its size is kept by the caller."""
+
+    keys: Array
+    items: Array
+    slots: Array  # where each item is, or -1
+
+
+def heap_arrays(count: int) -> tuple[Array, Array, Array]:
+    """The fields of an empty heap of items below `count`."""
+    return np.empty(count), np.empty(count, np.int32), np.full(count, -1, np.int32)
+
+
+@inlined
+def _place(heap: Heap, slot: int, key: float, item: int) -> None:
+    heap.keys[slot], heap.items[slot], heap.slots[item] = key, item, slot
+
+
+@inlined
+def push(heap: Heap, size: int, item: int, key: float) -> int:
+    """Add an item, or lower its key. Returns the new size."""
+    slot = np.int64(heap.slots[item])
+    if slot < 0:
+        slot, size = np.int64(size), size + 1
+    while slot and heap.keys[(slot - 1) >> 1] > key:
+        parent = (slot - 1) >> 1
+        _place(heap, slot, heap.keys[parent], heap.items[parent])
+        slot = parent
+    _place(heap, slot, key, item)
+    return size
+
+
+@inlined
+def pop(heap: Heap, size: int) -> tuple[int, int]:
+    """Remove the item with the least key. Returns it and the new size."""
+    top, size = heap.items[0], size - 1
+    key, item, slot = heap.keys[size], heap.items[size], 0
+    while 2 * slot + 1 < size:
+        child = 2 * slot + 1
+        child += heap.keys[child + 1] < heap.keys[child]  # At worst this reads the moving item.
+        if heap.keys[child] >= key:
+            break
+        _place(heap, slot, heap.keys[child], heap.items[child])
+        slot = child
+    _place(heap, slot, key, item)
+    heap.slots[top] = -1
+    return top, size

@@ -1,0 +1,56 @@
+"""Three-vectors as tuples, which the compiler keeps in registers."""
+
+import math
+
+from ..._arrays import Array
+from ..._jit import inlined
+
+Vector = tuple[float, float, float]
+
+
+@inlined
+def row(array: Array, i: int) -> Vector:
+    return array[i, 0], array[i, 1], array[i, 2]
+
+
+@inlined
+def put(array: Array, i: int, v: Vector) -> None:
+    array[i, 0], array[i, 1], array[i, 2] = v
+
+
+@inlined
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inlined
+def scaled(v: Vector, t: float) -> Vector:
+    return t * v[0], t * v[1], t * v[2]
+
+
+@inlined
+def along(a: Vector, v: Vector, t: float) -> Vector:
+    """a + t v."""
+    return a[0] + t * v[0], a[1] + t * v[1], a[2] + t * v[2]
+
+
+@inlined
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def gap2(a: Vector, b: Vector) -> float:
+    """The squared distance."""
+    step = minus(a, b)
+    return dot(step, step)
+
+
+@inlined
+def gap(a: Vector, b: Vector) -> float:
+    return math.sqrt(gap2(a, b))
