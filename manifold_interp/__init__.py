@@ -19,10 +19,12 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
+    from . import io as io
+    from . import sinogram as sinogram
     from .interpolation import VoronoiInterpolator, interpolate
     from .manifolds import Circle, Euclidean, Geomstats, Manifold, Mesh, Rotations, Sphere, Torus
 
-_SUBPACKAGES = ("io",)
+_SUBPACKAGES = ("io", "sinogram")
 
 
 def __getattr__(name: str) -> object:

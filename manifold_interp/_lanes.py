@@ -19,6 +19,9 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 WIDTH = 8
 """Doubles in a vector."""
 
+FLOATS = 16
+"""Floats in a vector."""
+
 Lanes = Any
 """Annotates a vector, which exists only inside compiled code."""
 
@@ -175,6 +178,41 @@ def at(typing: Any, array: Any, offset: Any) -> Any:
         return builder.load(builder.gep(data, [args[1]]))
 
     return array.dtype(array, types.intp), emit
+
+
+@intrinsic
+def truncate(typing: Any, vector: Any) -> Any:
+    """Each lane rounded towards zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(32), vector.width)
+        return builder.sitofp(builder.fptosi(args[0], integers), args[0].type)
+
+    return vector(vector), emit
+
+
+@intrinsic
+def pick(typing: Any, array: Any, offset: Any, positions: Any, window: Any) -> Any:
+    """For each lane, the number at `offset` plus its position, truncated and below `window`.
+
+    One load and one shuffle within a register do this, where a gather would load lane by lane.
+    """
+    if not isinstance(window, types.IntegerLiteral):
+        return None
+    size, int32 = window.literal_value, ir.IntType(32)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        piece = ir.VectorType(args[2].type.element, size)
+        address = builder.bitcast(_address(context, builder, array, args), piece.as_pointer())
+        source = builder.load(address, align=1)
+        index = builder.fptosi(args[2], ir.VectorType(int32, positions.width))
+        result = ir.Constant(args[2].type, ir.Undefined)
+        for k in map(int32, range(positions.width)):
+            number = builder.extract_element(source, builder.extract_element(index, k))
+            result = builder.insert_element(result, number, k)
+        return result
+
+    return positions(array, types.intp, positions, window), emit
 
 
 @intrinsic

@@ -1,5 +1,6 @@
 """The command line. Heavy imports wait inside the commands, so that `--help` is instant."""
 
+import functools
 import os
 import sys
 import warnings
@@ -11,12 +12,14 @@ from .. import __version__
 from ._demo import demo
 from ._interpolate import interpolate
 from ._messages import say
+from ._reconstruct import reconstruct
+from ._upsample import upsample
 
 __all__ = ["main"]
 
 
 @click.group(
-    commands=[demo, interpolate],
+    commands=[demo, interpolate, reconstruct, upsample],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__)
@@ -29,7 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            tell = functools.cache(say)  # Each slab of a volume would repeat the same warning.
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             return _commands.main(argv, "manifold-interp", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()

@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
+from .. import sinogram as ct
 from .._arrays import Array
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Circle, Mesh, Sphere, Torus
 from ..plot._fields import Field, curve, surface
 from ..plot._meshes import shaded
+from ..plot._scans import side_by_side
 
 
 def _error(estimate: Array, truth: Array) -> str:
@@ -69,9 +71,24 @@ def _mesh() -> tuple[Figure, str]:
     return shaded(triangles, sites, [field]), finding
 
 
+def _tomography() -> tuple[Figure, str]:
+    from skimage.data import shepp_logan_phantom
+
+    phantom = shepp_logan_phantom()
+    views = ct.project(phantom, degrees=np.arange(0, 180, 6))
+    images = {
+        "30 views: plain FBP": ct.fbp(views),
+        "FBP after following the traces": ct.fbp(views.upsample(method="trace")),
+        "total variation": ct.tv(views).image,
+    }
+    plain, _, best = (_error(image, phantom) for image in images.values())
+    return side_by_side(images), f"a CT slice from 30 views, {best} (plain FBP: {plain})"
+
+
 SCENES: dict[str, Callable[[], tuple[Figure, str]]] = {
     "circle": _circle,
     "torus": _torus,
     "sphere": _sphere,
     "mesh": _mesh,
+    "tomography": _tomography,
 }

@@ -36,7 +36,8 @@ def _codes(context: Any, parameter: Any, text: str | None) -> tuple[float, ...] 
 
 def table_options(command: Command) -> Command:
     """Add the flags named in `TABLE_FLAGS`."""
-    options = [
+    return with_options(
+        command,
         click.option("--delimiter", callback=_delimiter, help="One character, tab or space."),
         click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
         click.option("--encoding", help="The text encoding, such as cp1250."),
@@ -45,7 +46,11 @@ def table_options(command: Command) -> Command:
         click.option(
             "--max-bad", type=click.FloatRange(0, 1), help="The share of a column that may be bad."
         ),
-    ]
+    )
+
+
+def with_options(command: Command, *options: Callable[[Command], Command]) -> Command:
+    """Apply click's decorators, so that the help lists them in the order given."""
     for option in reversed(options):
         command = option(command)
     return command

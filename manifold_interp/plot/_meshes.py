@@ -61,7 +61,7 @@ def shaded(triangles: Array, sites: Array, fields: Sequence[Field]) -> Figure:
             ax.add_collection(PolyCollection(outlines, **style))  # type: ignore[arg-type]
             ax.autoscale_view()
             ax.set(
-                aspect="equal", title=f"{literal(field.name)}, from {('the front', 'behind')[view]}"
+                aspect="equal", title=f"{literal(field.name)}, {('one', 'the other')[view]} side"
             )
             ax.set_axis_off()
             if view:

@@ -1,0 +1,58 @@
+"""The flags that `upsample` and `reconstruct` share."""
+
+from typing import Any
+
+import click
+
+from ._table_options import Command, with_options
+
+UPSAMPLERS = click.Choice(["voronoi", "linear", "trace"])
+
+
+def _center(context: Any, parameter: Any, text: str | None) -> float | str | None:
+    try:
+        return text if text in (None, "auto") else float(text or "")
+    except ValueError:
+        raise click.BadParameter("give a pixel position, or auto") from None
+
+
+def _rows(context: Any, parameter: Any, text: str | None) -> int | slice | None:
+    try:
+        if text is None or ":" not in text:
+            return None if text is None else int(text)
+        start, stop = (int(part) if part else None for part in text.split(":"))
+    except ValueError:
+        raise click.BadParameter("give a row or a range, as in 5 or 100:200") from None
+    return slice(start, stop)
+
+
+def scan_options(command: Command) -> Command:
+    """Add the argument SCAN, and the flags for reading it and for the output."""
+    option = click.option
+    return with_options(
+        command,
+        click.argument("scan"),
+        option("-o", "--output", required=True, metavar="FILE", help="Float32 .tif, .npy or .h5."),
+        option("--plot", metavar="FILE", help="Also draw the middle row, side by side."),
+        option("--center", callback=_center, help="The axis's detector position, or auto."),
+        option("--every", type=click.IntRange(1), default=1, help="Keep one view in this many."),
+        option("--rows", callback=_rows, help="A detector row or a range, from 0: 5, or 100:200."),
+        option(
+            "--angles", help="If the file has none: START:STOP, as 0:180, or a text file of them."
+        ),
+        option(
+            "--endpoint", is_flag=True, help="The last view is at STOP, not one step short of it."
+        ),
+        option("--radians", is_flag=True, help="--angles is in radians, not degrees."),
+        option(
+            "--kind",
+            type=click.Choice(["auto", "counts", "attenuation"]),
+            default="auto",
+            help="Raw counts need the logarithm; attenuation does not.",
+        ),
+        option("--flat", help="The open beam: a number, or a file of frames."),
+        option("--dark", help="The dark current: a number, or a file of frames."),
+        option("--dataset", help="Where the views are in an HDF5 or .npz file."),
+        option("--pixel-size", type=float, help="Images are in attenuation per unit of this."),
+        option("--workers", type=int, default=-1, help="Threads. The default is every core."),
+    )

@@ -1,0 +1,98 @@
+"""The public projection and its adjoint."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, as_numbers, check_count, check_positive
+from .._threads import in_blocks, thread_count
+from ._angles import as_degrees
+from ._projector import Projector
+from ._sinogram import Sinogram, check_center, check_sinogram, check_size
+
+
+def project(
+    image: ArrayLike,
+    *,
+    degrees: ArrayLike | None = None,
+    radians: ArrayLike | None = None,
+    width: int | None = None,
+    center: float | None = None,
+    pixel_size: float = 1.0,
+    workers: int = -1,
+) -> Sinogram:
+    """Parallel-beam line integrals of a square image (y, x) or a stack (row, y, x), in float32.
+
+    Args:
+        image: The attenuation, with the axis through its middle.
+        degrees: The view angles.
+        radians: The same in radians.
+        width: The detector's pixels. The default is the image's size, which sees the inscribed
+            circle from every side; the corners need 1.42 times that.
+        center: The axis's position on the detector; the default is its middle.
+        pixel_size: The width of an image pixel and of a detector pixel.
+        workers: How many threads to use; -1 is every core.
+    """
+    array, angles = as_numbers(image, "image"), as_degrees(degrees, radians)
+    if array.ndim not in (2, 3) or array.shape[-1] != array.shape[-2] or not array.size:
+        raise ValueError(f"image must be square, (y, x) or (row, y, x); got {array.shape}. Pad it")
+    if array.dtype.kind == "c" or not np.isfinite(array).all():
+        raise ValueError("image must be real and finite; replace NaN and infinite pixels")
+    size = array.shape[-1]
+    width = size if width is None else check_count(width, "width")
+    center, pixel_size = check_center(center, width), check_positive(pixel_size, "pixel_size")
+    slices = array.reshape(-1, size, size)
+    check_size(len(angles) * len(slices) * width, "width")
+    projector = Projector(angles, width, center, size, (size - 1) / 2)
+    data = np.empty((len(angles), len(slices), width), np.float32)
+
+    def work(row: int, threads: int) -> None:
+        data[:, row] = projector.forward(slices[row], threads) * pixel_size
+
+    each_row(work, len(slices), workers)
+    return Sinogram._computed(data if array.ndim == 3 else data[:, 0], angles, center, pixel_size)
+
+
+def backproject(s: Sinogram, *, size: int | None = None, workers: int = -1) -> Array:
+    """The exact adjoint of `project`: unfiltered and unweighted, as iterative methods need it."""
+    size = image_size(s, size)
+    projector = Projector(s.degrees, s.data.shape[-1], s.center, size, image_axis(s, size))
+    return each_image(s, size, lambda views, n: projector.adjoint(views, n) * s.pixel_size, workers)
+
+
+def image_size(s: Sinogram, size: int | None) -> int:
+    """The checked size of the images to make from `s`."""
+    check_sinogram(s)
+    size = s.data.shape[-1] if size is None else check_count(size, "size")
+    check_size(size * size * s._stack.shape[1], "size")
+    return size
+
+
+def image_axis(s: Sinogram, size: int) -> float:
+    """Where the rotation axis passes through an image."""
+    return float(size // 2) if s._axis_on_pixel else (size - 1) / 2
+
+
+def field_radius(s: Sinogram) -> float:
+    """How far from the axis the detector reaches."""
+    width = s.data.shape[-1]
+    return max(s.center, width - 1 - s.center, width // 2)
+
+
+def each_row(work: Callable[[int, int], None], rows: int, workers: int) -> None:
+    """Call `work(row, threads)`: rows side by side if there are enough, else each on all threads."""
+    threads = thread_count(workers)
+    inner, outer = (1, threads) if rows >= threads else (threads, 1)
+    in_blocks(lambda part: work(part.start, inner), rows, 1, outer)
+
+
+def each_image(s: Sinogram, size: int, make: Callable[[Array, int], Array], workers: int) -> Array:
+    """`make(views, threads)` for each row of `s`: an image, or a stack if `s` is one."""
+    images = np.empty((s._stack.shape[1], size, size), np.float32)
+
+    def work(row: int, threads: int) -> None:
+        images[row] = make(s._stack[:, row], threads)
+
+    each_row(work, len(images), workers)
+    return images if s.data.ndim == 3 else images[0]

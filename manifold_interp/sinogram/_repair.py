@@ -1,0 +1,102 @@
+"""From raw counts to line integrals, and mending the pixels and views that are unusable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, as_numbers
+from .._warnings import warn
+from ._angles import distinct, linear_between
+
+_DEAD_WIDTH = 3  # Wider runs of constant columns are taken for air.
+
+
+def attenuation(counts: ArrayLike, flat: ArrayLike, dark: ArrayLike = 0) -> Array:
+    """Line integrals from raw counts: -log((counts - dark) / (flat - dark)), as float32.
+
+    `flat` and `dark` are a number, one frame, or a stack of frames to average. The result is NaN
+    where the counts or the flat are not above the dark; `Sinogram` repairs those pixels.
+    """
+    signal = as_numbers(counts, "counts").astype(np.float32)
+    frames = []
+    for name, given in ("flat", flat), ("dark", dark):
+        frame = as_numbers(given, name).astype(np.float32)
+        if frame.ndim == signal.ndim:
+            known = np.isfinite(frame)
+            frame = np.where(known, frame, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        if frame.shape != signal.shape[signal.ndim - frame.ndim :]:
+            raise ValueError(
+                f"{name} has frames of {frame.shape}, but counts has {signal.shape[1:]}"
+            )
+        frames.append(frame)
+    beam = frames[0] - frames[1]
+    with np.errstate(all="ignore"):
+        signal -= frames[1]
+        signal /= np.where(beam > 0, beam, np.nan)
+        result = -np.log(signal)
+    result[~np.isfinite(result)] = np.nan
+    return result
+
+
+@dataclass
+class Repairs:
+    """A count of what has been mended, over any number of slabs."""
+
+    pixels: int = 0
+    views: int = 0
+
+    def report(self) -> None:
+        """Warn, if there is anything to say."""
+        done = [f"left out {self.views:,} view(s) with no usable pixel"] * bool(self.views)
+        done += [
+            f"repaired {self.pixels:,} pixel(s) from their neighbours (NaN, infinite, in a dead "
+            "column, or with counts of zero or less)"
+        ] * bool(self.pixels)
+        if done:
+            warn(", and ".join(done))
+
+
+def repair(stack: Array, degrees: Array, repairs: Repairs) -> tuple[Array, Array]:
+    """Mend a stack (view, row, detector) in place. Returns the usable views and their angles."""
+    bad = ~np.isfinite(stack)
+    if bad.all():
+        raise ValueError("data has no usable pixel: all are NaN, infinite or without counts")
+    lost = bad.all(axis=(1, 2))
+    if lost.any():
+        stack, degrees, bad = stack[~lost], degrees[~lost], bad[~lost]
+        repairs.views = max(repairs.views, int(lost.sum()))
+    bad |= _stuck_columns(stack)
+    if not bad.any():
+        return stack, degrees
+    repairs.pixels += int(bad.sum())
+    empty, columns = bad.all(axis=2), np.arange(stack.shape[2])
+    for view, row in np.argwhere(bad.any(axis=2) & ~empty):
+        line, good = stack[view, row], ~bad[view, row]
+        line[~good] = np.interp(columns[~good], columns[good], line[good])
+    alive = np.flatnonzero(~empty.all(axis=0))
+    for row in alive[empty[:, alive].any(axis=0)]:
+        angles, which = distinct(degrees[~empty[:, row]], 360)
+        known = stack[~empty[:, row], row][np.unique(which, return_index=True)[1]]
+        stack[empty[:, row], row] = linear_between(angles, known, degrees[empty[:, row]])
+    for row in np.flatnonzero(empty.all(axis=0)):
+        stack[:, row] = stack[:, alive[np.abs(alive - row).argmin()]]
+    return stack, degrees
+
+
+def _stuck_columns(stack: Array) -> Array:
+    """A mask (row, detector) of columns that hold one value, unlike those on both sides."""
+    low, high = np.fmin.reduce(stack, axis=0), np.fmax.reduce(stack, axis=0)
+    stuck = np.zeros(low.shape, bool)
+    for row in range(len(low) if len(stack) >= 8 else 0):
+        live = np.flatnonzero(high[row] - np.where(np.isfinite(low[row]), low[row], 0) > 0)
+        for k in np.flatnonzero((np.diff(live) > 1) & (np.diff(live) <= _DEAD_WIDTH + 1)):
+            left, right, run = live[k], live[k + 1], slice(live[k] + 1, live[k + 1])
+            a, b, level = stack[:, row, left], stack[:, row, right], low[row, left + 1]
+            with np.errstate(invalid="ignore"):
+                outside = np.abs((a + b) / 2 - level) > np.abs(a - b) + 1e-3 * np.abs(level)
+            # The column under the axis of a noiseless simulation is constant too, but fits in.
+            stuck[row, run] = outside.mean() > 0.8 and np.abs(
+                (a + b) / 2 - level
+            ).mean() > 0.1 * abs(level)
+    return stuck

@@ -1,0 +1,32 @@
+"""Sinograms of discs, which are known in closed form."""
+
+import numpy as np
+
+from manifold_interp import sinogram as ct
+
+DISCS = [(0, 0, 30, 1.0), (14, -9, 7, 1.0), (-12, 10, 5, -0.5)]  # x, y down, radius, density
+HALF_TURN = np.arange(0, 180, 2.0)
+
+
+def disc_views(degrees, width=96, center=None, discs=DISCS):
+    """Chord lengths, averaged over each detector pixel."""
+    center = (width - 1) / 2 if center is None else center
+    t = np.arange(width)[:, None] + np.linspace(-0.45, 0.45, 10) - center
+    angle = np.radians(degrees)[:, None, None]
+    chords = [
+        2
+        * density
+        * np.sqrt(np.maximum(r**2 - (t - x * np.cos(angle) + y * np.sin(angle)) ** 2, 0))
+        for x, y, r, density in discs
+    ]
+    return sum(chords).mean(axis=-1)
+
+
+def disc_scan(degrees=HALF_TURN, width=96, center=None, discs=DISCS):
+    return ct.Sinogram(disc_views(degrees, width, center, discs), degrees=degrees, center=center)
+
+
+def disc_image(size=96, discs=DISCS):
+    fine = (np.arange(4 * size) - (4 * size - 1) / 2) / 4
+    image = sum(d * (np.hypot(fine - x, fine[:, None] - y) < r) for x, y, r, d in discs)
+    return image.reshape(size, 4, size, 4).mean(axis=(1, 3))

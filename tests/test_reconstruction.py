@@ -1,0 +1,142 @@
+"""Projection, FBP and TV."""
+
+import numpy as np
+import pytest
+from helpers import rms
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scans import HALF_TURN, disc_image, disc_scan, disc_views
+from scipy import ndimage
+from skimage.transform import iradon, radon
+
+from manifold_interp import sinogram as ct
+
+SPARSE = np.arange(0, 180, 9.0)
+
+
+def test_projection_matches_the_closed_form():
+    s = ct.project(disc_image(), degrees=HALF_TURN, width=110, center=50.3, pixel_size=2)
+    assert rms(s.data / 2 - disc_views(HALF_TURN, 110, 50.3)) < 0.2
+    assert rms(ct.fbp(s, size=96) - disc_image()) < 0.04
+
+
+@given(
+    size=st.integers(1, 70),
+    width=st.integers(1, 90),
+    offset=st.floats(0, 1),
+    seed=st.integers(0, 99),
+)
+def test_backprojection_is_the_exact_adjoint(size, width, offset, seed):
+    rng = np.random.default_rng(seed)
+    geometry = {
+        "degrees": np.r_[0, 45, 90, rng.uniform(-400, 400, 5)],
+        "center": offset * (width - 1),
+    }
+    image, views = rng.random((size, size)), rng.random((8, width))
+    forward = (ct.project(image, width=width, **geometry).data * views).sum()
+    back = (ct.backproject(ct.Sinogram(views, **geometry), size=size) * image).sum()
+    assert forward == pytest.approx(back, rel=1e-5)
+
+
+@pytest.mark.parametrize("size", [96, 97])
+@pytest.mark.parametrize("window", ["ramp", "shepp-logan", "cosine", "hamming", "hann", None])
+def test_fbp_agrees_with_scikit_image(size, window):
+    data = radon(disc_image(size), HALF_TURN)
+    theirs = iradon(data, HALF_TURN, filter_name=window)
+    ours = ct.fbp(ct.Sinogram.from_skimage(data, HALF_TURN), filter=window)
+    assert np.abs(ours - theirs).max() < (1e-5 if window == "ramp" else 3e-3) * theirs.max()
+
+
+@pytest.mark.parametrize(("width", "offset"), [(120, 0), (121, 0), (120, 3.5), (121, -20)])
+@pytest.mark.parametrize(
+    "make", [ct.fbp, lambda s: ct.fbp(s.upsample(method="trace")), lambda s: ct.tv(s).image]
+)
+def test_a_disc_lands_where_it_is(width, offset, make):
+    image = make(disc_scan(HALF_TURN, width, (width - 1) / 2 + offset, [(14, -9, 7, 1)]))
+    found = np.array(ndimage.center_of_mass(image * (image > 0.2))) - (width - 1) / 2
+    assert_allclose(found, [-9, 14], atol=0.1)
+
+
+@pytest.mark.parametrize(
+    "degrees",
+    [
+        np.linspace(0, 180, 91),
+        np.arange(0, 360, 4.0),
+        np.linspace(0, 360, 92),
+        np.arange(0, 270, 2.0),
+        np.arange(100) * 111.246,
+        np.random.default_rng(0).uniform(-700, 700, 150),
+    ],
+)
+def test_any_angles_give_the_same_grey_and_repeats_change_nothing(degrees):
+    s, repeated = disc_scan(degrees), disc_scan(np.r_[degrees, degrees[[3, 3, 8]]])
+    for image in ct.fbp(s), ct.fbp(s.upsample()):
+        assert image[58:68, 45:60].mean() == pytest.approx(1, abs=0.02)
+    assert_allclose(ct.fbp(repeated), ct.fbp(s), atol=1e-5)
+
+
+def test_a_full_turn_with_the_axis_near_the_edge():
+    image = ct.fbp(disc_scan(np.arange(0, 360, 2.0), 50, 8.0), size=96)
+    assert rms(image - disc_image()) < 0.05
+
+
+@pytest.mark.parametrize("make", [ct.fbp, lambda s: ct.tv(s).image])
+def test_an_object_wider_than_the_detector_has_no_bright_rim(make):
+    profile = make(disc_scan(HALF_TURN, 64, None, [(0, 0, 42, 1)]))[32, 1:-1]
+    assert profile.max() < 1.2 and profile.min() > 0.7
+
+
+def test_a_stack_equals_its_slices():
+    data = disc_views(SPARSE)[:, None] * [[1], [0], [3]]
+    for make in ct.fbp, lambda s: ct.tv(s).image:
+        slices = [make(ct.Sinogram(data[:, row], degrees=SPARSE)) for row in range(3)]
+        assert_array_equal(make(ct.Sinogram(data, degrees=SPARSE)), slices)
+        assert not slices[1].any()
+
+
+@pytest.fixture
+def noisy():
+    data = disc_views(SPARSE)
+    return ct.Sinogram(data + np.random.default_rng(0).normal(0, 0.4, data.shape), degrees=SPARSE)
+
+
+def test_tv_beats_fbp_and_records_its_way(noisy):
+    result = ct.tv(noisy, reference=disc_image())
+    history = result.history
+    assert result.converged and result.image.min() >= 0
+    assert history["error"][-1] == pytest.approx(rms(result.image - disc_image()))
+    assert history["error"][-1] < 0.2 * rms(ct.fbp(noisy) - disc_image())
+    assert (np.diff(history["time"]) > 0).all() and (np.diff(history["objective"]) <= 0).all()
+    assert ct.tv(noisy, nonnegative=False).image.min() < 0
+
+
+def test_tv_minimises_the_stated_objective_from_any_start(noisy):
+    def objective(u):
+        misfit = ct.project(u, degrees=SPARSE).data - noisy.data
+        steps = [np.diff(u, axis=k, append=u.take([-1], axis=k)) for k in (0, 1)]
+        return 0.5 * (misfit**2).sum() + 2 * np.hypot(*steps).sum()
+
+    results = [
+        ct.tv(noisy, weight=2, init=x, tol=1e-5) for x in ("upsampled", "fbp", np.zeros((96, 96)))
+    ]
+    best = results[0].image.astype(float)
+    assert_allclose([r.history["objective"][-1] for r in results], objective(best), rtol=1e-3)
+    rivals = (
+        best * 1.002,
+        best * 0.998,
+        0.95 * best + 0.05 * disc_image(),
+        ct.tv(noisy, weight=3).image,
+    )
+    assert objective(best) < min(map(objective, rivals))
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1e3])
+def test_tv_scales_with_the_data(noisy, scale):
+    scaled = ct.tv(ct.Sinogram(noisy.data * scale, degrees=SPARSE))
+    assert_allclose(scaled.image / scale, ct.tv(noisy).image, atol=1e-3)
+    assert scaled.weight == pytest.approx(ct.tv(noisy).weight * scale, rel=1e-4)
+
+
+def test_a_small_image_is_a_crop(noisy):
+    assert_allclose(ct.tv(noisy, size=40).image, ct.tv(noisy).image[28:68, 28:68], atol=1e-3)
