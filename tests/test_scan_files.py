@@ -120,7 +120,8 @@ def test_upsample_writes_what_the_library_computes(cli):
     expected = mi.io.read_sinogram("scan.h5", center=50, every=3).upsample(120, method="trace")
     for output in "o.h5", "o.tif", "o.npy":
         cli(
-            f"upsample scan.h5 --center 50 --every 3 --views 120 --method trace -o {output} --plot o.png"
+            "upsample scan.h5 --center 50 --every 3 --views 120 --method trace --plot o.png -o",
+            output,
         )
     again = mi.io.read_sinogram("o.h5")
     assert again.center == 50 and again.degrees[1] == 1.5

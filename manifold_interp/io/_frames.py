@@ -21,7 +21,8 @@ class Frames:
     dtype: np.dtype[Any]
     whole_frames: bool = False
     """Whether reading any row means unpacking all the rows of its frame."""
-    chosen: Array = field(default=None)  # type: ignore[assignment]
+    chosen: Array = field(default_factory=lambda: np.empty(0, int))
+    """Which frames; all if empty."""
 
     def __post_init__(self) -> None:
         if (
@@ -33,7 +34,7 @@ class Frames:
                 f"it holds {self.dtype} of shape {self.stored_shape}, but a scan is real numbers, "
                 "(view, detector) or (view, row, detector)"
             )
-        if self.chosen is None:
+        if not len(self.chosen):
             self.chosen = np.arange(self.stored_shape[0])
 
     @property

@@ -131,7 +131,7 @@ class Scan:
             data = attenuation(data, flats, self._darks.read(span) if self._darks else 0)
         if not np.isfinite(data).any():
             raise ValueError(
-                f"{self._path}: rows {span.start}:{span.stop} have no usable pixel; choose other rows"
+                f"{self._path}: rows {span.start}:{span.stop} are blank; choose other rows"
             )
         geometry = self.degrees, self.center, self.pixel_size
         return Sinogram._repaired(
@@ -146,9 +146,7 @@ class Scan:
                 "them, as --angles 0:180 on the command line or degrees=... in Python"
             )
         if not unit and looks_like_radians(angles):
-            warn(
-                f"{self._path} gives no unit for its angles; they span {np.ptp(angles):.3g}: radians"
-            )
+            warn(f"{self._path} has angles without a unit, spanning {np.ptp(angles):.3g}: radians")
             unit = "radians"
         return as_degrees(None, angles) if unit.startswith("rad") else as_degrees(angles, None)
 

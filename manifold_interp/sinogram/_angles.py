@@ -12,7 +12,7 @@ _GOLDEN_STEPS = np.pi * np.array([(5**0.5 - 1) / 2, 3 - 5**0.5, 5**0.5 - 1])
 
 
 def as_degrees(degrees: ArrayLike | None, radians: ArrayLike | None, doubt: bool = True) -> Array:
-    """Checked angles from exactly one of the two. `doubt` warns if they look like the other unit."""
+    """Checked angles from one of the two. `doubt` warns if they look like the other unit."""
     if (degrees is None) == (radians is None):
         raise ValueError("give the view angles as exactly one of degrees=... and radians=...")
     name = "radians" if degrees is None else "degrees"

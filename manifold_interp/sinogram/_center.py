@@ -28,9 +28,13 @@ def find_center(s: Sinogram) -> float:
     opposite = angles + 180
     closest = np.abs((angles[list(neighbours(angles, opposite)[:2])] - opposite + 180) % 360 - 180)
     several_pairs = np.count_nonzero(closest.min(axis=0) <= _DENSE_DEGREES) > 4
-    if not several_pairs and len(distinct(angles, 180)[0]) > 2 and not is_truncated(views):
-        if closest.min() > _DENSE_DEGREES or _has_clean_air(views):
-            return _by_mass(angles, views)
+    weighable = len(distinct(angles, 180)[0]) > 2 and not is_truncated(views)
+    if (
+        weighable
+        and not several_pairs
+        and (closest.min() > _DENSE_DEGREES or _has_clean_air(views))
+    ):
+        return _by_mass(angles, views)
     return _by_mirror(angles, views)
 
 

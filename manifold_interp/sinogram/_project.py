@@ -81,7 +81,7 @@ def field_radius(s: Sinogram) -> float:
 
 
 def each_row(work: Callable[[int, int], None], rows: int, workers: int) -> None:
-    """Call `work(row, threads)`: rows side by side if there are enough, else each on all threads."""
+    """Call `work(row, threads)`: rows side by side, or a few in turn on all threads."""
     threads = thread_count(workers)
     inner, outer = (1, threads) if rows >= threads else (threads, 1)
     in_blocks(lambda part: work(part.start, inner), rows, 1, outer)

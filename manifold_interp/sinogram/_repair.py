@@ -59,18 +59,18 @@ class Repairs:
 
 def repair(stack: Array, degrees: Array, repairs: Repairs) -> tuple[Array, Array]:
     """Mend a stack (view, row, detector) in place. Returns the usable views and their angles."""
-    bad = ~np.isfinite(stack)
+    bad = ~np.isfinite(stack) | _stuck_columns(stack)
+    bad |= bad.mean(axis=2, keepdims=True) > 0.9  # A few stray pixels cannot stand for a view.
     if bad.all():
-        raise ValueError("data has no usable pixel: all are NaN, infinite or without counts")
+        raise ValueError("data has no usable view: they are NaN, infinite or without counts")
     lost = bad.all(axis=(1, 2))
     if lost.any():
         stack, degrees, bad = stack[~lost], degrees[~lost], bad[~lost]
         repairs.views = max(repairs.views, int(lost.sum()))
-    bad |= _stuck_columns(stack)
     if not bad.any():
         return stack, degrees
     repairs.pixels += int(bad.sum())
-    empty, columns = bad.all(axis=2), np.arange(stack.shape[2])
+    empty, columns = np.asarray(bad.all(axis=2)), np.arange(stack.shape[2])
     for view, row in np.argwhere(bad.any(axis=2) & ~empty):
         line, good = stack[view, row], ~bad[view, row]
         line[~good] = np.interp(columns[~good], columns[good], line[good])
@@ -92,11 +92,9 @@ def _stuck_columns(stack: Array) -> Array:
         live = np.flatnonzero(high[row] - np.where(np.isfinite(low[row]), low[row], 0) > 0)
         for k in np.flatnonzero((np.diff(live) > 1) & (np.diff(live) <= _DEAD_WIDTH + 1)):
             left, right, run = live[k], live[k + 1], slice(live[k] + 1, live[k + 1])
-            a, b, level = stack[:, row, left], stack[:, row, right], low[row, left + 1]
-            with np.errstate(invalid="ignore"):
-                outside = np.abs((a + b) / 2 - level) > np.abs(a - b) + 1e-3 * np.abs(level)
+            sides, level = stack[:, row, [left, right]], low[row, left + 1]
+            a, b = sides[np.isfinite(sides).all(axis=1)].T
             # The column under the axis of a noiseless simulation is constant too, but fits in.
-            stuck[row, run] = outside.mean() > 0.8 and np.abs(
-                (a + b) / 2 - level
-            ).mean() > 0.1 * abs(level)
+            misfit = np.abs((a + b) / 2 - level) > np.maximum(np.abs(a - b), 0.1 * abs(level))
+            stuck[row, run] = np.count_nonzero(misfit) > 0.8 * len(a)
     return stuck

@@ -107,7 +107,7 @@ def _images(given: ArrayLike, name: str, shape: tuple[int, ...]) -> Array:
 
 
 def noise_level(views: Array) -> float:
-    """The noise's standard deviation, from differences along the detector that cancel the signal."""
+    """The noise's standard deviation, from high differences along the detector."""
     if views.shape[1] < 5:
         return 0.0
     rough = np.abs(np.diff(views, 4, axis=1))

@@ -49,7 +49,7 @@ class Solver:
         """Yields the image, its objective and its relative change: first for the start itself."""
         projector, prox = self._projector, Prox(*self._bounds)
         grey = np.abs(data).max() / min(projector.size, projector.width)
-        step = min(_SHRINKAGE * grey / max(weight, 1e-30), 10.0)
+        step = min(_SHRINKAGE * grey / weight, 10.0) if weight and grey else 10.0
         dual_step = self._filter / np.float32(step)
         damping = 1 / (1 + dual_step)
         image, change = np.clip(start, *self._bounds).astype(np.float32), np.inf
