@@ -19,9 +19,6 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
-    from . import diagnostics as diagnostics
-    from . import io as io
-    from . import sinogram as sinogram
     from .interpolation import VoronoiInterpolator, interpolate
     from .manifolds import Circle, Euclidean, Geomstats, Manifold, Mesh, Rotations, Sphere, Torus
 

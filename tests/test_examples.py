@@ -7,7 +7,8 @@ import pytest
 from helpers import ROOT
 from matplotlib.image import imread
 
-SCRIPTS = sorted(path for path in (ROOT / "examples").glob("*.py") if path.stem != "common")
+LIBRARIES = "common", "baselines", "paper_protocol"
+SCRIPTS = sorted(path for path in (ROOT / "examples").glob("*.py") if path.stem not in LIBRARIES)
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)

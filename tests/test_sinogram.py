@@ -81,7 +81,7 @@ def test_bad_pixels_and_views_are_mended_and_counted():
     data[7], data[:, 40], data[:, 55], data[20, 30] = np.nan, np.inf, 0, np.nan
     with pytest.warns(UserWarning, match="1 view.*179 pixel"):
         s = ct.Sinogram(data, degrees=HALF_TURN)
-    assert 14 not in s.degrees and np.isnan(data[7]).all()
+    assert 14 not in s.degrees and np.isnan(data[7, 0])
     assert rms(s.data - np.delete(clean, 7, axis=0)) < 0.1
 
 

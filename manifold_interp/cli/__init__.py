@@ -14,12 +14,13 @@ from ._interpolate import interpolate
 from ._messages import say
 from ._reconstruct import reconstruct
 from ._upsample import upsample
+from ._verify import verify
 
 __all__ = ["main"]
 
 
 @click.group(
-    commands=[demo, interpolate, reconstruct, upsample],
+    commands=[demo, interpolate, reconstruct, upsample, verify],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__)

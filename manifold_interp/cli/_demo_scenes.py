@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
+from .. import diagnostics
 from .. import sinogram as ct
 from .._arrays import Array
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Circle, Mesh, Sphere, Torus
 from ..plot._fields import Field, curve, surface
 from ..plot._meshes import shaded
+from ..plot._report import overview
 from ..plot._scans import side_by_side
 
 
@@ -85,10 +87,19 @@ def _tomography() -> tuple[Figure, str]:
     return side_by_side(images), f"a CT slice from 30 views, {best} (plain FBP: {plain})"
 
 
+def _claims() -> tuple[Figure, str]:
+    report = diagnostics.verify(Circle())
+    refuted = [name for name, check in report.items() if check.holds is False]
+    return overview(
+        report
+    ), f"the paper's claims on the circle; not borne out: {', '.join(refuted)}"
+
+
 SCENES: dict[str, Callable[[], tuple[Figure, str]]] = {
     "circle": _circle,
     "torus": _torus,
     "sphere": _sphere,
     "mesh": _mesh,
     "tomography": _tomography,
+    "claims": _claims,
 }

@@ -1,21 +1,16 @@
 """`manifold-interp interpolate`: from a table of samples to a table, a mesh and a picture."""
 
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from .. import manifolds
 from .._arrays import Array
 from ..io._csv_output import write_csv
 from ..io._output import check_outputs
-from ..io._table import Table, TableFormat, read_table
 from ._columns import Columns
 from ._messages import say, watched
-from ._spaces import Space, flat_space, grid_coordinates, parse_grid, sphere_space
-from ._table_options import TABLE_FLAGS
-
-Flags = SimpleNamespace
+from ._samples import Flags, check_space_flags, read_columns, read_samples
+from ._spaces import grid_coordinates, parse_grid
 
 
 def run(flags: Flags) -> None:
@@ -23,25 +18,21 @@ def run(flags: Flags) -> None:
     _check(flags)
     dim = len(flags.coords)
     sizes = flags.grid and parse_grid(flags.grid, dim + len(flags.values))
-    table = _read(flags, flags.samples, flags.coords + flags.values)
-    sites, values = _usable_rows(table, dim)
-    space = _space(flags, table.names[:dim], sites)
+    space, names, sites, values = read_samples(flags)
     mesh: Any = space.manifold
-    if flags.mesh:
-        sites = mesh._points(sites, "samples")
     if sizes:
         queries = grid_coordinates(space.axes(sizes, sites))
     else:
-        queries = _read(flags, flags.at, flags.coords).numbers if flags.at else mesh.vertices
+        queries = read_columns(flags, flags.at, flags.coords).numbers if flags.at else mesh.vertices
 
     periods = [flags.angle_period if name in flags.angle else None for name in flags.values]
     options = {name: getattr(flags, name) for name in ("max_distance", "duplicates", "workers")}
     f = Columns(space.manifold, space.points(sites), values, periods, **options)
     result = f(space.points(queries), progress=watched())
     if _wants_ply(flags):
-        _write_mesh(flags.output, mesh, table.names[dim:], result, periods[0])
+        _write_mesh(flags.output, mesh, names[dim:], result, periods[0])
     else:
-        write_csv(flags.output, table.names, [*queries.T, *result.T])
+        write_csv(flags.output, names, [*queries.T, *result.T])
     empty = np.count_nonzero(np.isnan(result).any(axis=1))
     say(
         f"interpolated {len(sites):,} samples at {len(queries):,} points"
@@ -51,7 +42,7 @@ def run(flags: Flags) -> None:
         from ..plot._figure import save
         from ._pictures import Scene
 
-        scene = Scene(f, space, table.names, sites, values)
+        scene = Scene(f, space, names, sites, values)
         if flags.mesh:
             save(scene.on_mesh(mesh._triangles()), flags.plot)
         else:
@@ -65,17 +56,9 @@ def _wants_ply(flags: Flags) -> bool:
 def _check(flags: Flags) -> None:
     """Refuse flags that do not go together, before any work is done."""
     on_mesh = flags.on == "mesh"
-    for flag, spaces in (
-        ("period", ("circle", "torus")),
-        ("radius", ("sphere",)),
-        ("mesh", ("mesh",)),
-    ):
-        if getattr(flags, flag) is not None and flags.on not in spaces:
-            raise ValueError(f"--{flag} goes with --on {' or '.join(spaces)}")
-    if on_mesh and (not flags.mesh or len(flags.coords) != 3 or flags.grid or flags.cells):
-        raise ValueError(
-            "--on mesh needs --mesh FILE and three --coords, and has no --grid or --cells"
-        )
+    check_space_flags(flags)
+    if on_mesh and (flags.grid or flags.cells):
+        raise ValueError("--on mesh has no --grid or --cells")
     if not on_mesh and (flags.at is None) == (flags.grid is None):
         raise ValueError("give one of --at QUERIES and --grid NxM")
     if _wants_ply(flags) and (flags.at or not on_mesh):
@@ -92,29 +75,6 @@ def _check(flags: Flags) -> None:
         if len(flags.values) > MAX_PANELS:
             raise ValueError(f"--plot draws at most {MAX_PANELS} columns of --values")
     check_outputs([flags.output, flags.plot], [flags.samples, flags.at, flags.mesh])
-
-
-def _read(flags: Flags, path: str, columns: list[str]) -> Table:
-    form = TableFormat(**{name: getattr(flags, name) for name in TABLE_FLAGS})
-    table = read_table(path, columns, form, lonlat=flags.on == "sphere" and len(flags.coords) == 2)
-    for note in table.notes:
-        say(note)
-    return table
-
-
-def _usable_rows(table: Table, dim: int) -> tuple[Array, Array]:
-    rows = table.numbers[~np.isnan(table.numbers[:, :dim]).any(axis=1)]
-    if np.isnan(rows[:, dim:]).all():
-        raise ValueError(f"{table.file} has no row with both coordinates and a value")
-    return rows[:, :dim], rows[:, dim:]
-
-
-def _space(flags: Flags, names: list[str], sites: Array) -> Space:
-    if flags.on == "mesh":
-        return Space(manifolds.Mesh(flags.mesh, flags.metric))
-    if flags.on == "sphere":
-        return sphere_space(names, flags.metric, flags.radius)
-    return flat_space(flags.on, sites, flags.period, flags.metric)
 
 
 def _write_mesh(

@@ -1,4 +1,4 @@
-"""The flags that settle how a table is read."""
+"""The flags that settle how a table is read, and what space its points lie in."""
 
 import csv
 from collections.abc import Callable, Sequence
@@ -16,6 +16,36 @@ def column_list(context: Any, parameter: Any, given: Sequence[str]) -> list[str]
     if not all(names) or (given and not names):
         raise click.BadParameter("a column name is empty")
     return names
+
+
+COLUMNS: dict[str, Any] = {"multiple": True, "callback": column_list, "metavar": "COLUMNS"}
+
+
+def space_options(command: Command) -> Command:
+    """Add the flags that go with `--on`."""
+    coords = (
+        "Coordinate columns, by name or by number from 1. The sphere takes lon,lat in degrees, "
+        "which is its default; a mesh's is x,y,z. Rotations take a quaternion, scalar last."
+    )
+    return with_options(
+        command,
+        click.option("--coords", help=coords, **COLUMNS),
+        click.option(
+            "--period", help="For a circle or torus: 360, or 24,none. The default is 2pi."
+        ),
+        click.option(
+            "--radius", type=float, help="Of the sphere. With lon,lat, the Earth's in km."
+        ),
+        click.option("--mesh", metavar="FILE", help="An OBJ, PLY, STL, OFF or GLB file."),
+        click.option("--metric", type=click.Choice(["geodesic", "chordal"]), default="geodesic"),
+    )
+
+
+def settle_coords(flags: Any) -> None:
+    """Fill in the usual coordinate columns of a space that has some."""
+    flags.coords = flags.coords or {"sphere": ["lon", "lat"], "mesh": ["x", "y", "z"]}.get(flags.on)
+    if not flags.coords:
+        raise click.UsageError("Missing option '--coords'.")
 
 
 def _delimiter(context: Any, parameter: Any, text: str | None) -> str | None:

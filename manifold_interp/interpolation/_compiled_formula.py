@@ -8,7 +8,7 @@ from .._lane_math import LOG2_E, exp2
 from .._lanes import WIDTH, Lanes, at, lane, load, maximum, splat, store, where
 from ..search._tiles import Tiles
 
-_FEW_COLUMNS = 12  # Past this, vectors run along the columns instead of across the queries.
+_RUN = 2 * WIDTH  # From this many columns on, vectors run along them instead of across the queries.
 
 
 def average_into(out: Array, tiles: Tiles, values: Array) -> None:
@@ -41,15 +41,26 @@ def _sum_column(w: Array, index: Array, values: Array, column: int, base: Lanes)
 
 
 @inlined
-def _sum_lane(w: Array, index: Array, values: Array, k: int, base: Array, total: Array) -> None:
-    """sum(w_i (g_i - base)) for one lane and every column."""
-    for column in range(len(base)):
-        total[column] = 0.0
-    for j in range(len(index)):
-        weight, row = w[j, k], values[index[j]]
-        if weight > 0:
-            for column in range(len(base)):
-                total[column] += weight * (row[column] - base[column])
+def _sum_lane(
+    w: Array, index: Array, values: Array, k: int, base: Array, share: float, result: Array
+) -> None:
+    """base + share * sum(w_i (g_i - base)) for one lane and every column."""
+    columns = len(base)
+    first, stop = 0, len(index)
+    while first < stop and w[first, k] == 0:  # These candidates are there for other lanes.
+        first += 1
+    while first < stop and w[stop - 1, k] == 0:
+        stop -= 1
+    for block in range(0, columns, _RUN):
+        column = min(block, columns - _RUN)  # The last run overlaps the one before.
+        low, high = load(base, column), load(base, column + WIDTH)
+        low_sum, high_sum = splat(0.0), splat(0.0)
+        for j in range(first, stop):
+            weight, place = at(w, j * WIDTH + k), at(index, j) * columns + column
+            low_sum += (load(values, place) - low) * weight
+            high_sum += (load(values, place + WIDTH) - high) * weight
+        store(result, column, low + low_sum * share)
+        store(result, column + WIDTH, high + high_sum * share)
 
 
 @kernel
@@ -69,7 +80,7 @@ def _average(
         share = 1.0 / _weigh(w, load(eps2, first), reach2)
         # Sums run over differences from the nearest value, as in `_formula.average`. A lane
         # without an answer gets a meaningless number, which the caller overwrites.
-        if columns <= _FEW_COLUMNS:
+        if columns < _RUN:
             for column in range(columns):
                 for k in range(WIDTH):
                     scratch[k] = values[nearest[first + k], column]
@@ -80,7 +91,6 @@ def _average(
         else:
             for k in range(lanes):
                 base, target = values[nearest[first + k]], out[rows[first + k]]
-                _sum_lane(w, index, values, k, base, scratch)
-                factor = lane(share, k)
+                _sum_lane(w, index, values, k, base, lane(share, k), scratch)
                 for column in range(columns):
-                    target[column] = base[column] + scratch[column] * factor
+                    target[column] = scratch[column]

@@ -17,6 +17,7 @@ from .._threads import blocks
 from ..search._base import Pairs
 
 _UNDERFLOW = 700.0  # exp(-u) is about to leave the floating-point range
+_FEW_COLUMNS = 4  # Past this, a sparse product is much faster than gathering every pair's values.
 _NUMBERS_PER_STEP = 2**21
 
 
@@ -45,11 +46,14 @@ def _columns(pairs: Pairs, values: Array) -> list[slice]:
 
 def average(pairs: Pairs, values: Array) -> Array:
     """The interpolant, as an array (query, column)."""
+    # Summing differences from the nearest value keeps a constant field exactly constant.
     w, result = weights(pairs)[:, None], values[pairs.nearest]
-    for part in _columns(pairs, values):
-        # Summing differences from the nearest value keeps a constant field exactly constant.
-        result[:, part] += pairs.sum(w * (values[pairs.index, part] - result[pairs.owner, part]))
-    return result
+    if values.shape[1] <= _FEW_COLUMNS:
+        return result + pairs.sum(w * (values[pairs.index] - result[pairs.owner]))
+    from scipy.sparse import csr_array
+
+    matrix = csr_array((w[:, 0], pairs.index, pairs.start), (len(result), len(values)))
+    return matrix @ values + (1 - pairs.sum(w)) * result
 
 
 def weight_gradients(pairs: Pairs, pulls: Array) -> Array:

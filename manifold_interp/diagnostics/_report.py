@@ -1,0 +1,114 @@
+"""The results of the checks."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._arrays import Array
+
+
+@dataclass(frozen=True)
+class Curves:
+    """What to plot for a check.
+
+    Attributes:
+        x_label: The horizontal quantity.
+        y_label: The vertical quantity.
+        lines: For each label, its x and y. Those in `references` are theory, not measurement.
+        references: The labels of the theoretical lines.
+        log: Which axes are logarithmic: "", "x", "y" or "xy".
+    """
+
+    x_label: str
+    y_label: str
+    lines: dict[str, tuple[Array, Array]]
+    references: tuple[str, ...] = ()
+    log: str = "xy"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A measurement and its verdict."""
+
+    holds: bool | None
+    summary: str
+    measured: dict[str, Any] = field(default_factory=dict)
+    curves: Curves | None = None
+    explained: bool = True
+    """For a claim that is expected to fail: whether it fails in the expected way."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """One claim and what was measured about it.
+
+    Attributes:
+        claim: What the paper says, in plain words.
+        holds: Whether that was borne out; None if the check could not run.
+        expected: Whether it should be, for the paper's interpolant.
+        as_expected: Whether the outcome is the expected one, or the check did not run.
+        summary: The main figure in a sentence, or why the check could not run.
+        reason: Why the claim is expected to fail; empty for the others.
+        measured: The figures, as plain numbers and lists.
+        curves: The data for a plot, if there are any.
+    """
+
+    claim: str
+    holds: bool | None
+    expected: bool
+    as_expected: bool
+    summary: str
+    reason: str
+    measured: dict[str, Any]
+    curves: Curves | None
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in a word or two."""
+        return {True: "holds", False: "does not hold", None: "not run"}[self.holds]
+
+
+@dataclass(frozen=True, repr=False)
+class Report(Mapping[str, Check]):
+    """The checks by name, for the manifold that `manifold` describes."""
+
+    manifold: str
+    checks: dict[str, Check]
+
+    def __getitem__(self, name: str) -> Check:
+        return self.checks[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.checks)
+
+    def __len__(self) -> int:
+        return len(self.checks)
+
+    @property
+    def ok(self) -> bool:
+        """Whether every check that ran came out as expected."""
+        return all(check.as_expected for check in self.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report without its curves, ready for JSON."""
+        checks = {
+            name: {key: _finite(value) for key, value in vars(check).items() if key != "curves"}
+            for name, check in self.items()
+        }
+        return {"manifold": self.manifold, "ok": self.ok, "checks": checks}
+
+    def __repr__(self) -> str:
+        lines = [self.manifold, f"{'check':<22}{'claim':<15}{'expected':<10}measured"]
+        for name, check in self.items():
+            agreed = "-" if check.holds is None else "yes" if check.as_expected else "NO"
+            lines.append(f"{name:<22}{check.verdict:<15}{agreed:<10}{check.summary}")
+        return "\n".join(lines)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

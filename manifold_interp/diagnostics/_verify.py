@@ -1,0 +1,105 @@
+"""The list of claims, and running their checks."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Seed
+from ..interpolation import VoronoiInterpolator
+from ..manifolds import Manifold
+from . import _near_samples, _refinement
+from ._diffusion import diffusion_limit
+from ._report import Check, Finding, Report
+from ._setting import Build, CannotRun, Setting
+from ._spectrum import spectral_attenuation
+
+
+class _Claim(NamedTuple):
+    measure: Callable[[Setting], Finding]
+    words: str
+    why_not: str = ""
+
+
+_CLAIMS = (
+    _Claim(
+        _near_samples.exact_interpolation,
+        "The interpolant takes each sample's value at that sample, and tends to it from all sides.",
+    ),
+    _Claim(_near_samples.vanishing_gradient, "Its gradient is zero at every sample."),
+    _Claim(
+        _near_samples.gradient_decay,
+        "At a distance t from a sample whose nearest neighbour is r away, the gradient is at most "
+        "a constant times exp(-r^2 / 4t^2) / t^4.",
+    ),
+    _Claim(
+        _near_samples.lp_decay,
+        "The gradient's L^p norm over small balls around the samples decays at that rate too.",
+    ),
+    _Claim(_refinement.covering, "The largest gap between the samples closes as more are drawn."),
+    _Claim(
+        diffusion_limit,
+        "A Gaussian average of bandwidth eps is g + (eps^2 / 2) Lap g, up to higher orders.",
+        "The kernel exp(-d^2 / eps^2) has variance eps^2 / 2 along each axis, and Taylor's formula "
+        "halves that. Uneven sampling also pulls the average towards the denser side. The limit is "
+        "g + (eps^2 / 4)(Lap g + 2 grad log rho . grad g), with rho the sampling density.",
+    ),
+    _Claim(
+        spectral_attenuation,
+        "High frequencies are damped, above a cut-off that rises with the number of samples.",
+    ),
+    _Claim(
+        _refinement.gradient_energy,
+        "The gradient's L^p norm over the whole manifold tends to zero as the samples multiply.",
+        "An exact interpolant must climb from each sample's value to the next, so in the limit it "
+        "varies at least as much as the function does. Its flat spots only make it steeper between "
+        "them. The proof treats as fixed a Lipschitz constant that grows with the sample count.",
+    ),
+)
+
+
+def verify(
+    manifold: Manifold,
+    *,
+    points: Any = None,
+    values: Any = None,
+    build: Build = VoronoiInterpolator,
+    rng: Seed = 0,
+) -> Report:
+    """Measure the paper's eight claims on a manifold.
+
+    Two are expected not to hold as printed: `diffusion_limit` and `gradient_energy`. A check that
+    needs a method which the manifold lacks is not run, and says so.
+
+    Args:
+        manifold: The space.
+        points: The samples; by default 512 random ones.
+        values: Their values, of which the first column is used; by default a smooth function.
+        build: `build(manifold, points, values)` gives the interpolant to test: any callable.
+        rng: A seed or a generator.
+    """
+    if not isinstance(manifold, Manifold):
+        raise ValueError(f"manifold must be a Manifold such as Sphere(); got {manifold!r:.60}")
+    setting = Setting(manifold, points, values, build, np.random.default_rng(rng))
+    checks = {}
+    for claim in _CLAIMS:
+        try:
+            with warnings.catch_warnings():  # Subsets may miss pieces, which are then left out.
+                warnings.filterwarnings("ignore", ".*has no sample")
+                found = claim.measure(setting)
+        except (CannotRun, NotImplementedError) as obstacle:
+            found = Finding(None, str(obstacle))
+        expected = not claim.why_not
+        agrees = found.holds is None or (found.holds == expected and found.explained)
+        checks[claim.measure.__name__] = Check(
+            claim.words,
+            found.holds,
+            expected,
+            agrees,
+            found.summary,
+            claim.why_not,
+            found.measured,
+            found.curves,
+        )
+    return Report(repr(manifold), checks)

@@ -1,0 +1,102 @@
+"""A report of the checks as one self-contained web page."""
+
+import base64
+import io
+from html import escape
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..diagnostics import Check, Curves, Report
+from ..io._output import replacing
+from ._figure import panels
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
+section { display: flex; flex-wrap: wrap; gap: 0 2rem; border-top: 1px solid #ccc; padding: 1rem 0 }
+section div { flex: 1 1 22rem } img { width: 28rem; max-width: 100%; align-self: start }
+h2 { margin: 0; font-size: 1.2rem } td { padding: 0 1.5rem 0 0 } table { margin-bottom: 1.5rem }
+.holds { color: #176b2c } .refuted { color: #8a5300 } .surprise { color: #b3001b }
+.skipped { color: #666 }
+"""
+_PAPER = (
+    "A. Almeida Gomez, <i>A Data-Driven Interpolation Method on Smooth Manifolds via Diffusion "
+    "Processes and Voronoi Tessellations</i>"
+)
+
+
+def write_report(path: str, report: Report, source: str) -> None:
+    """Write the page. `source` says where the samples came from."""
+    outcome = "Every check that ran came" if report.ok else "Some checks did not come"
+    overview = "".join(
+        f'<tr><td><a href="#{name}">{_title(name)}</a></td><td>{_verdict(check)}</td></tr>'
+        for name, check in report.items()
+    )
+    page = (
+        '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>The claims on {escape(report.manifold)}</title><style>{_STYLE}</style>"
+        f"<h1>The paper's claims, measured</h1><p>From {_PAPER}.</p>"
+        f"<p>On <code>{escape(report.manifold)}</code>, with {escape(source)}. "
+        f"<b>{outcome} out as expected.</b></p><table>{overview}</table>"
+        + "".join(_section(name, check) for name, check in report.items())
+        + "</html>\n"
+    )
+    with replacing(path) as temporary:
+        temporary.write_text(page, "utf-8")
+
+
+def overview(report: Report) -> Figure:
+    """The plots of all the checks that ran."""
+    drawn = {name: check.curves for name, check in report.items() if check.curves}
+    figure, axes = panels(len(drawn), (4, 3.2), 4)
+    for ax, (name, curves) in zip(axes, drawn.items()):
+        draw_curves(ax, curves)
+        ax.set_title(f"{_title(name)}: {report[name].verdict}")
+    return figure
+
+
+def draw_curves(ax: Any, curves: Curves) -> None:
+    """Measurements as solid lines, theory as dashed ones. On a log scale, zero is the bottom."""
+    for label, (x, y) in curves.lines.items():
+        style = "--" if label in curves.references else "o-" if len(x) < 12 else "-"
+        ax.plot(x, np.maximum(y, 1e-17) if "y" in curves.log else y, style, label=label)
+    scales = {f"{axis}scale": "log" for axis in curves.log}
+    ax.set(xlabel=curves.x_label, ylabel=curves.y_label, **scales)
+    if "y" not in curves.log:
+        ax.set_ylim(bottom=0, top=1.1 * ax.get_ylim()[1])
+    if "x" in curves.log and len(x) < 4:
+        ax.set_xticks(x, [f"{tick:.4g}" for tick in x])
+        ax.set_xticks([], minor=True)
+    ax.legend(fontsize="small")
+
+
+def _title(name: str) -> str:
+    return name.replace("_", " ").capitalize()
+
+
+def _verdict(check: Check) -> str:
+    kind = {True: "holds", False: "refuted", None: "skipped"}[check.holds]
+    remark = "" if check.holds is None else ", as expected" if check.as_expected else ": unexpected"
+    return f'<b class="{kind if check.as_expected else "surprise"}">{check.verdict}{remark}</b>'
+
+
+def _section(name: str, check: Check) -> str:
+    parts = {"Claim": check.claim, "Not run" if check.holds is None else "Measured": check.summary}
+    if check.reason:
+        parts["Why it fails as printed"] = check.reason
+    if "discrete_tv" in check.measured:
+        parts["The discrete TV functional"] = f"{check.measured['discrete_tv']:.3g}"
+    text = "".join(f"<p><b>{label}:</b> {escape(words)}</p>" for label, words in parts.items())
+    picture = ""
+    if check.curves:
+        figure, (ax,) = panels(1, (5, 3.1), 1)
+        draw_curves(ax, check.curves)
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=120)
+        alt = escape(f"{check.curves.y_label} against {check.curves.x_label}")
+        data = base64.b64encode(png.getvalue()).decode()
+        picture = f'<img alt="{alt}" src="data:image/png;base64,{data}">'
+    heading = f"<h2>{_title(name)}: {_verdict(check)}</h2>"
+    return f'<section id="{name}"><div>{heading}{text}</div>{picture}</section>'

@@ -1,0 +1,151 @@
+"""Each check gives its verdict for the paper's interpolant, and the other one when it should."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import trimesh
+from helpers import Taxicab
+from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
+
+import manifold_interp as mi
+from manifold_interp.diagnostics import frequency_response, verify
+
+CIRCLE = mi.Circle()
+VERDICTS = {
+    "exact_interpolation": True,
+    "vanishing_gradient": True,
+    "gradient_decay": True,
+    "lp_decay": True,
+    "covering": True,
+    "diffusion_limit": False,
+    "spectral_attenuation": True,
+    "gradient_energy": False,
+}
+
+
+def verdicts(report):
+    return {name: check.holds for name, check in report.items()}
+
+
+def spline(circle, points, values):
+    order = np.argsort(points)
+    knots = np.append(points[order], points.min() + circle.period)
+    return CubicSpline(knots, values[np.append(order, order[0])], bc_type="periodic")
+
+
+def kernel(weight):
+    def build(manifold, points, values):
+        def average(queries):
+            w = weight(manifold.distance(queries[:, None], points))
+            return (w / w.sum(axis=1, keepdims=True)) @ values
+
+        return average
+
+    return build
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("space", [CIRCLE, mi.Torus((360, 100)), mi.Sphere(radius=6371)], ids=repr)
+def test_verdicts_do_not_depend_on_the_seed(space, seed):
+    report = verify(space, rng=seed)
+    assert report.ok and verdicts(report) == VERDICTS
+    assert report["diffusion_limit"].measured["coefficient"] == pytest.approx(0.25, abs=0.01)
+
+
+def test_a_mesh():
+    report = verify(mi.Mesh(trimesh.creation.box((1, 2, 3))))
+    assert report.ok and verdicts(report) == VERDICTS
+
+
+@pytest.mark.parametrize("space", [mi.Rotations(), mi.Euclidean(2), mi.Sphere(3)], ids=repr)
+def test_spaces_without_known_eigenfunctions(space):
+    report = verify(space)
+    assert report.ok and verdicts(report) == VERDICTS | {"spectral_attenuation": None}
+
+
+def test_a_space_with_only_a_distance_says_what_it_lacks():
+    report = verify(Taxicab(), points=mi.Euclidean(2).sample(50, 0))
+    assert report.ok and report["exact_interpolation"].holds
+    assert report["covering"].holds is None and "sample" in report["covering"].summary
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_cubic_spline_is_exact_but_not_flat(seed):
+    report = verify(CIRCLE, build=spline, rng=seed)
+    assert not report.ok and report["exact_interpolation"].holds
+    assert {report[n].holds for n in ("vanishing_gradient", "gradient_decay", "lp_decay")} == {
+        False
+    }
+
+
+def test_inverse_distance_weights_are_flat_but_decay_too_slowly():
+    report = verify(CIRCLE, build=kernel(lambda d: (d + 1e-30) ** -4))
+    assert report["vanishing_gradient"].holds and report["gradient_decay"].holds is False
+
+
+def test_a_fixed_bandwidth_is_not_exact_and_its_cut_off_stays_put():
+    report = verify(CIRCLE, build=kernel(lambda d: np.exp(-((d / 0.6) ** 2))))
+    assert report["exact_interpolation"].holds is report["spectral_attenuation"].holds is False
+
+
+def test_a_special_case_at_the_samples_is_not_exactness():
+    check = verify(CIRCLE, build=kernel(lambda d: np.exp(-(d**2)) + 1e30 * (d == 0)))[
+        "exact_interpolation"
+    ]
+    assert check.measured["error_at_samples"] < 1e-12 and check.holds is False
+
+
+def test_samples_on_a_patch_do_not_cover():
+    points = mi.Sphere().sample(1000, 0)
+    assert verify(mi.Sphere(), points=points[points[:, 2] > 0])["covering"].holds is False
+
+
+def test_gradient_energy_does_vanish_for_an_interpolant_that_fades():
+    report = verify(CIRCLE, build=lambda m, p, v: mi.VoronoiInterpolator(m, p, v / len(p)))
+    assert report["gradient_energy"].holds and not report["gradient_energy"].as_expected
+
+
+def test_the_diffusion_constant_is_measured_and_not_assumed():
+    class Lopsided(mi.Torus):
+        def distance(self, a, b):
+            step = self.log(a, b)  # Twice as short away from the axes and the diagonals.
+            return np.hypot(*step.T).T / (1 + np.sin(4 * np.arctan2(*step.T).T) ** 2)
+
+    assert not verify(Lopsided())["diffusion_limit"].as_expected
+
+
+def test_gains_on_the_circle():
+    response = frequency_response(CIRCLE, np.arange(64) * np.pi / 32, 97)
+    assert_allclose(response.eigenvalues[:5], [0, 1, 1, 4, 4])
+    gains = response.gain[[1, 15, 31, 47, 95]]
+    assert_allclose(gains, [0.9995, 0.9710, 0.8875, 0.7593, 0.2633], atol=0.001)
+    assert response.leakage[0] < 1e-12 < response.leakage[1] < response.leakage[47]
+
+
+def test_a_mesh_of_the_sphere_responds_like_the_sphere():
+    points = mi.Sphere().sample(60, 0)
+    exact, meshed = (
+        frequency_response(m, points, 16)
+        for m in (mi.Sphere(), mi.Mesh(trimesh.creation.icosphere(4)))
+    )
+    assert_allclose(exact.eigenvalues, np.repeat([0, 2, 6, 12], [1, 3, 5, 7]))
+    assert_allclose(meshed.eigenvalues, exact.eigenvalues, rtol=0.01)
+    assert meshed.gain[9:].mean() == pytest.approx(exact.gain[9:].mean(), abs=0.01)
+
+
+def test_command_line(cli):
+    status, out, _ = cli("verify --on circle --json --report r.html")
+    assert status == 0 and {k: c["holds"] for k, c in json.loads(out)["checks"].items()} == VERDICTS
+    page = Path("r.html").read_text()
+    assert page.count("data:image/png") == 8 and "http" not in page.split("base64")[0]
+
+
+def test_own_samples_that_fail_and_a_hostile_name(cli):
+    rows = np.random.default_rng(0).random((100, 2))
+    np.savetxt("s.csv", rows, delimiter=",", header="t,<script>", comments="")
+    status, out, _ = cli("verify s.csv --on circle --coords t --values <script> --report r.html")
+    assert status == 1 and "NO" in out
+    assert "<script>" not in Path("r.html").read_text()
