@@ -19,14 +19,12 @@ def _quietly(model, x, y):
 
 
 def network(x, y, quick):
-    """Two hidden layers of 64 units. Inputs are spread wide, so it can learn fine detail."""
-    centre, spread, level, scale = x.mean(axis=0), x.std(axis=0) / 5, y.mean(axis=0), y.std()
-    model = MLPRegressor((64, 64), activation="tanh", solver="lbfgs", alpha=1e-3, random_state=0)
-    _quietly(
-        model.set_params(max_iter=10 if quick else 1500, tol=1e-7),
-        (x - centre) / spread,
-        (y - level) / scale,
-    )
+    """Three hidden layers of 64 units. Inputs are spread wide, so it can learn fine detail."""
+    centre, spread, level, scale = x.mean(axis=0), x.std(axis=0) / 3, y.mean(axis=0), y.std()
+    epochs = 5 if quick else 600
+    model = MLPRegressor(hidden_layer_sizes=(64, 64, 64), learning_rate_init=3e-3, random_state=0)
+    model.set_params(batch_size=min(64, len(x)), max_iter=epochs, n_iter_no_change=epochs)
+    _quietly(model, (x - centre) / spread, (y - level) / scale)
     return lambda new: model.predict((new - centre) / spread) * scale + level
 
 

@@ -15,7 +15,8 @@ else:
     angles = rng.choice([[-63, -43], [-120, 150], [60, 40]], 3000) + rng.normal(0, 30, (3000, 2))
     bond = 111 + 2 * np.cos(np.radians(angles[:, 1])) + rng.normal(0, 0.5, 3000)
 
-f = mi.VoronoiInterpolator(mi.Torus((360, 360)), angles, bond)
+f = mi.VoronoiInterpolator(mi.Torus((360, 360)), angles, bond, order="auto", smoothing="auto")
+print(f"order {f.order}, smoothing {f.smoothing:g}")
 print(f"leave-one-out error {rms(f.leave_one_out() - bond):.2f}, spread {bond.std():.2f} degrees")
 
 axis = np.linspace(-180, 180, 60 if args.quick else 300)

@@ -8,7 +8,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from ._arrays import Array
 from ._jit import inlined
-from ._lanes import Lanes, anywhere, polynomial, shift_bits, where
+from ._lanes import Lanes, anywhere, exponent_field, polynomial, to_exponent, where
 
 
 def _fit(f: Callable[[Array], Array], low: float, high: float, degree: int) -> tuple[float, ...]:
@@ -22,20 +22,30 @@ def _stretch(s: Array) -> Array:
 
 # The relative error of each fit is below 3e-14.
 _EXP2 = _fit(np.exp2, -0.5, 0.5, 9)
+_LOG = _fit(lambda s: 2 * np.arctanh(np.sqrt(s)) / np.sqrt(s), 0.0, 0.03, 7)
 _SHORT_ARC = 0.01
 _STRETCH_SHORT = _fit(_stretch, 0.0, _SHORT_ARC, 5)
 _STRETCH_LONG = _fit(_stretch, 0.0, 0.5, 15)
 
 # Adding this rounds to a whole number, and leaves that number's exponent field in the low bits.
 _ROUNDER = 1.5 * 2.0**52 + 1023
-LOG2_E = math.log2(math.e)
+LOG2_E, _LN_2, _ROOT_2 = math.log2(math.e), math.log(2), math.sqrt(2)
 
 
 @inlined
 def exp2(x: Lanes) -> Lanes:
     """2 ** x, for x between -1022 and 1023."""
     rounded = x + _ROUNDER
-    return polynomial(_EXP2, x - (rounded - _ROUNDER)) * shift_bits(rounded, 52)
+    return polynomial(_EXP2, x - (rounded - _ROUNDER)) * to_exponent(rounded)
+
+
+@inlined
+def log(x: Lanes) -> Lanes:
+    """The natural logarithm, for positive normal numbers."""
+    exponent = exponent_field(x * _ROOT_2) - 1023.0
+    mantissa = x * to_exponent(_ROUNDER - exponent)
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    return exponent * _LN_2 + z * polynomial(_LOG, z * z)
 
 
 @inlined

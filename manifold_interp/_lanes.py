@@ -253,19 +253,29 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
 
 
 @intrinsic
-def shift_bits(typing: Any, vector: Any, places: Any) -> Any:
-    """Shift the bit pattern of each double: left by a positive count, right by a negative one."""
-    if not isinstance(places, types.IntegerLiteral):
-        return None
-    count = places.literal_value
+def to_exponent(typing: Any, vector: Any) -> Any:
+    """The doubles whose exponent fields are the lowest bits of these, and whose mantissas are 0."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         integers = ir.VectorType(ir.IntType(64), WIDTH)
-        shift = builder.shl if count > 0 else builder.lshr
-        shifted = shift(builder.bitcast(args[0], integers), integers([abs(count)] * WIDTH))
+        shifted = builder.shl(builder.bitcast(args[0], integers), integers([52] * WIDTH))
         return builder.bitcast(shifted, args[0].type)
 
-    return vector(vector, places), emit
+    return vector(vector), emit
+
+
+@intrinsic
+def exponent_field(typing: Any, vector: Any) -> Any:
+    """The biased binary exponent of each positive double, as a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(64), WIDTH)
+        field = builder.lshr(builder.bitcast(args[0], integers), integers([52] * WIDTH))
+        return builder.sitofp(
+            builder.trunc(field, ir.VectorType(ir.IntType(32), WIDTH)), args[0].type
+        )
+
+    return vector(vector), emit
 
 
 @intrinsic

@@ -51,11 +51,11 @@ def _sphere() -> tuple[Figure, str]:
 
     axes = [np.arange(-179.75, 180, 0.5), np.arange(-89.75, 90, 0.5)]
     sites, grid = Sphere().sample(3000, rng=0), Sphere.from_lonlat(*np.meshgrid(*axes))
-    f = VoronoiInterpolator(Sphere(), sites, climate(sites))
+    f = VoronoiInterpolator(Sphere(), sites, climate(sites), order="auto")
     field = Field("temperature", f(grid), climate(sites))
     lonlat = np.column_stack(Sphere.to_lonlat(sites))
     figure = surface(axes, ["longitude", "latitude"], lonlat, [field], None, world=True)
-    return figure, f"3,000 stations to a world map, {_error(field.on_grid, climate(grid))}"
+    return figure, f"3,000 stations at order {f.order}, {_error(field.on_grid, climate(grid))}"
 
 
 def _mesh() -> tuple[Figure, str]:

@@ -8,6 +8,13 @@ import click
 from ._table_options import COLUMNS, settle_coords, space_options, table_options
 
 
+def _smoothing(context: Any, parameter: Any, text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise click.BadParameter("give a number, or auto") from None
+
+
 @click.command()
 @click.argument("samples")
 @click.option(
@@ -36,6 +43,23 @@ from ._table_options import COLUMNS, settle_coords, space_options, table_options
 @click.option("--plot", metavar="FILE", help="Also draw the result, as PNG, PDF or SVG.")
 @click.option("--cells", is_flag=True, help="Outline the Voronoi cells in the picture.")
 @click.option("--max-distance", type=float, help="Give NaN this far from all samples (globe: km).")
+@click.option(
+    "--order",
+    type=click.Choice([*"01234", "auto"]),
+    default="0",
+    help="0 is the paper's formula; 1 to 4 are ever smoother; auto chooses from the data.",
+)
+@click.option(
+    "--smoothing", default="0", callback=_smoothing, help="For noisy data: a number, or auto."
+)
+@click.option(
+    "--interval",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    is_flag=False,
+    flag_value=0.9,
+    metavar="[LEVEL]",
+    help="Add prediction intervals, by default at 0.9, as columns NAME_low and NAME_high.",
+)
 @click.option("--duplicates", type=click.Choice(["mean", "raise"]), default="mean")
 @click.option("--workers", type=int, default=-1, help="Threads. The default is every core.")
 @table_options
@@ -48,6 +72,7 @@ def interpolate(**given: Any) -> None:
     """
     flags = SimpleNamespace(**given)
     settle_coords(flags)
+    flags.order = flags.order if flags.order == "auto" else int(flags.order)
     by_key = {name.casefold(): name for name in flags.values}
     flags.angle = [by_key.get(name.casefold(), name) for name in flags.angle]
     flags.values += [name for name in flags.angle if name not in flags.values]

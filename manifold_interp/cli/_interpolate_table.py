@@ -12,6 +12,8 @@ from ._messages import say, watched
 from ._samples import Flags, check_space_flags, read_columns, read_samples
 from ._spaces import grid_coordinates, parse_grid
 
+INTERPOLATOR_FLAGS = ("order", "smoothing", "max_distance", "duplicates", "workers")
+
 
 def run(flags: Flags) -> None:
     """Carry out the command."""
@@ -26,13 +28,19 @@ def run(flags: Flags) -> None:
         queries = read_columns(flags, flags.at, flags.coords).numbers if flags.at else mesh.vertices
 
     periods = [flags.angle_period if name in flags.angle else None for name in flags.values]
-    options = {name: getattr(flags, name) for name in ("max_distance", "duplicates", "workers")}
+    options = {name: getattr(flags, name) for name in INTERPOLATOR_FLAGS}
     f = Columns(space.manifold, space.points(sites), values, periods, **options)
     result = f(space.points(queries), progress=watched())
+    header, table = list(names), result
+    if flags.interval:
+        header += [f"{name}_{side}" for name in names[dim:] for side in ("low", "high")]
+        table = np.hstack([result, f.interval(space.points(queries), flags.interval)])
     if _wants_ply(flags):
-        _write_mesh(flags.output, mesh, names[dim:], result, periods[0])
+        _write_mesh(flags.output, mesh, header[dim:], table, periods[0])
     else:
-        write_csv(flags.output, names, [*queries.T, *result.T])
+        write_csv(flags.output, header, [*queries.T, *table.T])
+    for line in f.errors(names[dim:]):
+        say(line)
     empty = np.count_nonzero(np.isnan(result).any(axis=1))
     say(
         f"interpolated {len(sites):,} samples at {len(queries):,} points"
@@ -63,6 +71,8 @@ def _check(flags: Flags) -> None:
         raise ValueError("give one of --at QUERIES and --grid NxM")
     if _wants_ply(flags) and (flags.at or not on_mesh):
         raise ValueError("a .ply output holds a value at every vertex: use --on mesh, without --at")
+    if flags.interval and flags.angle:
+        raise ValueError("--interval does not work for --angle columns; run those separately")
     if flags.cells and not flags.plot:
         raise ValueError("--cells goes with --plot")
     if flags.plot:

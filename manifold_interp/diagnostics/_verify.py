@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Seed
 from ..interpolation import VoronoiInterpolator
+from ..interpolation._options import check_manifold
 from ..manifolds import Manifold
 from . import _near_samples, _refinement
 from ._diffusion import diffusion_limit
@@ -79,8 +80,7 @@ def verify(
         build: `build(manifold, points, values)` gives the interpolant to test: any callable.
         rng: A seed or a generator.
     """
-    if not isinstance(manifold, Manifold):
-        raise ValueError(f"manifold must be a Manifold such as Sphere(); got {manifold!r:.60}")
+    check_manifold(manifold, "manifold")
     setting = Setting(manifold, points, values, build, np.random.default_rng(rng))
     checks = {}
     for claim in _CLAIMS:

@@ -1,7 +1,7 @@
 """The interpolant of a complete table: distinct sites, and a value in every column at each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,12 @@ class Settings:
     tol: float
     max_distance: float
     workers: int
+    order: int = 0
+    smoothing: float = 0.0
+
+    def unlimited(self) -> "Settings":
+        """These settings without `max_distance`."""
+        return replace(self, max_distance=np.inf)
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Fit:
         call: Call,
         skip: Array | None = None,
         pulls: bool = False,
+        reach: float | None = None,
     ) -> Array:
         """Pass each batch to `consume`, on threads. Returns each query's nearest site, or -1."""
         nearest = np.full(len(queries), -1, np.int32)
@@ -54,7 +61,7 @@ class Fit:
                 call.advance(len(batch.rows))
 
         settings = self.settings
-        reach = _formula.reach(settings.tol, len(self.points))
+        reach = reach or _formula.reach(settings.tol, len(self.points))
         request = Request(queries, reach, settings.max_distance, skip, settings.workers, pulls)
         drain(self.search.streams(request), record, settings.workers)
         if skip is None and settings.max_distance == np.inf:
@@ -93,6 +100,19 @@ class Fit:
 
         self.visit(queries, consume, call, pulls=True)
         return out
+
+    def visit_weights(
+        self, queries: Array, consume: Callable[[Array, Any], object], call: Call
+    ) -> None:
+        """Pass on pieces of the weight matrix: some queries, and a sparse array (query, site).
+
+        If a query comes up again, its rows add up.
+        """
+
+        def convert(batch: Batch) -> None:
+            consume(batch.rows, _formula.weight_matrix(batch.pairs(), len(self.points)))
+
+        self.visit(queries, convert, call)
 
     def _pulls(self, queries: Array, pairs: Pairs) -> Array:
         if pairs.pulls is not None:

@@ -9,12 +9,16 @@ The search supplies u as `Pairs.ratio`. `_compiled_formula` is the same sum for 
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays import Array
 from .._threads import blocks
 from ..search._base import Pairs
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _UNDERFLOW = 700.0  # exp(-u) is about to leave the floating-point range
 _FEW_COLUMNS = 4  # Past this, a sparse product is much faster than gathering every pair's values.
@@ -39,6 +43,14 @@ def weights(pairs: Pairs) -> Array:
     return w / pairs.sum(w)[pairs.owner]
 
 
+def weight_matrix(pairs: Pairs, samples: int) -> "csr_array":
+    """The same weights as a matrix (query, sample)."""
+    from scipy.sparse import csr_array
+
+    layout = pairs.index.astype(np.int32), pairs.start.astype(np.int32)
+    return csr_array((weights(pairs), *layout), (len(pairs.rows), samples))
+
+
 def _columns(pairs: Pairs, values: Array) -> list[slice]:
     """Few enough columns at a time that an array (pair, column) stays small."""
     return blocks(values.shape[1], _NUMBERS_PER_STEP // max(1, len(pairs.index)))
@@ -46,32 +58,29 @@ def _columns(pairs: Pairs, values: Array) -> list[slice]:
 
 def average(pairs: Pairs, values: Array) -> Array:
     """The interpolant, as an array (query, column)."""
+    if values.shape[1] > _FEW_COLUMNS:
+        return weight_matrix(pairs, len(values)) @ values
     # Summing differences from the nearest value keeps a constant field exactly constant.
-    w, result = weights(pairs)[:, None], values[pairs.nearest]
-    if values.shape[1] <= _FEW_COLUMNS:
-        return result + pairs.sum(w * (values[pairs.index] - result[pairs.owner]))
-    from scipy.sparse import csr_array
-
-    matrix = csr_array((w[:, 0], pairs.index, pairs.start), (len(result), len(values)))
-    return matrix @ values + (1 - pairs.sum(w)) * result
+    base = values[pairs.nearest]
+    return base + pairs.sum(weights(pairs)[:, None] * (values[pairs.index] - base[pairs.owner]))
 
 
-def weight_gradients(pairs: Pairs, pulls: Array) -> Array:
-    """The gradient of each normalised weight, given pull_i = -grad(d_i^2) / 2 as (pair, axis).
+def log_weight_gradients(pairs: Pairs, pulls: Array) -> Array:
+    """The gradient of each log w_i, given pull_i = -grad(d_i^2) / 2 as (pair, axis).
 
-    With k the nearest sample, -grad u_i = 2 (pull_i - u_i pull_k) / eps^2.
+    With k the nearest sample, it is -grad u_i = 2 (pull_i - u_i pull_k) / eps^2.
     """
-    w = weights(pairs)[:, None]
     eps = np.where(pairs.eps > 0, pairs.eps, np.inf)[pairs.owner, None]
     nearest_pull = pulls[pairs.index == pairs.nearest[pairs.owner]][pairs.owner]
     # Two divisions, since eps^2 can underflow.
-    slope = 2 * w * ((pulls - pairs.ratio[:, None] * nearest_pull) / eps) / eps
-    return slope - w * pairs.sum(slope)[pairs.owner]
+    return 2 * ((pulls - pairs.ratio[:, None] * nearest_pull) / eps) / eps
 
 
 def gradient(pairs: Pairs, pulls: Array, values: Array) -> Array:
     """The interpolant's gradient, as an array (query, column, axis)."""
-    slopes = weight_gradients(pairs, pulls)
+    w = weights(pairs)[:, None]
+    slopes = w * log_weight_gradients(pairs, pulls)
+    slopes -= w * pairs.sum(slopes)[pairs.owner]
     result = np.empty((len(pairs.rows), values.shape[1], pulls.shape[1]))
     for part in _columns(pairs, values):
         rise = values[pairs.index, part] - values[pairs.nearest, part][pairs.owner]

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, check_choice, check_count, check_positive, flat_rows
-from .._threads import thread_count
+from .._arrays import Array, check_choice, check_count, flat_rows
 from ..manifolds._base import Manifold
 from ..search._base import Request
 from ._call import reporting
 from ._fit import Settings
 from ._model import Model
+from ._options import build_model, check_manifold, check_settings
 from ._samples import Samples, assign_sites, refuse_duplicates
 from ._values import ValueLayout, as_values
 
@@ -36,6 +36,11 @@ class VoronoiInterpolator:
         manifold: The space that the points lie in.
         points: The sample sites, of shape (n, *manifold.point_shape).
         values: Their values, of shape (n, ...): real or complex, NaN or masked where missing.
+        order: 0 is the formula above. 1 to 4 put a small spline, from rough to very smooth, in
+            place of each g_i: still exact and continuous, but free to leave the values' range.
+            "auto" picks the order with the least leave-one-out error.
+        smoothing: Above 0, the result no longer passes through noisy values. It has no unit: 0.1
+            is light, 100 heavy. "auto" picks it by leave-one-out error.
         codomain: A manifold in which the values live, such as `Circle(360)` for directions. The
             average is then the weighted Frechet mean; where that is not unique it is NaN.
         max_distance: Queries with no sample this close give NaN.
@@ -66,6 +71,8 @@ class VoronoiInterpolator:
         points: Any,
         values: Any,
         *,
+        order: int | str = 0,
+        smoothing: float | str = 0.0,
         codomain: Manifold | None = None,
         max_distance: float | None = None,
         duplicates: str = "mean",
@@ -73,20 +80,10 @@ class VoronoiInterpolator:
         tol: float = 1e-12,
         workers: int = -1,
     ) -> None:
-        if not isinstance(manifold, Manifold):
-            raise ValueError(f"manifold must be a Manifold such as Sphere(); got {manifold!r:.60}")
-        if codomain is not None and not isinstance(codomain, Manifold):
-            raise ValueError(
-                f"codomain must be a Manifold such as Circle(360); got {codomain!r:.60}"
-            )
-        if not isinstance(tol, Real) or not 0 <= tol < 1:
-            raise ValueError(f"tol must be at least 0 and below 1; got {tol!r}")
-        if max_distance is None or max_distance == math.inf:
-            max_distance = math.inf
-        elif max_distance != 0:
-            check_positive(max_distance, "max_distance")
-        thread_count(workers)
-        self._manifold = manifold
+        self._manifold = check_manifold(manifold, "manifold")
+        if codomain is not None:
+            check_manifold(codomain, "codomain")
+        settings = check_settings(tol, max_distance, workers)
         self._duplicates = check_choice(duplicates, "duplicates", ("mean", "raise"))
         self._nan_policy = check_choice(nan_policy, "nan_policy", ("omit", "raise"))
         self._adding = threading.Lock()
@@ -97,12 +94,22 @@ class VoronoiInterpolator:
         values = as_values(values, codomain)
         self._layout = ValueLayout.of(values, leading)
         samples = Samples.build(manifold, codomain, *self._new_rows(sites, points, values, None))
-        self._model = Model(samples, Settings(float(tol), float(max_distance), workers))
+        self._model = build_model(samples, settings, order, smoothing)
 
     @property
     def manifold(self) -> Manifold:
         """The space that the samples lie in."""
         return self._manifold
+
+    @property
+    def order(self) -> int:
+        """The order in use. What "auto" chose is kept when samples are added."""
+        return self._model.settings.order
+
+    @property
+    def smoothing(self) -> float:
+        """The smoothing in use."""
+        return self._model.settings.smoothing
 
     def __call__(self, queries: Any, *, progress: bool = False) -> Array:
         """The values at `queries`, of shape: their leading axes + the values' trailing axes.
@@ -166,6 +173,26 @@ class VoronoiInterpolator:
         with reporting(len(points)) as call:
             columns = model.evaluate(points, self._layout.real_dtype, call, skip=sites)
         return self._layout.from_columns(columns, (len(points),))
+
+    def interval(self, queries: Any, level: float = 0.9) -> tuple[Array, Array]:
+        """(low, high): where a new measurement at each query lies, with probability `level`.
+
+        The intervals are calibrated on leave-one-out residuals. They hold on average over queries
+        that are placed like the samples, with independent noise; not at each point separately.
+        """
+        self._needs_numbers("interval")
+        if not isinstance(level, Real) or not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1, as 0.9; got {level!r}")
+        if self._layout.dtype.kind == "c":
+            raise ValueError("interval needs real values; interpolate the two parts as columns")
+        model, (points, usable) = self._model, self._queries(queries)
+        half = model.half_widths(points, float(level))
+        with reporting(len(points)) as call:
+            centre = model.evaluate(points, float, call)
+        low, high = (_scatter(centre + side * half, usable, np.nan) for side in (-1, 1))
+        return self._layout.from_columns(low, usable.shape), self._layout.from_columns(
+            high, usable.shape
+        )
 
     def __repr__(self) -> str:
         count = len(self._model.samples.site_rows.array)

@@ -6,8 +6,6 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from .._arrays import Array
-from ..search._base import Batch
-from . import _formula
 from ._call import Call, reporting
 from ._fit import Fit
 from ._model import Model
@@ -31,28 +29,30 @@ def weight_matrix(model: Model, queries: Array, usable: Array, max_entries: int)
     pieces: list[tuple[Array, csr_array]] = []
     entries, lock = 0, threading.Lock()
 
-    def consume(batch: Batch) -> None:
+    def consume(found: Array, piece: csr_array) -> None:
         nonlocal entries
-        pairs = batch.pairs()
-        layout = pairs.index.astype(np.int32), pairs.start.astype(np.int32)
-        piece = csr_array((_formula.weights(pairs), *layout), (len(pairs.rows), len(copies)))
         with lock:
-            entries += int(copies[pairs.index].sum())
+            entries += int(copies[piece.indices].sum())
             if entries > max_entries:
                 raise _too_large("at least", entries, max_entries)
-            pieces.append((pairs.rows, piece))
+            pieces.append((found, piece))
 
     with reporting(len(queries)) as call:
-        fit.visit(queries, consume, call)
+        fit.visit_weights(queries, consume, call)
+    answered = np.flatnonzero(usable)[
+        np.concatenate([np.empty(0, int), *(found for found, _ in pieces)])
+    ]
     # A query without an answer gets one NaN, so that the product is NaN there and not 0.
-    source = np.zeros(len(usable), int)
-    answered = np.concatenate([np.empty(0, int), *(found for found, _ in pieces)])
-    source[np.flatnonzero(usable)[answered]] = 1 + np.arange(len(answered))
-    no_answer = csr_array(np.full((1, 1), np.nan))
-    no_answer.resize(1, len(copies))
+    unanswered = np.flatnonzero(np.bincount(answered, minlength=len(usable)) == 0)
+    no_answer = csr_array(np.full((len(unanswered), 1), np.nan))
+    no_answer.resize(len(unanswered), len(copies))
     matrix = vstack([no_answer, *(piece for _, piece in pieces)], format="csr")
     pieces.clear()
-    matrix = matrix[source]
+    where = (
+        np.append(unanswered, answered).astype(np.int32),
+        np.arange(matrix.shape[0], dtype=np.int32),
+    )
+    matrix = csr_array((np.ones(matrix.shape[0]), where), (len(usable), matrix.shape[0])) @ matrix
     if len(copies) < len(row_sites):  # Rows at one site share its weight.
         where = row_sites[rows].astype(np.int32), rows.astype(np.int32)
         matrix = matrix @ csr_array((1 / copies[where[0]], where), (len(copies), len(row_sites)))
@@ -68,11 +68,10 @@ def _refuse_early(fit: Fit, queries: Array, copies: Array, max_entries: int) -> 
     probes = np.random.default_rng(0).choice(len(queries), count, replace=False)
     sizes = np.zeros(count)
 
-    def consume(batch: Batch) -> None:
-        pairs = batch.pairs()
-        sizes[pairs.rows] = pairs.sum(copies[pairs.index])
+    def consume(found: Array, piece: csr_array) -> None:
+        sizes[found] += np.diff(np.append(0, np.cumsum(copies[piece.indices]))[piece.indptr])
 
-    fit.visit(queries[probes], consume, Call(count))
+    fit.visit_weights(queries[probes], consume, Call(count))
     if (sizes.mean() - 4 * sizes.std() / np.sqrt(count)) * len(queries) > max_entries:
         raise _too_large("about", int(sizes.mean() * len(queries)), max_entries)
 

@@ -9,7 +9,10 @@ import numpy as np
 from .._arrays import Array
 from ._call import Call
 from ._fit import Fit, Settings
+from ._intervals import Calibration
 from ._samples import Samples
+
+_LOCAL_FITS_KEPT = 16  # Each holds about a hundred numbers a sample.
 
 
 class Model:
@@ -18,7 +21,12 @@ class Model:
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self.samples, self.settings = samples, settings
         points, values = samples.site_points.array, samples.site_values.array
-        self._whole = Fit(
+        self._local = bool(settings.order or settings.smoothing)
+        kind = Fit
+        if self._local:
+            from .local._local_fit import LocalFit as kind  # type: ignore[assignment]
+        self._calibrations: dict[int, Calibration] = {}
+        self._whole = kind(
             samples.manifold, samples.codomain, points, values, samples.search, settings
         )
         self._fits: dict[int, Fit] = {}
@@ -37,7 +45,7 @@ class Model:
         out = np.full((len(queries), width), np.nan, dtype)
         # Where a column has a value at the nearest site its bandwidth is the common one, so one
         # search serves all plain averages: each divides by the weight of the sites that it has.
-        shared = self.samples.codomain is None
+        shared = self.samples.codomain is None and not self._local
         if shared:
             sums, nearest = self._zero_filled.evaluate(queries, float, call, skip)
             divisor = np.empty(width, int)
@@ -72,6 +80,39 @@ class Model:
             call.advance(len(queries) // len(patterns))
         return out
 
+    def half_widths(self, queries: Array, level: float) -> Array:
+        """Of the prediction intervals (query, column)."""
+        out = np.full((len(queries), self._whole.values.shape[1]), np.nan)
+        for number, (columns, present) in enumerate(self.samples.patterns):
+            if present.any():
+                if number not in self._calibrations:
+                    self._calibrations[number] = Calibration(self.complete or self._fit(number))
+                out[:, columns] = self._calibrations[number].half_widths(queries, level)
+        return out
+
+    def typical_errors(self) -> tuple[Array, Array]:
+        """Each column's leave-one-out RMS error, on up to 10,000 sites, and its standard deviation."""
+        whole = self._whole
+        sites = np.sort(np.random.default_rng(0).permutation(len(whole.points))[:10_000])
+        truth = whole.values[sites]
+        predicted = self.evaluate(whole.points[sites], float, Call(len(sites)), sites)
+        misses = (
+            predicted - truth
+            if whole.codomain is None
+            else whole.codomain.distance(predicted, truth)
+        )
+        errors, values = np.ma.masked_invalid(misses), np.ma.masked_invalid(truth)
+        return np.sqrt((errors**2).mean(axis=0).filled(np.nan)), values.std(axis=0).filled(np.nan)
+
+    def typical_fits(self, count: int) -> list[Fit]:
+        """The fits of the patterns that hold the most values."""
+        if self.complete:
+            return [self.complete]
+        sizes = np.array(
+            [len(columns) * present.sum() for columns, present in self.samples.patterns]
+        )
+        return [self._fit(int(number)) for number in np.argsort(-sizes)[:count] if sizes[number]]
+
     @cached_property
     def _zero_filled(self) -> Fit:
         """The values with 0 in the gaps, then a column for each pattern: 1 where it is present."""
@@ -85,7 +126,10 @@ class Model:
             whole = self._whole
             points, values = whole.points[present], whole.values[np.ix_(present, columns)]
             search = whole.search if present.all() else whole.manifold._search(points)
-            self._fits[number] = replace(whole, points=points, values=values, search=search)
+            fit = replace(whole, points=points, values=values, search=search)
+            if self._local and len(self.samples.patterns) > _LOCAL_FITS_KEPT:
+                return fit
+            self._fits[number] = fit
         return self._fits[number]
 
 

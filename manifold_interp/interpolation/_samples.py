@@ -87,14 +87,8 @@ class Samples:
         )
 
     def nearest(self, request: Request) -> tuple[Array, Array]:
-        """Each query's nearest site and the distance to it; -1 and NaN if there is none."""
-        site, eps = np.full(len(request.queries), -1), np.full(len(request.queries), np.nan)
-
-        def record(batch: Batch) -> None:
-            site[batch.rows], eps[batch.rows] = batch.nearest, batch.eps
-
-        drain(self.search.streams(request), record, request.workers)
-        return site, eps
+        """Each query's nearest site and the distance to it."""
+        return nearest_sites(self.search, request)
 
     @cached_property
     def patterns(self) -> list[tuple[Array, Array]]:
@@ -104,6 +98,17 @@ class Samples:
         for column, bits in enumerate(np.packbits(present, axis=1)):
             groups.setdefault(bits.tobytes(), []).append(column)
         return [(np.array(columns), present[columns[0]].copy()) for columns in groups.values()]
+
+
+def nearest_sites(search: Search, request: Request) -> tuple[Array, Array]:
+    """Each query's nearest site and the distance to it; -1 and NaN if there is none."""
+    site, eps = np.full(len(request.queries), -1), np.full(len(request.queries), np.nan)
+
+    def record(batch: Batch) -> None:
+        site[batch.rows], eps[batch.rows] = batch.nearest, batch.eps
+
+    drain(search.streams(request), record, request.workers)
+    return site, eps
 
 
 def assign_sites(

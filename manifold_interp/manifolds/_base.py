@@ -31,6 +31,8 @@ class Manifold(ABC):
 
     _shape_advice = "put each point's coordinates last"
     _convex_radius = 0.0  # Points within this of their mean are known to have no other.
+    _has_chart = False  # Whether `_chart` is quick and has `_chart_slopes`.
+    _chart_radius = np.inf  # The distance within which it is smooth.
 
     @abstractmethod
     def distance(self, a: Any, b: Any) -> Array:
@@ -54,7 +56,7 @@ class Manifold(ABC):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         # Shortcuts that a parent took for its own distance would silently ignore a new one.
         super().__init_subclass__(**kwargs)
-        for shortcut in "_search", "_pull", "_exact_means":
+        for shortcut in "_search", "_pull", "_exact_means", "_has_chart":
             if _owner(cls, "distance") < _owner(cls, shortcut):
                 setattr(cls, shortcut, getattr(Manifold, shortcut))
 
@@ -95,6 +97,24 @@ class Manifold(ABC):
     def _pull(self, base: Array, point: Array) -> Array:
         """Minus half the gradient at `base` of the squared distance to `point`."""
         return np.asarray(self.log(base, point), dtype=float)
+
+    def _highest_order(self) -> tuple[int, str]:
+        """The highest order of local model that this space allows, and why not the next."""
+        if self._has_chart:
+            return 4, ""
+        if _owner(type(self), "log") == type(self).__mro__.index(Manifold):
+            return 1, "it needs tangent coordinates, from log(base, point)"
+        return 2, "it needs exactly `dim` tangent coordinates, which only the built-in spaces give"
+
+    def _chart(self, base: Array, point: Array) -> Array:
+        """Coordinates (n, axis) of each point, in a chart centred on its base."""
+        return flat_rows(np.asarray(self.log(base, point), dtype=float))
+
+    def _chart_slopes(self, base: Array, point: Array) -> Array:
+        """The gradients of `_chart` at the point, as (n, flattened axis, coordinate)."""
+        raise NotImplementedError(
+            f"gradients at order 2 need the derivative of log, which {self!r} lacks; use order 1"
+        )
 
     def _exact_means(
         self, points: Array, weights: Array, start: Array, near: Array

@@ -16,12 +16,15 @@ from ._circular_mean import chordal_means, circular_means
 class Flat(Manifold):
     """A product of lines and circles."""
 
+    _has_chart = True
+
     def __init__(self, periods: Sequence[float | None], metric: str) -> None:
         self.metric = check_choice(metric, "metric", METRICS)
         self.dim = len(periods)
         self.point_shape = (self.dim,)
         self._periods = np.array([np.inf if p is None else p for p in periods])
         self._periodic = [(axis, p) for axis, p in enumerate(periods) if p is not None]
+        self._chart_radius = self._periods.min() * (0.49 if metric == "geodesic" else 0.99 / np.pi)
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
         """The distance between points, broadcast over their leading axes."""
@@ -98,6 +101,12 @@ class Flat(Manifold):
             for axis, period in self._periodic:
                 step[..., axis] *= np.sinc(2 * step[..., axis] / period)
         return self._from_axes(step)
+
+    def _chart(self, base: Array, point: Array) -> Array:
+        return self._step(base, point, "base", "point")
+
+    def _chart_slopes(self, base: Array, point: Array) -> Array:
+        return np.eye(self.dim)[None]
 
     def _exact_means(self, points: Array, weights: Array, start: Array, near: Array) -> Array:
         step = self._step(np.repeat(near, np.diff(start), axis=0), points, "values", "values")

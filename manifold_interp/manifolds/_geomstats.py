@@ -129,6 +129,11 @@ class Geomstats(Manifold):
             raise NotImplementedError(f"{self!r} is complex, and gradients need real coordinates")
         return self.log(base, point)
 
+    def _highest_order(self) -> tuple[int, str]:
+        return (
+            (1, "it needs real tangent coordinates") if self._complex else super()._highest_order()
+        )
+
     def _separation(self, a: Array, b: Array) -> Array:
         return _size(a - b)
 

@@ -25,6 +25,7 @@ class Rotations(Manifold):
     point_shape = (4,)
     _shape_advice = "pass quaternions, or a scipy Rotation made from matrices or angles"
     _convex_radius = math.pi / 2
+    _has_chart, _chart_radius = True, 0.98 * math.pi
 
     def distance(self, a: Any, b: Any) -> Array:
         """The angle between rotations, broadcast over their leading axes."""
@@ -53,6 +54,13 @@ class Rotations(Manifold):
 
     def _search(self, points: Array) -> Search:
         return TreeSearch(Frame(_upper_half, arcs=True, antipodal=True, unit=2.0), points)
+
+    def _chart(self, base: Array, point: Array) -> Array:
+        return unit.stereographic(base, _facing(base, point))
+
+    def _chart_slopes(self, base: Array, point: Array) -> Array:
+        sign = np.copysign(1, unit.dot(base, point))
+        return unit.stereographic_slopes(base, sign * point) * sign[:, None] / 2
 
     def _resolution(self, points: Array, given: Any) -> Array:
         return np.full(len(points), 2 * unit.resolution(given))

@@ -22,6 +22,7 @@ class Sphere(Manifold):
         metric: "geodesic" measures along great circles, "chordal" straight through the sphere.
     """
 
+    _has_chart = True
     _shape_advice = "pass unit vectors, for instance from Sphere.from_lonlat(lon, lat)"
 
     def __init__(self, dim: int = 2, radius: float = 1.0, metric: str = "geodesic") -> None:
@@ -29,6 +30,7 @@ class Sphere(Manifold):
         self.point_shape = (self.dim + 1,)
         self.radius = check_positive(radius, "radius")
         self.metric = check_choice(metric, "metric", METRICS)
+        self._chart_radius = self.radius * (2.1 if metric == "geodesic" else 1.73)
         self._convex_radius = self.radius * (np.pi / 2 if metric == "geodesic" else np.sqrt(2))
 
     def __repr__(self) -> str:
@@ -91,6 +93,12 @@ class Sphere(Manifold):
         if self.metric == "chordal":
             return self.radius * unit.tangent_part(base, point - base)
         return self.radius * unit.log(base, point)
+
+    def _chart(self, base: Array, point: Array) -> Array:
+        return unit.stereographic(base, point)
+
+    def _chart_slopes(self, base: Array, point: Array) -> Array:
+        return unit.stereographic_slopes(base, point) / self.radius
 
     def _resolution(self, points: Array, given: Any) -> Array:
         return np.full(len(points), self.radius * unit.resolution(given))

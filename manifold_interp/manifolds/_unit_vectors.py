@@ -74,3 +74,22 @@ def sample(n: int, size: int, rng: Seed) -> Array:
 def resolution(given: Any) -> float:
     """The angle that round-off in the caller's vectors can amount to."""
     return float(2 * np.finfo(np.float32).eps if is_single_precision(given) else 2 * ROUND_OFF)
+
+
+def _reflected(base: Array, vector: Array) -> Array:
+    """The mirror image that takes `base` to the last axis, and so its tangents to the others."""
+    mirror = base.copy()
+    mirror[..., -1] += np.copysign(1, base[..., -1])
+    return vector - mirror * (dot(mirror, vector) / np.abs(mirror[..., -1:]))
+
+
+def stereographic(base: Array, point: Array) -> Array:
+    """Conformal tangent coordinates at `base`, which are smooth everywhere but at its antipode."""
+    return _reflected(base, point - base)[:, :-1] * (2 / (1 + dot(base, point)))
+
+
+def stereographic_slopes(base: Array, point: Array) -> Array:
+    """Their gradients along the sphere at `point`, as (n, axis, coordinate)."""
+    axes = _reflected(base[:, None], np.eye(base.shape[1])[:-1])
+    slopes = 2 * axes - stereographic(base, point)[:, :, None] * base[:, None]
+    return (tangent_part(point[:, None], slopes) / (1 + dot(base, point))[:, None]).swapaxes(1, 2)

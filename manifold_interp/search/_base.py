@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -67,6 +68,21 @@ class Pairs(Batch):
         """Add up one term per pair, query by query."""
         return np.add.reduceat(terms, self.start[:-1], axis=0)
 
+    def split(self, size: int) -> Iterator["Pairs"]:
+        """Whole queries, about `size` pairs at a time."""
+        cuts = np.searchsorted(self.start, np.arange(0, len(self.index), max(1, size)))
+        for first, stop in pairwise(np.unique(np.append(cuts, len(self.rows)))):
+            some, span = slice(first, stop), slice(self.start[first], self.start[stop])
+            queries = self.rows[some], self.nearest[some], self.eps[some]
+            start, pulls = self.start[first : stop + 1] - span.start, self.pulls
+            yield Pairs(
+                *queries,
+                start,
+                self.index[span],
+                self.ratio[span],
+                pulls if pulls is None else pulls[span],
+            )
+
 
 def select_pairs(
     request: Request, query: Array, sample: Array, distance: Array, pulls: Array | None = None
@@ -91,12 +107,36 @@ def select_pairs(
     return Pairs(query[first], nearest, eps[first], start, sample, ratio, pulls)
 
 
+def closest_pairs(
+    sites: Array, owner: Array, sample: Array, distance: Array, k: int
+) -> tuple[Array, Array]:
+    """The answer of `Search.closest`, from candidate pairs (position in `sites`, sample)."""
+    distance = np.where(sample == sites[owner], -1, distance)
+    order = np.lexsort((sample, distance, owner))
+    order = order[np.isfinite(distance[order])]
+    rank = np.arange(len(order)) - np.searchsorted(owner[order], owner[order])
+    order, rank = order[rank < k], rank[rank < k]
+    members, distances = np.full((len(sites), k), -1), np.full((len(sites), k), np.inf)
+    members[owner[order], rank], distances[owner[order], rank] = (
+        sample[order],
+        np.maximum(distance[order], 0),
+    )
+    return members, distances
+
+
 class Search(ABC):
     """An immutable index of samples."""
 
     @abstractmethod
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         """The answer, as lazy streams that may run on different threads."""
+
+    @abstractmethod
+    def closest(self, sites: Array, k: int, workers: int) -> tuple[Array, Array]:
+        """For some samples, the k nearest samples in order, itself first, and their distances.
+
+        Where there are fewer, the rest are -1 and infinitely far.
+        """
 
     @abstractmethod
     def extended(self, points: Array) -> "Search":

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._arrays import Array
-from .._threads import blocks
-from ._base import Batch, Request, Search, select_pairs
+from .._threads import blocks, in_blocks
+from ._base import Batch, Request, Search, closest_pairs, select_pairs
 
 Distance = Callable[[Array, Array], Array]
 
@@ -25,6 +25,24 @@ class ExhaustiveSearch(Search):
     def extended(self, points: Array) -> Search:
         return ExhaustiveSearch(self._distance, points)
 
+    def closest(self, sites: Array, k: int, workers: int) -> tuple[Array, Array]:
+        members, distances = np.empty((len(sites), k), int), np.empty((len(sites), k))
+
+        def work(part: slice) -> None:
+            table = self._table(self._points[sites[part]])
+            last = min(k, table.shape[1]) - 1
+            owner, sample = np.nonzero(table <= np.partition(table, last, axis=1)[:, last, None])
+            members[part], distances[part] = closest_pairs(
+                sites[part], owner, sample, table[owner, sample], k
+            )
+
+        in_blocks(work, len(sites), self._pairs_per_call // len(self._points), workers)
+        return members, distances
+
+    def _table(self, queries: Array) -> Array:
+        columns = blocks(len(self._points), self._pairs_per_call)
+        return np.hstack([self._distance(queries[:, None], self._points[None, c]) for c in columns])
+
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         step = max(1, self._pairs_per_call // len(self._points))
         count = len(request.queries)
@@ -33,9 +51,7 @@ class ExhaustiveSearch(Search):
     def _stream(self, request: Request, part: slice, step: int) -> Iterator[Batch]:
         for first in range(part.start, part.stop, step):
             rows = np.arange(first, min(first + step, part.stop))
-            queries = request.queries[rows][:, None]
-            columns = blocks(len(self._points), self._pairs_per_call)
-            table = np.hstack([self._distance(queries, self._points[None, c]) for c in columns])
+            table = self._table(request.queries[rows])
             if request.skip is not None:
                 skipping = np.flatnonzero(request.skip[rows] >= 0)
                 table[skipping, request.skip[rows[skipping]]] = np.inf

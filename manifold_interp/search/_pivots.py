@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from .._arrays import Array
 from .._threads import blocks
-from ._base import Batch, Request, Search, select_pairs
+from ._base import Batch, Request, Search, closest_pairs, select_pairs
 from ._exhaustive import NUMBERS_PER_CALL, Distance, ExhaustiveSearch
 
 _NOISE = 1e-6  # Relative to the spread of the samples; an arccos alone is uncertain by 1e-8.
@@ -72,13 +72,30 @@ class PivotSearch(Search):
         if request.skip is not None:
             trials[guesses == request.skip[rows, None]] = np.inf
         bound = np.minimum(trials.min(axis=1), request.max_distance)
-        radii = request.reach * bound * (1 + _NOISE) + self._slack
+        for query, sample, distance in self._within(queries, coordinates, request.reach * bound):
+            yield select_pairs(request, rows[query], sample, distance)
+
+    def _within(
+        self, queries: Array, coordinates: Array, radii: Array
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Batches of (query, sample, distance), which include every pair within the radii."""
+        radii = radii * (1 + _NOISE) + self._slack
         sizes = self._tree.query_ball_point(coordinates, radii, p=np.inf, return_length=True)
         batch = np.cumsum(sizes) * self._points[0].size // NUMBERS_PER_CALL
-        for some in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(batch)) + 1):
+        for some in np.split(np.arange(len(queries)), np.flatnonzero(np.diff(batch)) + 1):
             found = self._tree.query_ball_point(
                 coordinates[some], radii[some], p=np.inf, return_sorted=True
             )
             query, sample = np.repeat(some, sizes[some]), np.concatenate(found).astype(int)
-            distance = self._distance(queries[query], self._points[sample])
-            yield select_pairs(request, rows[query], sample, distance)
+            yield query, sample, self._distance(queries[query], self._points[sample])
+
+    def closest(self, sites: Array, k: int, workers: int) -> tuple[Array, Array]:
+        members, distances = np.empty((len(sites), k), int), np.empty((len(sites), k))
+        for part in blocks(len(sites), 1024):
+            queries, coordinates = self._points[sites[part]], self._tree.data[sites[part]]
+            guesses = self._tree.query(coordinates, min(k, len(self._points)), p=np.inf)[1]
+            radii = self._distance(queries[:, None], self._points[guesses]).max(axis=1)
+            batches = self._within(queries, coordinates, radii)
+            owner, sample, gaps = map(np.concatenate, zip(*batches))
+            members[part], distances[part] = closest_pairs(sites[part], owner, sample, gaps, k)
+        return members, distances

@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Array
 from .._growing import Growing
 from .._lanes import WIDTH
-from .._threads import blocks
+from .._threads import blocks, thread_count
 from ._base import Batch, Request, Search
 from ._kdtree import build_tree
 from ._metric import ANTIPODAL, OPEN, PERIODIC
@@ -72,6 +72,27 @@ class TreeSearch(Search):
         longer._points, longer._stored = points, (coordinates, ids)
         longer._tree = self._tree._replace(points=coordinates.array, ids=ids.array, spans=spans)
         return longer
+
+    def closest(self, sites: Array, k: int, workers: int) -> tuple[Array, Array]:
+        from scipy.spatial import cKDTree
+
+        frame, count = self._frame, len(self._points)
+        scale = self._scale * 2.0**-_SCALED_EXPONENT
+        points, box = frame.embed(self._points) * scale, None
+        if self._metric[0] == PERIODIC:  # scipy wants [0, period), and a period of 0 where open.
+            box = np.nan_to_num(np.asarray(frame.periods) * scale, posinf=0)
+            points[:, box > 0] = (points[:, box > 0] + box[box > 0] / 2) % box[box > 0]
+        tree = cKDTree(np.vstack([points, -points]) if frame.antipodal else points, boxsize=box)
+        gaps, members = tree.query(
+            points[sites], range(1, min(k, count) + 1), workers=thread_count(workers)
+        )
+        gaps /= scale
+        gaps = frame.unit * (2 * np.arcsin(np.minimum(gaps / 2, 1)) if frame.arcs else gaps)
+        members[:, 0] = sites
+        missing = (0, 0), (0, k - members.shape[1])
+        return np.pad(members % count, missing, constant_values=-1), np.pad(
+            gaps, missing, constant_values=np.inf
+        )
 
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         count = len(request.queries)

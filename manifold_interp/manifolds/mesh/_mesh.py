@@ -39,6 +39,7 @@ class Mesh(Manifold):
 
     dim = 2
     point_shape = (3,)
+    _has_chart = True
 
     def __init__(self, source: Any, metric: str = "geodesic") -> None:
         self.metric = check_choice(metric, "metric", METRICS)
@@ -138,6 +139,17 @@ class Mesh(Manifold):
         if self.metric == "geodesic":
             return self.log(base, point)
         return in_plane(self._surface.vertices, self._locate(base).corners, point - base)
+
+    def _highest_order(self) -> tuple[int, str]:
+        return 2, "a mesh has creases, across which smoother splines gain nothing"
+
+    def _chart(self, base: Array, point: Array) -> Array:
+        return point - base  # Stencils are chosen along the surface, but fitted in space.
+
+    def _chart_slopes(self, base: Array, point: Array) -> Array:
+        corners = self._locate(point).corners
+        axes = (np.broadcast_to(axis, point.shape) for axis in np.eye(3))
+        return np.stack([in_plane(self._surface.vertices, corners, axis) for axis in axes], axis=-1)
 
     def _separation(self, a: Array, b: Array) -> Array:
         return length(a - b)

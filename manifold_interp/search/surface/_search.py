@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..._arrays import Array
 from ..._jit import kernel
 from ..._threads import blocks
-from .._base import Batch, Request, Search, select_pairs
+from .._base import Batch, Request, Search, closest_pairs, select_pairs
 from .._ordering import spatial_order
 from ._bounds import BandwidthBound, vertex_reach
 from ._gather import Gatherer, Hits, TooManyHits
@@ -30,6 +31,34 @@ class SurfaceSearch(Search):
         new = self._locate(points[len(self._samples.xyz) :])
         samples = Places(*map(np.concatenate, zip(self._samples, new)))
         return SurfaceSearch(self._surface, self._locate, samples)
+
+    def closest(self, sites: Array, k: int, workers: int) -> tuple[Array, Array]:
+        surface, samples = self._surface, self._samples
+        pieces = surface.pieces[samples.corners[:, 0]]
+        available = np.minimum(np.bincount(pieces)[pieces[sites]], k)
+        # Fronts start at the straight-line distance, which is never longer, and grow if they must.
+        chords = cKDTree(samples.xyz).query(samples.xyz[sites], [min(k, len(pieces))])[0][:, 0]
+        radii = 1.1 * chords + 1e-3 * surface.fans.margin[samples.corners[sites, 0]]
+        gatherer = Gatherer(
+            surface, samples, np.zeros(len(pieces)), np.zeros(len(surface.vertices)), False
+        )
+        members, distances = np.empty((len(sites), k), int), np.empty((len(sites), k))
+        position, waiting = np.empty(len(pieces), int), np.arange(len(sites))
+        while len(waiting):
+            position[sites[waiting]] = np.arange(len(waiting))
+            hits = Hits(
+                *map(
+                    np.concatenate,
+                    zip(*gatherer.run(samples, sites[waiting], radii[waiting], workers)),
+                )
+            )
+            found = closest_pairs(
+                sites[waiting], position[hits.source], hits.target, hits.distance, k
+            )
+            members[waiting], distances[waiting] = found
+            waiting = waiting[(found[0] >= 0).sum(axis=1) < available[waiting]]
+            radii *= 1.6
+        return members, distances
 
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         # One stream, because the work that threads can share is by sample and not by query.
