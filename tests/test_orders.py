@@ -108,7 +108,7 @@ def test_tracks_near_duplicates_and_far_queries_are_safe(order, seed, count, wob
     points = np.vstack([points, points[:5] + 1e-9])
     values, queries = rng.random(len(points)), rng.normal(0.5, 0.6, (400, 2))
     f = mi.VoronoiInterpolator(PLANE, points, values, order=order)
-    assert np.abs(f(queries) - 0.5).max() < 1.5
+    assert np.abs(f(queries) - 0.5).max() < 2
     assert_array_equal(f(points), values)
     assert_allclose(f(queries + 9), mi.interpolate(PLANE, points, values, queries + 9))
 
@@ -181,12 +181,12 @@ def test_auto_follows_the_data():
 @pytest.mark.parametrize("order", [0, 2])
 def test_intervals_cover_and_widen_where_they_should(order):
     rng = np.random.default_rng(0)
-    x = rng.random((6000, 2))
-    g = smooth(x) + rng.standard_normal(6000) * np.where(x[:, 0] < 0.5, 0.05, 0.5)
-    f = mi.VoronoiInterpolator(PLANE, x[:2000], g[:2000], order=order, smoothing=order)
+    x = rng.random((20_000, 2))
+    g = smooth(x) + rng.standard_normal(len(x)) * np.where(x[:, 0] < 0.5, 0.05, 0.5)
+    f = mi.VoronoiInterpolator(PLANE, x[:8000], g[:8000], order=order, smoothing=order)
     for level in 0.5, 0.9:
-        low, high = f.interval(x[2000:], level)
-        assert np.mean((low <= g[2000:]) & (g[2000:] <= high)) == pytest.approx(level, abs=0.03)
+        low, high = f.interval(x[8000:], level)
+        assert np.mean((low <= g[8000:]) & (g[8000:] <= high)) == pytest.approx(level, abs=0.03)
     low, high = f.interval([[0.2, 0.5], [0.8, 0.5], [-1, 0.5], [np.nan, 0]])
     calm, rough, far, unknown = high - low
     assert rough > 3 * calm and far > 3 * calm and np.isnan(unknown)

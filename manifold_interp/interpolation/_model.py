@@ -91,7 +91,7 @@ class Model:
         return out
 
     def typical_errors(self) -> tuple[Array, Array]:
-        """Each column's leave-one-out RMS error, on up to 10,000 sites, and its standard deviation."""
+        """Each column's leave-one-out RMS error, on up to 10,000 sites, and its spread."""
         whole = self._whole
         sites = np.sort(np.random.default_rng(0).permutation(len(whole.points))[:10_000])
         truth = whole.values[sites]

@@ -16,8 +16,9 @@ from . import _basis
 
 MAX_STENCIL = 160
 _CROWDED = 0.12  # of the usual spacing: a node this close to an earlier one is left out
+_CLOSEST = 0.035  # of the radius: any closer, and a high order's matrix loses too many digits
 _THINNEST = 0.04  # of the radius: across a narrower stencil, such as a track, no slope is fitted
-_OVERSHOOT = 0.5  # of the range of a stencil's values: how far beyond it a spline may swing
+_OVERSHOOT = 1.0  # of the range of a stencil's values: how far beyond it a spline may swing
 _FARTHEST_PROBE = 0.9  # of the radius, where a model has all but faded
 _RIDGE = 1e-11  # Settles the polynomial's terms that the nodes leave undetermined.
 TRUSTED = 2.3, 3.0
@@ -231,9 +232,9 @@ class ChartedStencils(Stencils):
         return np.array([math.comb(self._nodes.shape[1] + d, d) for d in (0, 0, 1, 2, 3)])
 
     def _make_safe(self, order: int) -> None:
-        """Thin out crowds, find each model's trusted region, and lower orders that lack the nodes."""
+        """Thin out crowds, find the trusted regions, and lower orders that lack the nodes."""
         everyone, dim = self.members.copy(), self.manifold.dim
-        _thin(self._nodes, self.members, _CROWDED * self._spacing)
+        _thin(self._nodes, self.members, max(_CROWDED * self._spacing, _CLOSEST))
         shares = (self.members >= 0) / (self.members >= 0).sum(axis=1, keepdims=True)
         self._middle = np.einsum("man,mn->ma", self._nodes, shares)
         centred = self._nodes - self._middle[:, :, None]
