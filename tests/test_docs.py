@@ -20,8 +20,9 @@ def test_python_blocks(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for block in BLOCK.findall(page.read_text("utf-8")):
-        if "geomstats" in block:
-            pytest.importorskip("geomstats")
+        for library in "geomstats", "sklearn", "xarray", "dask":
+            if library in block:
+                pytest.importorskip(library)
         exec(compile(block, str(page), "exec"), names)
         promised = re.findall(r"^print\(.*\)  # (.*)$", block, re.MULTILINE)
         assert capsys.readouterr().out.splitlines() == promised
@@ -29,5 +30,6 @@ def test_python_blocks(page, tmp_path, monkeypatch, capsys):
 
 def test_docstring_examples():
     modules = pkgutil.walk_packages(manifold_interp.__path__, "manifold_interp.")
-    results = [doctest.testmod(importlib.import_module(module.name)) for module in modules]
+    names = [m.name for m in modules if not re.search("sklearn|xarray|netcdf|_chunked", m.name)]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(r.attempted for r in results) > 0 and not sum(r.failed for r in results)

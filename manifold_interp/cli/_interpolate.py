@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ._table_options import COLUMNS, settle_coords, space_options, table_options
+from ._table_options import COLUMNS, is_netcdf, settle_coords, space_options, table_options
 
 
 def _smoothing(context: Any, parameter: Any, text: str) -> float | str:
@@ -38,7 +38,7 @@ def _smoothing(context: Any, parameter: Any, text: str) -> float | str:
     "--output",
     required=True,
     metavar="FILE",
-    help="CSV, or .ply for a mesh; - is standard output.",
+    help="CSV, .nc, or .ply for a mesh; - is standard output.",
 )
 @click.option("--plot", metavar="FILE", help="Also draw the result, as PNG, PDF or SVG.")
 @click.option("--cells", is_flag=True, help="Outline the Voronoi cells in the picture.")
@@ -64,7 +64,7 @@ def _smoothing(context: Any, parameter: Any, text: str) -> float | str:
 @click.option("--workers", type=int, default=-1, help="Threads. The default is every core.")
 @table_options
 def interpolate(**given: Any) -> None:
-    """Interpolate the table SAMPLES at other points, or on a grid.
+    """Interpolate SAMPLES (CSV, .xlsx or NetCDF) at other points, or on a grid.
 
     \b
     manifold-interp interpolate floats.csv --on sphere --coords lon,lat \\
@@ -76,9 +76,14 @@ def interpolate(**given: Any) -> None:
     by_key = {name.casefold(): name for name in flags.values}
     flags.angle = [by_key.get(name.casefold(), name) for name in flags.angle]
     flags.values += [name for name in flags.angle if name not in flags.values]
-    if not flags.values:
+    if not flags.values and not is_netcdf(flags.samples):
         raise click.UsageError("Missing option '--values'.")
 
-    from ._interpolate_table import run
+    if any(map(is_netcdf, (flags.samples, flags.at, flags.output))):
+        from . import _interpolate_netcdf
 
-    run(flags)
+        _interpolate_netcdf.run(flags, coords_given=bool(given["coords"]))
+    else:
+        from . import _interpolate_table
+
+        _interpolate_table.run(flags)

@@ -17,7 +17,7 @@ INTERPOLATOR_FLAGS = ("order", "smoothing", "max_distance", "duplicates", "worke
 
 def run(flags: Flags) -> None:
     """Carry out the command."""
-    _check(flags)
+    check_flags(flags)
     dim = len(flags.coords)
     sizes = flags.grid and parse_grid(flags.grid, dim + len(flags.values))
     space, names, sites, values = read_samples(flags)
@@ -61,7 +61,7 @@ def _wants_ply(flags: Flags) -> bool:
     return flags.output.lower().endswith(".ply")
 
 
-def _check(flags: Flags) -> None:
+def check_flags(flags: Flags) -> None:
     """Refuse flags that do not go together, before any work is done."""
     on_mesh = flags.on == "mesh"
     check_space_flags(flags)

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._arrays import Array
 from ..manifolds import Circle, Euclidean, Manifold, Sphere, Torus
+from ..manifolds._sphere import EARTH_RADIUS_KM
 
 MAX_GRID_NUMBERS = 200_000_000
 """Grid points times columns, coordinates included."""
-EARTH_RADIUS_KM = 6371.0088
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,11 @@ def space_options(command: Command) -> Command:
     )
 
 
+def is_netcdf(path: str | None) -> bool:
+    """Whether a file is named like NetCDF."""
+    return path is not None and path.lower().endswith((".nc", ".nc4", ".cdf"))
+
+
 def settle_coords(flags: Any) -> None:
     """Fill in the usual coordinate columns of a space that has some."""
     flags.coords = flags.coords or {"sphere": ["lon", "lat"], "mesh": ["x", "y", "z"]}.get(flags.on)

@@ -1,5 +1,6 @@
 """Weights, values and gradients of the Voronoi-bandwidth interpolant."""
 
-from ._interpolator import VoronoiInterpolator, interpolate
+from ._fields import interpolate
+from ._interpolator import VoronoiInterpolator
 
 __all__ = ["VoronoiInterpolator", "interpolate"]

@@ -2,12 +2,14 @@
 
 import math
 import threading
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays import Array, check_choice, check_count, flat_rows
+from .._lazy import is_lazy, task_threads
 from ..manifolds._base import Manifold
 from ..search._base import Request
 from ._call import reporting
@@ -115,8 +117,11 @@ class VoronoiInterpolator:
         """The values at `queries`, of shape: their leading axes + the values' trailing axes.
 
         A query that is NaN or beyond `max_distance` gives NaN. `progress` shows a bar on standard
-        error.
+        error. Queries in a Dask array give a lazy result, here and in `gradient`, `bandwidth`
+        and `cell`.
         """
+        if is_lazy(queries):
+            return self._lazily("__call__", queries)
         points, usable = self._queries(queries)
         with reporting(len(points), progress) as call:
             columns = self._model.evaluate(points, self._layout.real_dtype, call)
@@ -129,6 +134,8 @@ class VoronoiInterpolator:
         boundary between Voronoi cells it is the gradient within the cell that `cell` names.
         """
         self._needs_numbers("gradient")
+        if is_lazy(queries):
+            return self._lazily("gradient", queries)
         points, usable = self._queries(queries)
         with reporting(len(points), progress) as call:
             columns = _scatter(self._model.gradient(points, call), usable, np.nan)
@@ -137,11 +144,11 @@ class VoronoiInterpolator:
 
     def bandwidth(self, queries: Any) -> Array:
         """The distance from each query to the nearest sample, even beyond `max_distance`."""
-        return self._nearest(queries)[1]
+        return self._lazily("bandwidth", queries) if is_lazy(queries) else self._nearest(queries)[1]
 
     def cell(self, queries: Any) -> Array:
         """The row of each query's nearest sample, the first in a tie; -1 for a NaN query."""
-        return self._nearest(queries)[0]
+        return self._lazily("cell", queries) if is_lazy(queries) else self._nearest(queries)[0]
 
     def weights(self, queries: Any, *, max_entries: int = 200_000_000) -> "csr_array":
         """The sparse matrix W for which `W @ values` is the interpolant at `queries`.
@@ -219,6 +226,15 @@ class VoronoiInterpolator:
         samples = Samples.build(self._manifold, state["codomain"], *state["rows"])
         self._model = Model(samples, Settings(**state["settings"]))
 
+    def _lazily(self, method: str, queries: Any) -> Any:
+        """A Dask array from a snapshot of this interpolator, which later additions do not touch."""
+        from ._chunked import map_queries
+
+        snapshot, model = object.__new__(type(self)), self._model
+        settings = replace(model.settings, workers=task_threads(model.settings.workers))
+        vars(snapshot).update(vars(self), _model=Model(model.samples, settings))
+        return map_queries(snapshot, method, queries)
+
     def _needs_numbers(self, method: str) -> None:
         if self._model.samples.codomain is not None:
             raise ValueError(
@@ -281,11 +297,3 @@ def _scatter(results: Array, usable: Array, fill: float) -> Array:
     full = np.full((usable.size, *results.shape[1:]), fill, results.dtype)
     full[usable.ravel()] = results
     return full
-
-
-def interpolate(
-    manifold: Manifold, points: Any, values: Any, queries: Any, **options: Any
-) -> Array:
-    """Interpolate in one call. The options are those of `VoronoiInterpolator`, and `progress`."""
-    progress = options.pop("progress", False)
-    return VoronoiInterpolator(manifold, points, values, **options)(queries, progress=progress)

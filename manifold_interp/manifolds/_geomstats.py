@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, Seed, as_numbers, check_count, flat_rows, length
+from .._extras import install_command
 from .._threads import blocks
 from ..search._base import Search
 from ..search._exhaustive import NUMBERS_PER_CALL
@@ -29,7 +30,7 @@ class Geomstats(Manifold):
         if not hasattr(getattr(space, "metric", None), "dist") or not hasattr(space, "shape"):
             raise ValueError(
                 f"space must be a geomstats space with a metric (equip=True); got {space!r:.60}. "
-                'To install geomstats: pip install ".[geomstats]" in this project\'s folder'
+                f"To install geomstats, run: {install_command('geomstats')}"
             )
         self.space = space
         self.dim, self.point_shape = space.dim, tuple(space.shape)

@@ -11,6 +11,8 @@ from ..search._tuned import Frame, TreeSearch
 from . import _unit_vectors as unit
 from ._base import METRICS, Manifold
 
+EARTH_RADIUS_KM = 6371.0088
+
 
 class Sphere(Manifold):
     """A globe, or directions. Points are unit vectors of shape (..., dim + 1).

@@ -20,7 +20,7 @@ def find_center(s: Sinogram) -> float:
     of mass swings about. A stack's rows are averaged. Use it with `s.with_center(...)`.
     """
     check_sinogram(s)
-    angles, views = merged(s._stack.mean(axis=1, dtype=float), s.degrees)
+    angles, views = merged(np.array(s._stack.mean(axis=1, dtype=float)), s.degrees)
     if len(angles) < 2 or views.shape[1] < 4 or not np.ptp(views, axis=1).any():
         warn("the views show nothing to find the centre from; using the detector's middle")
         return (views.shape[1] - 1) / 2

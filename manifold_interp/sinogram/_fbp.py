@@ -6,9 +6,10 @@ import numpy as np
 from scipy import fft
 
 from .._arrays import Array, check_choice
+from .._lazy import is_lazy
 from ._angles import arcs, warn_of_wedge
 from ._mirror import widened
-from ._project import each_image, field_radius, image_axis, image_size
+from ._project import each_image, field_radius, image_axis, image_size, lazy_images
 from ._projector import Projector
 from ._sinogram import Sinogram
 
@@ -40,6 +41,8 @@ def fbp(
     size = image_size(s, size)
     if filter is not None:
         check_choice(filter, "filter", WINDOWS)
+    if is_lazy(s.data):
+        return lazy_images(fbp, s, size, workers, filter=filter)
     warn_of_wedge(s.degrees, 180)
     return filtered_backprojection(s, size, filter, field_radius(s), workers)
 

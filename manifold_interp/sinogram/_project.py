@@ -1,13 +1,17 @@
 """The public projection and its adjoint."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_numbers, check_count, check_positive
+from .._lazy import is_lazy, task_threads
 from .._threads import in_blocks, thread_count
 from ._angles import as_degrees
+from ._chunked import map_slices
 from ._projector import Projector
 from ._sinogram import Sinogram, check_center, check_sinogram, check_size
 
@@ -57,6 +61,8 @@ def project(
 def backproject(s: Sinogram, *, size: int | None = None, workers: int = -1) -> Array:
     """The exact adjoint of `project`: unfiltered and unweighted, as iterative methods need it."""
     size = image_size(s, size)
+    if is_lazy(s.data):
+        return lazy_images(backproject, s, size, workers)
     projector = Projector(s.degrees, s.data.shape[-1], s.center, size, image_axis(s, size))
     return each_image(s, size, lambda views, n: projector.adjoint(views, n) * s.pixel_size, workers)
 
@@ -65,7 +71,7 @@ def image_size(s: Sinogram, size: int | None) -> int:
     """The checked size of the images to make from `s`."""
     check_sinogram(s)
     size = s.data.shape[-1] if size is None else check_count(size, "size")
-    check_size(size * size * s._stack.shape[1], "size")
+    check_size(size * size * s._rows_at_once, "size")
     return size
 
 
@@ -78,6 +84,21 @@ def field_radius(s: Sinogram) -> float:
     """How far from the axis the detector reaches."""
     width = s.data.shape[-1]
     return max(s.center, width - 1 - s.center, width // 2)
+
+
+def lazy_images(
+    make: Callable[..., Array], s: Sinogram, size: int, workers: int, **options: Any
+) -> Any:
+    """A Dask array of `make(chunk of s, size=..., workers=..., **options)`."""
+    geometry = s._with(np.empty(0), s.degrees)
+    work = partial(
+        _images_of, partial(make, size=size, workers=task_threads(workers), **options), geometry
+    )
+    return map_slices(work, s.data, 0, (size, size), np.float32)
+
+
+def _images_of(make: Callable[[Sinogram], Array], geometry: Sinogram, views: Array) -> Array:
+    return make(geometry._with(views, geometry.degrees))
 
 
 def each_row(work: Callable[[int, int], None], rows: int, workers: int) -> None:

@@ -57,14 +57,19 @@ class Repairs:
             warn(", and ".join(done))
 
 
-def repair(stack: Array, degrees: Array, repairs: Repairs) -> tuple[Array, Array]:
-    """Mend a stack (view, row, detector) in place. Returns the usable views and their angles."""
+def repair(
+    stack: Array, degrees: Array, repairs: Repairs, keep_views: bool = False
+) -> tuple[Array, Array]:
+    """Mend a stack (view, row, detector) in place. Returns the usable views and their angles.
+
+    With `keep_views`, an unusable view is interpolated from its neighbours and not left out.
+    """
     bad = ~np.isfinite(stack) | _stuck_columns(stack)
     bad |= bad.mean(axis=2, keepdims=True) > 0.9  # A few stray pixels cannot stand for a view.
     if bad.all():
         raise ValueError("data has no usable view: they are NaN, infinite or without counts")
     lost = bad.all(axis=(1, 2))
-    if lost.any():
+    if lost.any() and not keep_views:
         stack, degrees, bad = stack[~lost], degrees[~lost], bad[~lost]
         repairs.views = max(repairs.views, int(lost.sum()))
     if not bad.any():

@@ -1,13 +1,17 @@
 """The sinogram data type."""
 
 import copy
+from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_numbers, check_choice, check_count, check_positive, read_only
+from .._lazy import is_lazy, task_threads
 from ._angles import as_degrees, warn_of_wedge
+from ._chunked import map_slices, whole_slices
 from ._repair import Repairs, repair
 from ._upsample import METHODS, even_angles, upsample
 
@@ -22,7 +26,8 @@ class Sinogram:
     view with no usable pixel is left out. A warning gives the counts.
 
     Args:
-        data: Of shape (view, detector) or (view, row, detector).
+        data: Of shape (view, detector) or (view, row, detector). A Dask array stays lazy, as do
+            the views and images made from it.
         degrees: The angle of each view, in any order and over any number of turns.
         radians: The same in radians; give exactly one of the two.
         center: The detector position of the rotation axis, in pixels from the middle of the
@@ -63,13 +68,17 @@ class Sinogram:
         pixel_size: float,
         repairs: Repairs,
     ) -> None:
-        array = as_numbers(data, "data")
+        array: Any = data if is_lazy(data) else as_numbers(data, "data")
         check_shape(array.shape, len(degrees))
         if array.dtype.kind == "c":
             raise ValueError("data is complex; reconstruct its real and imaginary parts separately")
         self.center = check_center(center, array.shape[-1])
         self.pixel_size = check_positive(pixel_size, "pixel_size")
         single = array.dtype.kind == "f" and array.itemsize <= 4
+        if is_lazy(array):
+            self.data = whole_slices(array, degrees, np.float32 if single else float)
+            self.degrees = read_only(degrees)
+            return
         array = np.array(array, np.float32 if single else float, order="C")
         stack, degrees = repair(array.reshape(len(array), -1, array.shape[-1]), degrees, repairs)
         self.data, self.degrees = read_only(stack.reshape(-1, *array.shape[1:])), read_only(degrees)
@@ -145,25 +154,41 @@ class Sinogram:
         check_choice(method, "method", METHODS)
         if degrees is None and radians is None:
             if views is not None:
-                check_size(check_count(views, "views") * self.data[0].size, "views")
+                check_size(
+                    check_count(views, "views") * self._rows_at_once * self.data.shape[-1], "views"
+                )
             targets = even_angles(self.degrees, self.data.shape[-1], views, mirror)
         elif views is not None:
             raise ValueError("give either views or the new angles, not both")
         else:
             targets = as_degrees(degrees, radians, doubt=False)
-        check_size(len(targets) * self.data[0].size, "views")
+        check_size(len(targets) * self._rows_at_once * self.data.shape[-1], "views")
         warn_of_wedge(self.degrees, 180 if mirror else 360)
         return self._upsampled(targets, method, mirror, workers)
 
     def _upsampled(self, targets: Array, method: str, mirror: bool, workers: int) -> "Sinogram":
-        data = upsample(self.data, self.degrees, self.center, targets, method, mirror, workers)
+        options = {"degrees": self.degrees, "center": self.center, "targets": targets}
+        work = partial(upsample, method=method, mirror=mirror, **options)  # type: ignore[arg-type]
+        if is_lazy(self.data):
+            shape = len(targets), self.data.shape[-1]
+            data = map_slices(
+                partial(work, workers=task_threads(workers)), self.data, 1, shape, self.data.dtype
+            )
+        else:
+            data = work(self.data, workers=workers)
         return self._with(data, targets)
 
     def _with(self, data: Array, degrees: Array) -> "Sinogram":
         """Other views in the same geometry."""
         other = copy.copy(self)
-        other.data, other.degrees = read_only(data), read_only(degrees)
+        other.data, other.degrees = data if is_lazy(data) else read_only(data), read_only(degrees)
         return other
+
+    @property
+    def _rows_at_once(self) -> int:
+        """How many rows are in memory together."""
+        stack: Any = self._stack
+        return max(stack.chunks[1]) if is_lazy(stack) else stack.shape[1]
 
     @property
     def _stack(self) -> Array:

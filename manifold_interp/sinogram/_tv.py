@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_reals, check_choice, check_count, check_positive
+from .._lazy import is_lazy
 from .._threads import drain, thread_count
 from .._warnings import warn
 from ._angles import arcs, warn_of_wedge
 from ._center import is_truncated
 from ._fbp import filtered_backprojection
-from ._project import field_radius, image_axis, image_size
+from ._project import field_radius, image_axis, image_size, lazy_images
 from ._projector import Projector
 from ._sinogram import Sinogram
 from ._tv_solver import Solver
@@ -28,6 +29,8 @@ _MODEL_ERROR = 0.002  # of the peak: what a pixel grid cannot represent, even wi
 @dataclass(frozen=True)
 class TVResult:
     """What `tv` found. For a stack, `weight`, `converged` and `history` have an entry per row.
+
+    For a Dask stack the image is lazy, and nothing else is recorded.
 
     Attributes:
         image: The float32 reconstruction, (y, x) or (row, y, x).
@@ -77,6 +80,18 @@ def tv(
         check_positive(weight, "weight")
     if tol != 0:
         check_positive(tol, "tol")
+    if is_lazy(s.data):
+        if reference is not None or not isinstance(init, str):
+            raise ValueError("reference and an array for init need a Sinogram in memory, not Dask")
+        options = {
+            "weight": weight,
+            "init": init,
+            "nonnegative": nonnegative,
+            "iterations": iterations,
+        }
+        return TVResult(
+            lazy_images(_image, s, size, workers, tol=tol, **options), weight, None, None
+        )
     shape, rows = (*s.data.shape[1:-1], size, size), s._stack.shape[1]
     start = (
         check_choice(init, "init", ("upsampled", "fbp"))
@@ -95,6 +110,10 @@ def tv(
     if s.data.ndim == 2:
         return TVResult(job.images[0], job.weights[0], job.converged[0], job.histories[0])
     return TVResult(job.images, np.array(job.weights), np.array(job.converged), job.histories)
+
+
+def _image(s: Sinogram, **options: Any) -> Array:
+    return tv(s, **options).image
 
 
 def _images(given: ArrayLike, name: str, shape: tuple[int, ...]) -> Array:

@@ -36,6 +36,8 @@ class LocalFit(Fit):
                 trial = LeftOut(self.order_0, queries[some], skip[some], settings.order)
                 out[some] = trial.predict(settings.order, settings.smoothing)
             return out.astype(dtype), nearest
+        if not len(queries):  # No model needs fitting for that.
+            return out.astype(dtype), nearest
         rest = np.ones(len(queries))
         for number, (columns, values, coefficients) in enumerate(self._column_blocks()):
 

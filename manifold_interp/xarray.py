@@ -1,0 +1,187 @@
+"""Regridding labelled data on the globe."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._cf import find_coordinate, unpacked
+from ._extras import needs_extra
+from ._lazy import is_lazy
+from ._warnings import warn
+from .interpolation import interpolate
+from .manifolds._sphere import EARTH_RADIUS_KM, Sphere
+
+with needs_extra("xarray"):
+    import xarray as xr
+
+__all__ = ["regrid"]
+
+MAX_NUMBERS = 2**31
+"""The most numbers in one variable of a result that is not chunked."""
+_ABOUT_THE_OLD_GRID = ("coordinates", "grid_mapping", "cell_measures", "bounds", "actual_range")
+
+
+def regrid(
+    source: Any,
+    target: Any,
+    *,
+    coords: tuple[str, str] | None = None,
+    target_coords: tuple[str, str] | None = None,
+    radius: float = EARTH_RADIUS_KM,
+    metric: str = "geodesic",
+    **options: Any,
+) -> Any:
+    """Interpolate from stations, a swath, or a curvilinear or regular grid, to any of these.
+
+    Longitude and latitude are found by their CF attributes or usual names. Other dimensions, names
+    and attributes are kept, and all steps of a variable share one search. If the source's values
+    or the target's coordinates are chunked, the result is lazy.
+
+    Args:
+        source: A DataArray or a Dataset. In a Dataset, variables that do not vary over the sites
+            pass through, and those that describe the old sites, such as cell bounds, are dropped.
+        target: A Dataset, a DataArray or a mapping with the new longitude and latitude. Flat
+            arrays in a mapping are the axes of a grid.
+        coords: The names of the source's longitude and latitude, if they are unusual.
+        target_coords: The same for the target.
+        radius: The sphere's; by default the Earth's in km, which is then the unit of
+            `max_distance`.
+        metric: "geodesic" or "chordal".
+        **options: Those of `VoronoiInterpolator`, such as `order="auto"`.
+
+    Returns:
+        The same kind of object as `source`, on the target's sites.
+    """
+    if not isinstance(source, xr.DataArray | xr.Dataset):
+        raise ValueError(
+            f"source must be an xarray DataArray or Dataset; got {type(source).__name__}"
+        )
+    old, new = _Sites(source, coords, "source"), _Sites(target, target_coords, "target")
+    sphere = Sphere(2, radius, metric)
+    points, queries = np.asarray(old.points()).reshape(-1, 3), new.points()
+
+    def moved(array: xr.DataArray) -> xr.DataArray:
+        return _regridded(unpacked(array), old, new, sphere, points, queries, options)
+
+    if isinstance(source, xr.DataArray):
+        return moved(source)
+    variables, dropped = {}, []
+    for name, array in source.drop_vars(old.names, errors="ignore").data_vars.items():
+        shared = set(old.dims) & set(array.dims)
+        if not shared and old.dims:
+            variables[name] = array
+        elif shared == set(old.dims) and array.dtype.kind in "biufc":
+            variables[name] = moved(array)
+        else:
+            dropped.append(str(name))
+    dropped = [name for name in dropped if name not in old.bounds]
+    if dropped:
+        warn(f"left out {', '.join(dropped)}: not numbers at every site of the source")
+    return xr.Dataset(variables, attrs=source.attrs).assign_coords(new.coords)
+
+
+class _Sites:
+    """The horizontal coordinates of a labelled object."""
+
+    def __init__(self, data: Any, names: tuple[str, str] | None, role: str) -> None:
+        if isinstance(data, xr.DataArray):
+            data = data.coords.to_dataset()
+        elif hasattr(data, "to_xarray"):  # A pandas table of stations.
+            data = data.to_xarray()
+        elif isinstance(data, Mapping) and not isinstance(data, xr.Dataset):
+            data = xr.Dataset(coords=dict(data))
+        if not isinstance(data, xr.Dataset):
+            raise ValueError(
+                f"{role} must be a Dataset, DataArray or mapping; got {type(data).__name__}"
+            )
+        pair = [
+            find_coordinate(data, what, name, role)
+            for what, name in zip(("longitude", "latitude"), names or (None, None))
+        ]
+        self.names = [array.name for array in pair]
+        self.bounds = [array.attrs.get("bounds") for array in pair]
+        self.dims = tuple(dict.fromkeys((*pair[1].dims, *pair[0].dims)))
+        self.sizes = {dim: data.sizes[dim] for dim in self.dims}
+        self._lon, self._lat = (array.variable for array in pair)
+        labels = {
+            name: c.variable
+            for name, c in data.coords.items()
+            if c.dims and set(c.dims) <= set(self.dims)
+        }
+        self.coords = {
+            name: _without(x, "bounds")
+            for name, x in (labels | dict(zip(self.names, (self._lon, self._lat)))).items()
+        }
+
+    def points(self) -> Any:
+        """Unit vectors (*dims, 3); lazy if the coordinates are."""
+        count = np.prod(list(self.sizes.values()), dtype=float)
+        if not (is_lazy(self._lon.data) or is_lazy(self._lat.data)):
+            _check_size(3 * count, "the grid")
+        return xr.apply_ufunc(
+            Sphere.from_lonlat,
+            self._lon.set_dims(self.sizes).transpose(*self.dims),
+            self._lat.set_dims(self.sizes).transpose(*self.dims),
+            output_core_dims=[["__xyz"]],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": {"__xyz": 3}, "allow_rechunk": True},
+        ).data
+
+
+def _without(variable: Any, *attrs: str) -> Any:
+    variable = variable.copy(deep=False)
+    variable.attrs = {key: value for key, value in variable.attrs.items() if key not in attrs}
+    return variable
+
+
+def _check_size(numbers: float, what: str) -> None:
+    if numbers > MAX_NUMBERS:
+        raise ValueError(
+            f"{what} would hold {numbers:,.0f} numbers, past the limit of {MAX_NUMBERS:,}; use a "
+            "coarser target, or chunk the source or the target with Dask"
+        )
+
+
+def _regridded(
+    array: xr.DataArray,
+    old: _Sites,
+    new: _Sites,
+    sphere: Sphere,
+    points: Any,
+    queries: Any,
+    options: dict[str, Any],
+) -> xr.DataArray:
+    others = [dim for dim in array.dims if dim not in old.dims]
+    kept = {
+        name: c.variable
+        for name, c in array.coords.items()
+        if set(c.dims) <= set(others) and name not in old.names
+    }
+    if clash := (set(others) | set(kept)) & (set(new.dims) | set(new.coords)):
+        raise ValueError(
+            f"the target's {', '.join(map(str, clash))} is also in the source; rename one"
+        )
+    values = array.transpose(*old.dims, *others).data
+    if is_lazy(values):
+        values = values.rechunk(dict.fromkeys(range(len(old.dims)), -1))
+    values = values.reshape(len(points), *values.shape[len(old.dims) :])
+    if not (is_lazy(values) or is_lazy(queries)):
+        _check_size(queries.size / 3 * values[0].size, str(array.name or "the result"))
+    placed = ~np.isnan(points).any(axis=1)
+    if not placed.all():  # Swaths and station lists have fill values for coordinates too.
+        points, values = points[placed], values[placed]
+    if (
+        not is_lazy(values)
+        and values.dtype.kind == "f"
+        and np.isnan(values).all()
+        and options.get("nan_policy") != "raise"
+    ):
+        data = np.full(queries.shape[:-1] + values.shape[1:], np.nan, values.dtype)
+    else:
+        data = interpolate(sphere, points, values, queries, **options)
+    variable = _without(xr.Variable((*new.dims, *others), data, array.attrs), *_ABOUT_THE_OLD_GRID)
+    first = next((i for i, dim in enumerate(array.dims) if dim in old.dims), len(others))
+    variable = variable.transpose(*others[:first], *new.dims, *others[first:])
+    return xr.DataArray(variable, coords=kept | new.coords, name=array.name)
