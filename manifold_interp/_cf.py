@@ -32,8 +32,8 @@ def find_coordinate(data: Any, what: str, name: str | None, role: str) -> Any:
     if len(found) != 1:
         problem = f"several candidates for {what}" if found else f"no {name or what}"
         raise ValueError(
-            f"{role} has {problem} among {', '.join(found or names) or 'its coordinates'}; name the "
-            "two with coords=(lon, lat) or --coords, or pass the whole Dataset that holds them"
+            f"{role} has {problem} among {', '.join(found or names) or 'its coordinates'}; name "
+            "the two with coords=(lon, lat) or --coords, or pass the whole Dataset that holds them"
         )
     coordinate = unpacked(data[found[0]])
     if str(coordinate.attrs.get("units", "")).lower().startswith("rad"):

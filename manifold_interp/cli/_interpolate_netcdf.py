@@ -40,7 +40,11 @@ def run(flags: Flags, coords_given: bool) -> None:
     def onto(sites: Any, data: Any) -> Any:
         result = regrid(data.drop_vars(angles), sites, **options)
         if angles:
-            turning = options | {"order": 0, "smoothing": 0, "codomain": Circle(flags.angle_period)}
+            turning: dict[str, Any] = options | {
+                "order": 0,
+                "smoothing": 0,
+                "codomain": Circle(flags.angle_period),
+            }
             result = result.merge(
                 regrid(data[angles], sites, **turning), compat="override", join="exact"
             )

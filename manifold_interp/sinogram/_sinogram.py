@@ -167,15 +167,21 @@ class Sinogram:
         return self._upsampled(targets, method, mirror, workers)
 
     def _upsampled(self, targets: Array, method: str, mirror: bool, workers: int) -> "Sinogram":
-        options = {"degrees": self.degrees, "center": self.center, "targets": targets}
-        work = partial(upsample, method=method, mirror=mirror, **options)  # type: ignore[arg-type]
+        work = partial(
+            upsample,
+            degrees=self.degrees,
+            center=self.center,
+            targets=targets,
+            method=method,
+            mirror=mirror,
+            workers=task_threads(workers) if is_lazy(self.data) else workers,
+        )
         if is_lazy(self.data):
-            shape = len(targets), self.data.shape[-1]
             data = map_slices(
-                partial(work, workers=task_threads(workers)), self.data, 1, shape, self.data.dtype
+                work, self.data, 1, (len(targets), self.data.shape[-1]), self.data.dtype
             )
         else:
-            data = work(self.data, workers=workers)
+            data = work(self.data)
         return self._with(data, targets)
 
     def _with(self, data: Array, degrees: Array) -> "Sinogram":
