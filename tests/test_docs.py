@@ -5,8 +5,12 @@ import importlib
 import pkgutil
 import re
 
+import h5py
+import numpy as np
 import pytest
+import trimesh
 from helpers import ROOT
+from scans import HALF_TURN, disc_views
 
 import manifold_interp
 
@@ -26,6 +30,29 @@ def test_python_blocks(page, tmp_path, monkeypatch, capsys):
         exec(compile(block, str(page), "exec"), names)
         promised = re.findall(r"^print\(.*\)  # (.*)$", block, re.MULTILINE)
         assert capsys.readouterr().out.splitlines() == promised
+
+
+COMMANDS = [line for page in PAGES for line in re.findall(r"^manifold-interp (.*)$", page.read_text("utf-8"), re.MULTILINE)]
+
+
+@pytest.mark.parametrize("line", COMMANDS)
+def test_command_lines(cli, line):
+    if ".nc" in line:
+        pytest.importorskip("xarray")
+    ball, numbers = trimesh.creation.icosphere(1), np.random.default_rng(0).random((42, 3))
+    ball.export("part.stl")
+    tables = {
+        "floats": ("lon,lat,temp", numbers * 80),
+        "ships": ("lon,lat", numbers[:, 1:] * 80),
+        "wind": ("hour,dir", numbers[:, 1:] * 24),
+        "gauges": ("x,y,z,strain", np.c_[ball.vertices, numbers[:, 0]]),
+    }
+    for name, (header, rows) in tables.items():
+        np.savetxt(f"{name}.csv", rows, delimiter=",", header=header, comments="")
+    with h5py.File("scan.h5", "w") as file:
+        file["exchange/data"], file["exchange/theta"] = disc_views(HALF_TURN)[:, None], HALF_TURN
+    status, _, err = cli(line)
+    assert status == 0, err
 
 
 def test_docstring_examples():

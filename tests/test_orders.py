@@ -25,7 +25,7 @@ def smooth(points):
 
 @orders
 def test_everything_keeps_working(space, order):
-    if (order > 2 and isinstance(space, mi.Mesh)) or (order == 4 and space.dim == 5):
+    if order > 2 and isinstance(space, mi.Mesh):
         pytest.skip("refused; see test_refusals")
     points, values, queries = problem(space, 120)
     f = mi.VoronoiInterpolator(space, points, values, order=order)

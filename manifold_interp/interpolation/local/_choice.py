@@ -9,7 +9,7 @@ from ..._arrays import Array
 from .._fit import Fit
 from ._left_out import LeftOut
 
-_TRIAL_SITES = 3000
+_TRIAL_SITES = 2500
 _TRIAL_COLUMNS = 8
 _SMOOTHINGS = (0.0, 0.02, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0, 1000.0)
 _WORTHWHILE = 0.998  # A more elaborate model has to gain at least this much in squared error.
@@ -35,11 +35,13 @@ def choose(
         if order > best[0] + 2:  # Two orders in a row have not helped.
             break
         lowest = np.inf
-        for rung, amount in enumerate(_SMOOTHINGS if smoothing is None else [smoothing]):
+        # Data that needed much smoothing at one order need no trial of little at the next.
+        ladder = [s for s in _SMOOTHINGS if not best[0] or s >= best[1] / 10]
+        for amount in ladder if smoothing is None else [smoothing]:
             score = error(order, amount)
             if score < least * _WORTHWHILE - 1e-24:
                 best, least = (order, amount), score
-            if score > lowest * (1.01 if rung < 3 else 1):  # Past the bottom of the curve.
+            if score > lowest * (1.01 if amount < 0.3 else 1):  # Past the bottom of the curve.
                 break
             lowest = min(lowest, score)
     return best

@@ -1,0 +1,35 @@
+site_name: manifold-interp
+strict: true
+theme: readthedocs
+nav:
+  - Home: index.md
+  - Interpolation: interpolation.md
+  - Orders and error bars: accuracy.md
+  - Manifolds: manifolds.md
+  - Meshes: meshes.md
+  - Command line and files: command-line.md
+  - Tomography: tomography.md
+  - xarray, Dask and scikit-learn: integrations.md
+  - The method: method.md
+  - The paper's claims: claims.md
+  - The paper's experiments: experiments.md
+  - Gallery: gallery.md
+  - Benchmarks: benchmarks.md
+  - Architecture: architecture.md
+  - API reference: reference.md
+validation:
+  anchors: warn
+  omitted_files: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            heading_level: 3
+            show_source: false
+            show_bases: false
+            inherited_members: true
+            members_order: source
+            filters: ["!^_", "^__call__$"]
