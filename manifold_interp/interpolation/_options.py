@@ -51,7 +51,7 @@ def build_model(samples: Samples, settings: Settings, order: Any, smoothing: Any
         return Model(samples, settings)
 
     from .local._choice import choose
-    from .local._stencils import highest_order
+    from .local._orders import highest_order
 
     highest, reason = highest_order(samples.manifold)
     if whole and order > highest:

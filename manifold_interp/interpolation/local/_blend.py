@@ -13,7 +13,8 @@ import numpy as np
 from ..._arrays import Array
 from ...search._base import Pairs
 from .. import _formula
-from ._stencils import TRUSTED, Stencils
+from ._charted import TRUSTED
+from ._stencils import Stencils
 
 _LAST_RATIO = 10.0  # Models that weigh less than exp(-10) are not worth evaluating.
 REACH = _LAST_RATIO**0.5

@@ -8,7 +8,8 @@ from ...search._base import Batch, Pairs
 from .._call import Call
 from .._fit import Fit
 from ._blend import REACH, Blend
-from ._stencils import Stencils, make_stencils, stencil_size
+from ._orders import make_stencils, stencil_size
+from ._stencils import Stencils
 
 _PAIRS_PER_PIECE = 600
 

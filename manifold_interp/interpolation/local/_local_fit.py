@@ -15,7 +15,8 @@ from .._call import Call
 from .._fit import Fit
 from ._blend import REACH, Blend
 from ._left_out import LeftOut
-from ._stencils import Stencils, joined, make_stencils, stencil_size
+from ._orders import joined, make_stencils, stencil_size
+from ._stencils import Stencils
 
 _MODELS_PER_BLOCK = 256
 _COEFFICIENTS_KEPT = 2**27  # A gigabyte. With more, the columns are fitted a few at a time.
