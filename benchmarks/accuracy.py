@@ -62,7 +62,7 @@ def gaussian_process(space, points, values, queries):
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
     x, fits = embedded(space, points), []
-    for shape in kernels.RBF(0.1), kernels.Matern(0.3, nu=0.5):
+    for shape in kernels.RBF(0.05, (0.01, 1)), kernels.Matern(0.3, nu=0.5):
         kernel = kernels.ConstantKernel() * shape + kernels.WhiteKernel(0.01, (1e-8, 10))
         fits.append(GaussianProcessRegressor(kernel, normalize_y=True).fit(x[:1000], values[:1000]))
     kernel = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_).kernel_

@@ -23,6 +23,7 @@ east, north = np.arange(20, 380, step), np.arange(-75, 75, step)
 figure, ax = subplots(size=(10, 3.9))
 image = ax.pcolormesh(east, north, f(earth.from_lonlat(*np.meshgrid(east, north))), cmap="turbo")
 ax.plot((lon - 20) % 360 + 20, lat, "k.", markersize=0.5, markeredgewidth=0)
+ax.set_xlim(20, 380)
 ax.set(
     aspect="equal", facecolor="0.85", xlabel="degrees east", ylabel="degrees north", ylim=(-75, 75)
 )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+_PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned"}
 _MARKS = {
     "longitude": (r"degrees?_?e(ast)?", r"(nav_|x|t|g)?(lon|long|longitude)s?(_rho|_0|cell)?"),
     "latitude": (r"degrees?_?n(orth)?", r"(nav_|x|t|g)?(lat|latitude)s?(_rho|_0|cell)?"),
@@ -43,11 +44,43 @@ def find_coordinate(data: Any, what: str, name: str | None, role: str) -> Any:
 
 def unpacked(array: Any) -> Any:
     """A variable with its fill values masked and its scale applied, if the reader left them."""
-    attrs = dict(array.attrs)
-    fills = [x for key in ("_FillValue", "missing_value") for x in np.ravel(attrs.pop(key, []))]
-    scale, offset = attrs.pop("scale_factor", 1), attrs.pop("add_offset", 0)
-    if len(attrs) == len(array.attrs):
+    if not _PACKING & array.attrs.keys():
         return array
-    result = array.where(~array.isin(fills)) * scale + offset
+    import xarray as xr
+
+    alone = xr.Dataset({"raw": array.variable})
+    decoded = xr.decode_cf(alone, decode_times=False, decode_timedelta=False, decode_coords=False)[
+        "raw"
+    ]
+    result = array.copy(data=decoded.data)
+    result.attrs, result.encoding = decoded.attrs, decoded.encoding
+    return result
+
+
+def valid_values(array: Any) -> Any:
+    """An unpacked variable, also masked where xarray leaves that to its users.
+
+    That is outside the valid range, and at the fill value of a file that declares none.
+    """
+    array = unpacked(array)
+    if array.dtype.kind not in "iuf":
+        return array
+    attrs, encoding = dict(array.attrs), array.encoding
+    scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+    for key in {"valid_range", "valid_min", "valid_max"} & attrs.keys():
+        limit = np.asarray(attrs[key])
+        if limit.dtype.kind in "iu" and (scale, offset) != (1, 0):  # It is in the packed units.
+            attrs[key] = limit * np.float64(scale) + offset
+    low, high = np.sort(np.ravel(attrs.get("valid_range", [-np.inf, np.inf])).astype(float))[
+        [0, -1]
+    ]
+    low, high = float(attrs.get("valid_min", low)), float(attrs.get("valid_max", high))
+    bad = (array < low - 1e-6 * abs(low)) | (array > high + 1e-6 * abs(high))
+    stored = np.dtype(encoding.get("dtype", array.dtype))
+    if stored.kind == "f":
+        bad |= (array > 9.969e36) & (array < 9.97e36)
+    elif stored.kind == "i" and stored.itemsize in (2, 4) and "source" in encoding:
+        bad |= abs(array - ((np.iinfo(stored).min + 1) * scale + offset)) < abs(scale) / 2
+    result = array.where(~bad)
     result.attrs = attrs
     return result

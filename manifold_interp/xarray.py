@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._cf import find_coordinate, unpacked
+from ._cf import find_coordinate, valid_values
 from ._extras import needs_extra
 from ._lazy import is_lazy
 from ._warnings import warn
@@ -42,7 +42,7 @@ def regrid(
         source: A DataArray or a Dataset. In a Dataset, variables that do not vary over the sites
             pass through, and those that describe the old sites, such as cell bounds, are dropped.
         target: A Dataset, a DataArray or a mapping with the new longitude and latitude. Flat
-            arrays in a mapping are the axes of a grid.
+            arrays in a mapping are the axes of a grid, and 2-D ones a curvilinear grid.
         coords: The names of the source's longitude and latitude, if they are unusual.
         target_coords: The same for the target.
         radius: The sphere's; by default the Earth's in km, which is then the unit of
@@ -62,7 +62,7 @@ def regrid(
     points, queries = np.asarray(old.points()).reshape(-1, 3), new.points()
 
     def moved(array: xr.DataArray) -> xr.DataArray:
-        return _regridded(unpacked(array), old, new, sphere, points, queries, options)
+        return _regridded(valid_values(array), old, new, sphere, points, queries, options)
 
     if isinstance(source, xr.DataArray):
         return moved(source)
@@ -90,7 +90,8 @@ class _Sites:
         elif hasattr(data, "to_xarray"):  # A pandas table of stations.
             data = data.to_xarray()
         elif isinstance(data, Mapping) and not isinstance(data, xr.Dataset):
-            data = xr.Dataset(coords=dict(data))
+            plain = [key for key, x in data.items() if isinstance(x, np.ndarray) and x.ndim == 2]
+            data = xr.Dataset(coords=dict(data) | {key: (("y", "x"), data[key]) for key in plain})
         if not isinstance(data, xr.Dataset):
             raise ValueError(
                 f"{role} must be a Dataset, DataArray or mapping; got {type(data).__name__}"

@@ -69,6 +69,8 @@ def test_queries_keep_their_order_and_bad_ones_their_row(cli):
         ("--grid 4x4 -o o.csv --on torus", "--period"),
         ("--grid 4x4 -o o.csv --values w", "no column 'w'"),
         ("--at absent.csv -o o.csv", "absent.csv"),
+        ("--grid 4x4 -o o.xlsx", "not written"),
+        ("--grid 4x4 -o o.csv --angle 3", "given twice"),
         ("--bogus", "--bogus"),
     ],
 )

@@ -32,11 +32,8 @@ def test_python_blocks(page, tmp_path, monkeypatch, capsys):
         assert capsys.readouterr().out.splitlines() == promised
 
 
-COMMANDS = [
-    line
-    for page in PAGES
-    for line in re.findall(r"^manifold-interp (.*)$", page.read_text("utf-8"), re.MULTILINE)
-]
+COMMAND = re.compile(r"^manifold-interp (.*)$", re.MULTILINE)
+COMMANDS = [line for page in PAGES for line in COMMAND.findall(page.read_text("utf-8"))]
 
 
 @pytest.mark.parametrize("line", COMMANDS)

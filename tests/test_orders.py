@@ -192,6 +192,23 @@ def test_intervals_cover_and_widen_where_they_should(order):
     assert rough > 3 * calm and far > 3 * calm and np.isnan(unknown)
 
 
+def test_intervals_include_the_scatter_of_repeated_measurements():
+    rng = np.random.default_rng(0)
+    hours = rng.integers(24, size=6000)
+    g = np.sin(hours * np.pi / 12) + rng.standard_normal(6000)
+    low, high = mi.VoronoiInterpolator(mi.Circle(24), hours[:3000], g[:3000]).interval(hours[3000:])
+    assert np.mean((low <= g[3000:]) & (g[3000:] <= high)) == pytest.approx(0.9, abs=0.03)
+
+
+def test_auto_in_one_call_takes_grids_and_fields_that_are_often_empty():
+    points, _, queries = problem(SPHERE, 300)
+    fields = np.outer(smooth(points), np.tile([np.nan, 1], 8))
+    result = mi.interpolate(
+        SPHERE, points.reshape(10, 30, 3), fields.reshape(10, 30, 16), queries, order="auto"
+    )
+    assert rms(result[:, 1] - smooth(queries)) < 0.005
+
+
 def test_refusals():
     data = problem(PLANE, 5)[:2]
     cases = [

@@ -90,6 +90,23 @@ def test_a_bad_row_is_left_out_and_reported(read, row):
     assert "1 cell(s)" in err and "line 11" in err
 
 
+def test_true_numbers_in_a_workbook_ignore_its_text_cells(tmp_path):
+    book = openpyxl.Workbook()
+    for cell in "v", 1.375, 2.625, "3,5":
+        book.active.append([cell])
+    book.save(tmp_path / "t.xlsx")
+    assert read_table(str(tmp_path / "t.xlsx"), ["v"], TableFormat()).numbers.ravel().tolist() == [
+        1.375,
+        2.625,
+        3.5,
+    ]
+
+
+def test_a_code_is_found_beside_a_wide_range(tmp_path):
+    (tmp_path / "t.csv").write_text("\n".join(map(str, ["height", -999, *range(0, 1500, 15)])))
+    assert "-999" in read_table(str(tmp_path / "t.csv"), ["height"], TableFormat()).notes[0]
+
+
 def test_a_code_can_be_kept_or_named(read):
     clean = read(CLEAN)[1]
     assert read(CLEAN + "1,2,-999,x", NAMED + " --missing none")[1] != clean
@@ -108,6 +125,7 @@ def test_a_code_can_be_kept_or_named(read):
         ("lon,lat,t°\n35,139,1\n30,20,2\n", "swapped"),
         ("lon\tlat\tt°\n1\t2\t1,234\n3\t4\t5,678\n", "--decimal"),
         ("lon;lat;t°\n1,5;2;1.234\n3;4;5.678\n", "--decimal"),
+        ("lon;lat;t°\n1;2;1,5\n3;4;1.125\n", "--decimal"),
         (CLEAN.replace("name", "lat"), "2 and 4"),
         (CLEAN.replace("site 2", '"site'), "quote"),
         ("\n".join(ROWS), "by number"),

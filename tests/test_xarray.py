@@ -77,6 +77,21 @@ def test_fill_values_and_missing_coordinates():
     assert_allclose(result.t, [[2, np.nan]])
 
 
+@pytest.mark.parametrize(
+    ("raw", "attrs", "expected"),
+    [
+        (np.float32([1, 9.96921e36]), {}, 1),
+        (np.float32([1, -999]), {"valid_range": [0.0, 40.0]}, 1),
+        (np.int8([-56, -56]), {"_Unsigned": "true"}, 200),
+        (np.int16([5, 900]), {"add_offset": 1e5, "valid_max": np.int16(100)}, 100_005),
+    ],
+)
+def test_cf_conventions_for_missing_and_packed_data(raw, attrs, expected):
+    source = xr.DataArray(raw, {"lon": ("s", [-1, 1]), "lat": ("s", [0, 0])}, "s", attrs=attrs)
+    result = regrid(source, {"lon": np.zeros((1, 1)), "lat": np.zeros((1, 1))})
+    assert result.item() == expected <= result.attrs.get("valid_max", np.inf)
+
+
 def test_refusals():
     with pytest.raises(ValueError, match="no longitude"):
         regrid(weather().rename(longitude="x"), sites("stations")[0])

@@ -42,7 +42,7 @@ class Columns:
     def interval(self, queries: Array, level: float) -> Array:
         """The low and the high end for each column in turn. There must be no angles."""
         return np.stack(self.parts[0][1].interval(queries, level), axis=-1).reshape(
-            len(queries), -1
+            len(queries), 2 * len(self.periods)
         )
 
     def errors(self, names: Sequence[str]) -> Iterator[str]:

@@ -6,12 +6,12 @@ import numpy as np
 
 from .._cf import find_coordinate
 from ..io._csv_output import write_csv
-from ..io._netcdf import grid_dataset, open_netcdf, station_dataset, write_netcdf
+from ..io._netcdf import DEGREES, grid_dataset, open_netcdf, station_dataset, write_netcdf
 from ..manifolds import Circle
 from ..xarray import regrid
 from ._interpolate_table import INTERPOLATOR_FLAGS, check_flags
 from ._messages import say
-from ._samples import Flags, read_columns, read_samples
+from ._samples import Flags, read_queries, read_samples
 from ._spaces import parse_grid, sphere_space
 from ._table_options import is_netcdf
 
@@ -30,11 +30,15 @@ def run(flags: Flags, coords_given: bool) -> None:
     elif is_netcdf(flags.at):
         target = open_netcdf(flags.at)
     else:
-        table = read_columns(flags, flags.at, flags.coords)
+        table = read_queries(flags)
         target = station_dataset(table.names, table.numbers)
 
     options = {name: getattr(flags, name) for name in INTERPOLATOR_FLAGS}
     options |= {"coords": coords, "metric": flags.metric, "radius": vars(space.manifold)["radius"]}
+    if coords_given and all(name in target.variables for name in flags.coords):
+        target = target.set_coords(flags.coords)
+        for name, attrs in zip(flags.coords, DEGREES):
+            target[name].attrs = attrs | target[name].attrs
     angles = [name for name, asked in zip(source.data_vars, flags.values) if asked in flags.angle]
 
     def onto(sites: Any, data: Any) -> Any:
@@ -80,7 +84,13 @@ def _source(flags: Flags, coords_given: bool) -> tuple[Any, tuple[str, str]]:
             raise ValueError(
                 f"{flags.samples} has no variable {name!r} on its sites; it has {known}"
             )
-    return (data[flags.values] if flags.values else data), (lon, lat)
+    flags.values = list(dict.fromkeys(flags.values))
+    steps = {dim for name in flags.values for dim in data[name].dims} - {
+        *data[lon].dims,
+        *data[lat].dims,
+    }
+    bounds = [name for dim in steps if (name := data[dim].attrs.get("bounds")) in data.data_vars]
+    return (data[flags.values + bounds] if flags.values else data), (lon, lat)
 
 
 def _write_table(path: str, result: Any) -> None:

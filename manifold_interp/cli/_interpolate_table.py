@@ -9,7 +9,7 @@ from ..io._csv_output import write_csv
 from ..io._output import check_outputs
 from ._columns import Columns
 from ._messages import say, watched
-from ._samples import Flags, check_space_flags, read_columns, read_samples
+from ._samples import Flags, check_space_flags, read_queries, read_samples
 from ._spaces import grid_coordinates, parse_grid
 
 INTERPOLATOR_FLAGS = ("order", "smoothing", "max_distance", "duplicates", "workers")
@@ -25,7 +25,7 @@ def run(flags: Flags) -> None:
     if sizes:
         queries = grid_coordinates(space.axes(sizes, sites))
     else:
-        queries = read_columns(flags, flags.at, flags.coords).numbers if flags.at else mesh.vertices
+        queries = read_queries(flags).numbers if flags.at else mesh.vertices
 
     periods = [flags.angle_period if name in flags.angle else None for name in flags.values]
     options = {name: getattr(flags, name) for name in INTERPOLATOR_FLAGS}
@@ -73,6 +73,8 @@ def check_flags(flags: Flags) -> None:
         raise ValueError("a .ply output holds a value at every vertex: use --on mesh, without --at")
     if flags.interval and flags.angle:
         raise ValueError("--interval does not work for --angle columns; run those separately")
+    if flags.output.lower().endswith((".xlsx", ".xls")):
+        raise ValueError("workbooks are read but not written; -o takes .csv, .nc or .ply")
     if flags.cells and not flags.plot:
         raise ValueError("--cells goes with --plot")
     if flags.plot:

@@ -36,11 +36,24 @@ def read_columns(flags: Flags, path: str, columns: list[str]) -> Table:
     return table
 
 
+def read_queries(flags: Flags) -> Table:
+    """The table of `--at`. Skipped lines are pointed out, as they shift the output against it."""
+    table = read_columns(flags, flags.at, flags.coords)
+    skipped = np.flatnonzero(np.diff(table.lines) > 1)
+    if len(skipped):
+        say(
+            f"{flags.at}: empty or comment lines get no row, first after line {table.lines[skipped[0]]}"
+        )
+    return table
+
+
 def read_samples(flags: Flags) -> tuple[Space, list[str], Array, Array]:
     """The space, the names of all columns, and the coordinates and values of the usable rows."""
     if flags.on == "mesh" and (not flags.mesh or len(flags.coords) != 3):
         raise ValueError("--on mesh needs --mesh FILE, and three columns in --coords")
     table, dim = read_columns(flags, flags.samples, flags.coords + flags.values), len(flags.coords)
+    if len(set(table.positions[dim:])) < len(flags.values):
+        raise ValueError("a column is given twice; name it the same way in --values and --angle")
     rows = table.numbers[~np.isnan(table.numbers[:, :dim]).any(axis=1)]
     sites, values = rows[:, :dim], rows[:, dim:]
     if not len(rows) or (values.size and np.isnan(values).all()):

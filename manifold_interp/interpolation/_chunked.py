@@ -29,7 +29,7 @@ def query_blocks(manifold: Manifold, queries: Any) -> tuple[Any, tuple[tuple[int
         points = manifold._points(queries, "queries")
         leading = points.shape[: points.ndim - len(shape)]
         blocks = np.empty((1,) * len(leading), object)
-        blocks.flat[0] = shared(points)
+        blocks.flat[0] = shared(points.copy())
         return blocks, tuple((n,) for n in leading)
     if np.isnan(queries.shape).any():
         raise ValueError("queries has chunks of unknown size; call its compute_chunk_sizes() first")

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, as_numbers
 from .._lazy import is_lazy, task_threads
-from ..manifolds._base import Manifold
+from .._warnings import warn
+from ..manifolds._base import Manifold, is_single_precision
 from ._interpolator import VoronoiInterpolator
 from ._options import check_manifold
+from ._values import ValueLayout
 
 _FIELDS_TO_CHOOSE_FROM = 8
 
@@ -23,11 +25,24 @@ def interpolate(
     With many fields, "auto" chooses from eight of them, evenly spread.
     """
     progress = options.pop("progress", False)
+    if is_lazy(values) or _is_auto(options):
+        points, values = _one_row_each(check_manifold(manifold, "manifold"), points, values)
     if is_lazy(values):
-        return _lazily(check_manifold(manifold, "manifold"), points, values, queries, options)
-    if _is_auto(options) and np.ndim(values) > 1 and len(values) == len(points):
-        options = _settled(manifold, points, _some_fields(np.asanyarray(values)), options)
+        return _lazily(manifold, points, values, queries, options)
+    if _is_auto(options) and values.ndim > 1:
+        options = _settled(manifold, points, _some_fields(values), options)
     return VoronoiInterpolator(manifold, points, values, **options)(queries, progress=progress)
+
+
+def _one_row_each(manifold: Manifold, points: Any, values: Any) -> tuple[Array, Any]:
+    """A copy of the points, and their values, along one axis even if they came as a grid."""
+    checked = manifold._points(np.asarray(points) if is_lazy(points) else points, "points")
+    leading = checked.shape[: checked.ndim - len(manifold.point_shape)]
+    if is_single_precision(points):  # Duplicates are judged by the precision of what was given.
+        checked = np.asarray(points)
+    values = values if is_lazy(values) else as_numbers(values, "values")
+    shape = math.prod(leading), *ValueLayout.of(values, leading).shape
+    return checked.reshape(shape[0], *manifold.point_shape).copy(), values.reshape(shape)
 
 
 def _is_auto(options: dict[str, Any]) -> bool:
@@ -38,16 +53,21 @@ def _is_auto(options: dict[str, Any]) -> bool:
 def _some_fields(values: Any) -> Any:
     """A selection that does not depend on the chunks, so neither does the choice made from it."""
     count = math.prod(values.shape[1:])
-    chosen = range(0, count, -(-count // _FIELDS_TO_CHOOSE_FROM))
+    # Golden-ratio steps keep out of step with any cycle, such as values by day and none by night.
+    spread = np.unique((np.arange(_FIELDS_TO_CHOOSE_FROM) * 0.618034 % 1 * count).astype(int))
+    chosen = range(count) if count <= _FIELDS_TO_CHOOSE_FROM else spread
     columns = [values[:, *map(int, np.unravel_index(i, values.shape[1:]))] for i in chosen]
-    return (np.ma if np.ma.isMaskedArray(values) else np).stack(columns, axis=1)
+    return np.stack(columns, axis=1)
 
 
 def _settled(
     manifold: Manifold, points: Any, values: Array, options: dict[str, Any]
 ) -> dict[str, Any]:
     f = _fit_or_none(manifold, points, values, options)
-    return options | {"order": f.order if f else 0, "smoothing": f.smoothing if f else 0}
+    if f is None:
+        warn('the fields that "auto" chooses from are all missing, so it means 0; set it yourself')
+        return options | {k: 0 for k in ("order", "smoothing") if options.get(k) == "auto"}
+    return options | {"order": f.order, "smoothing": f.smoothing}
 
 
 def _fit_or_none(
@@ -76,14 +96,7 @@ def _lazily(
     import dask
 
     from ._chunked import assemble, query_blocks, shared
-    from ._values import ValueLayout
 
-    points = points.compute() if is_lazy(points) else points
-    shape = manifold._points(points, "points").shape
-    if shape[: len(shape) - len(manifold.point_shape)] != values.shape[:1]:
-        raise ValueError(
-            f"values has shape {values.shape}, but points {shape}; both need one row per sample"
-        )
     codomain = options.get("codomain")
     whole = [0, *range(values.ndim - len(codomain.point_shape), values.ndim)] if codomain else [0]
     values = values.rechunk(dict.fromkeys(whole, -1))

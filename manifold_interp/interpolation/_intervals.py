@@ -16,20 +16,28 @@ from ._call import Call
 from ._fit import Fit
 from ._samples import nearest_sites
 
-_CALIBRATION_SITES = 20_000
+_CALIBRATION_ROWS = 20_000
 _NEIGHBOURS = 16
 
 
 class Calibration:
     """What a complete table's residuals say about its errors."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, row_sites: Array, row_values: Array) -> None:
+        """Residuals are those of single rows: a site's mean would hide the scatter within it."""
         self._fit, workers = fit, fit.settings.workers
-        sites = np.sort(np.random.default_rng(0).permutation(len(fit.points))[:_CALIBRATION_SITES])
-        predicted = fit.evaluate(fit.points[sites], float, Call(len(sites)), sites)[0]
-        known = ~np.isnan(predicted[:, 0])
-        sites, errors = sites[known], np.abs(predicted - fit.values[sites])[known]
-        self.count = len(sites)
+        rows = np.random.default_rng(0).permutation(len(row_sites))[:_CALIBRATION_ROWS]
+        sites, which = np.unique(row_sites[rows], return_inverse=True)
+        predicted = fit.evaluate(fit.points[sites], float, Call(len(sites)), sites)[0][which]
+        rows, predicted = (x[~np.isnan(predicted[:, 0])] for x in (rows, predicted))
+        measured = np.where(
+            np.isnan(row_values[rows]), fit.values[row_sites[rows]], row_values[rows]
+        )
+        residuals = np.abs(predicted - measured)
+        sites, which, copies = np.unique(row_sites[rows], return_inverse=True, return_counts=True)
+        errors = np.zeros((len(sites), residuals.shape[1]))
+        np.add.at(errors, which, residuals / copies[which, None])
+        self.count = len(rows) if len(sites) > 1 else 0
         if self.count < 2:
             return
         points = fit.points[sites]
@@ -37,7 +45,7 @@ class Calibration:
         self._least, self._typical, self._most = np.quantile(eps, [0.05, 0.5, 1])
         search = fit.manifold._search(points)
         # A site's own residual stays out of its roughness, as a new point's would.
-        around = search.closest(np.arange(self.count), _NEIGHBOURS + 1, workers)[0][:, 1:]
+        around = search.closest(np.arange(len(sites)), _NEIGHBOURS + 1, workers)[0][:, 1:]
 
         def local_mean(x: Array) -> Array:
             total = sum(np.where(column[:, None] >= 0, x[column], 0) for column in around.T)
@@ -47,9 +55,9 @@ class Calibration:
         x, y = np.log(np.maximum(eps, self._least))[:, None], np.log(errors + tiny)
         x, y = x - local_mean(x), y - local_mean(y)
         self._power = np.clip((x * y).sum(axis=0) / max((x * x).sum(), 1e-9), 0.1, 2)
-        errors /= self._growth(eps)
-        roughness = local_mean(errors)
-        self._scores = np.sort(errors / np.maximum(roughness, 1e-300), axis=0)
+        roughness = local_mean(errors / self._growth(eps))
+        expected = np.maximum(roughness * self._growth(eps), 1e-300)
+        self._scores = np.sort(residuals / expected[which], axis=0)
         self._roughness = Fit(
             fit.manifold, None, points, roughness, search, fit.settings.unlimited()
         )

@@ -86,7 +86,11 @@ class Model:
         for number, (columns, present) in enumerate(self.samples.patterns):
             if present.any():
                 if number not in self._calibrations:
-                    self._calibrations[number] = Calibration(self.complete or self._fit(number))
+                    sites = _renumber(self.samples.row_sites.array, present)
+                    values = self.samples.row_values.array[:, columns]
+                    rows = (sites >= 0) & ~np.isnan(values).all(axis=1)
+                    fit = self.complete or self._fit(number)
+                    self._calibrations[number] = Calibration(fit, sites[rows], values[rows])
                 out[:, columns] = self._calibrations[number].half_widths(queries, level)
         return out
 

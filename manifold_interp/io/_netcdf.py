@@ -11,7 +11,7 @@ with needs_extra("xarray"):
     import netCDF4  # noqa: F401
     import xarray as xr
 
-_DEGREES = (
+DEGREES = (
     {"standard_name": "longitude", "units": "degrees_east"},
     {"standard_name": "latitude", "units": "degrees_north"},
 )
@@ -28,13 +28,14 @@ def open_netcdf(path: str) -> xr.Dataset:
 
 def grid_dataset(lon: Array, lat: Array) -> xr.Dataset:
     """A regular grid."""
-    return xr.Dataset(coords={"lon": ("lon", lon, _DEGREES[0]), "lat": ("lat", lat, _DEGREES[1])})
+    return xr.Dataset(coords={"lon": ("lon", lon, DEGREES[0]), "lat": ("lat", lat, DEGREES[1])})
 
 
 def station_dataset(names: Sequence[str], columns: Array) -> xr.Dataset:
     """A table whose first two columns are longitude and latitude."""
     safe = [name.replace("/", " per ").lstrip("=+-@#(%'") or "value" for name in names]
-    sites = {name: ("site", x, attrs) for name, x, attrs in zip(safe, columns.T, _DEGREES)}
+    safe = [f"{name}_{i + 1}" if name in safe[:i] else name for i, name in enumerate(safe)]
+    sites = {name: ("site", x, attrs) for name, x, attrs in zip(safe, columns.T, DEGREES)}
     return xr.Dataset({name: ("site", x) for name, x in zip(safe[2:], columns.T[2:])}, sites)
 
 

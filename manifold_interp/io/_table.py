@@ -33,6 +33,7 @@ class Table:
     names: list[str]
     numbers: Array
     lines: Array
+    positions: list[int]
     notes: list[str] = field(default_factory=list)
 
     def leave_out(self, column: int, mask: Array, what: str) -> None:
@@ -50,7 +51,9 @@ def read_table(path: str, wanted: Sequence[str], form: TableFormat, lonlat: bool
     source = open_source(path, form.encoding, form.sheet)
     layout = find_layout(path, source, wanted, form.delimiter)
     cells, lines, notes = _cells(path, source, layout, form)
-    table = Table(path, layout.names, np.empty((len(lines), len(wanted))), lines, notes)
+    table = Table(
+        path, layout.names, np.empty((len(lines), len(wanted))), lines, layout.positions, notes
+    )
     marks = [form.decimal] * len(cells) if form.decimal else None
     for column, mark in enumerate(
         marks or decimal_marks(path, table.names, cells, layout.delimiter)

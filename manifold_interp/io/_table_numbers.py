@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import Array
+from ._table_source import StoredNumber
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", ".", "?"})
 
@@ -43,31 +44,30 @@ def decimal_marks(
     seen = {mark for mark, _ in votes if mark}
     marks = []
     for name, (mark, doubtful) in zip(names, votes):
-        if not mark and doubtful:
-            # Semicolons are what a spreadsheet uses when the comma is taken for decimals.
-            likely = seen or {"," if delimiter == ";" else ""}
-            mark = "," if "," in doubtful else "."
-            if likely != {mark}:
+        # Semicolons are what a spreadsheet uses when the comma is taken for decimals.
+        likely = {mark} if mark else seen or {"," if delimiter == ";" else ""}
+        for own, cell in doubtful.items():
+            if likely != {own}:
                 raise ValueError(
-                    f"{file}: {doubtful!r} in column {name!r} could be a fraction or thousands; "
+                    f"{file}: {cell!r} in column {name!r} could be a fraction or thousands; "
                     "settle it with --decimal , or --decimal ."
                 )
-        marks.append(mark or ".")
+        marks.append(mark or next(iter(doubtful), "."))
     return marks
 
 
-def _votes(cells: list[str]) -> tuple[str, str]:
-    """The mark that most of the telling cells use, and a cell that reads both ways."""
-    count, doubtful = {".": 0, ",": 0}, ""
-    for cell in map(_tidy, cells):
+def _votes(cells: list[str]) -> tuple[str, dict[str, str]]:
+    """The mark that most of the telling cells use; and by mark, a cell that reads both ways."""
+    count, doubtful, grouped = {".": 0, ",": 0}, {}, False
+    for cell in (_tidy(cell) for cell in cells if not isinstance(cell, StoredNumber)):
         fits = [mark for mark, shape in _SHAPE.items() if shape.fullmatch(cell)]
         if len(fits) == 1:
             count[fits[0]] += 1
-            if count[fits[0]] > 1000:
-                break
+            grouped = grouped or cell.count(".") + cell.count(",") > 1
         elif fits and ("," in cell or "." in cell):
-            doubtful = cell
-    return max(count, key=count.__getitem__) if any(count.values()) else "", doubtful
+            doubtful["," if "," in cell else "."] = cell
+    mark = max(count, key=count.__getitem__) if any(count.values()) else ""
+    return mark, {} if grouped else doubtful  # 1,234.5 shows that the column groups its digits.
 
 
 def parse_numbers(cells: list[str], mark: str) -> tuple[Array, Array]:
@@ -82,6 +82,9 @@ def parse_numbers(cells: list[str], mark: str) -> tuple[Array, Array]:
         shape, table = _SHAPE[mark], _TO_PYTHON[mark]
         parsed = (c.translate(table) if shape.fullmatch(c) else "nan" for c in map(_tidy, cells))
         numbers = np.fromiter(map(float, parsed), float, len(cells))
+    if mark == ",":
+        stored = [i for i, cell in enumerate(cells) if isinstance(cell, StoredNumber)]
+        numbers[stored] = [float(cells[i]) for i in stored]
     absent = np.flatnonzero(~np.isfinite(numbers))
     words = np.zeros(len(cells), bool)
     words[absent] = [cells[i].strip().casefold() not in MISSING_WORDS for i in absent]
@@ -104,10 +107,11 @@ def is_sentinel(numbers: Array) -> Array:
 
 
 def outlying_sentinels(numbers: Array) -> Array:
-    """Codes for "no data" that lie further from the other numbers than those are spread."""
+    """Codes for "no data" that stand well apart from the other numbers."""
     codes = is_sentinel(numbers)
     rest = numbers[~codes & ~np.isnan(numbers)]
     if not codes.any() or not len(rest):
         return np.zeros(len(numbers), bool)
-    margin = np.maximum(np.ptp(rest), np.abs(numbers) / 2)
+    # Among a few numbers, a wide gap is nothing unusual.
+    margin = np.maximum(np.ptp(rest), np.abs(numbers)) / (5 if len(rest) >= 20 else 1.5)
     return codes & ((numbers < rest.min() - margin) | (numbers > rest.max() + margin))

@@ -89,9 +89,17 @@ class WorkbookSource:
         """Every row, blank ones included."""
         try:
             for line, cells in enumerate(self._sheet.values, 1):
-                yield line, ["" if cell is None else str(cell) for cell in cells]
+                yield line, [_as_text(cell) for cell in cells]
         except (zipfile.BadZipFile, SyntaxError) as error:
             raise ValueError(f"{self._name} is damaged ({error})") from None
+
+
+class StoredNumber(str):
+    """The text of a cell that held a true number, so that its point is always a decimal point."""
+
+
+def _as_text(cell: object) -> str:
+    return StoredNumber(cell) if isinstance(cell, float) else "" if cell is None else str(cell)
 
 
 Source = TextSource | WorkbookSource

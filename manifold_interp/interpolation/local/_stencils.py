@@ -42,7 +42,7 @@ class Stencils:
         return queries
 
     def trust(self, model: Array, places: Array) -> Array | None:
-        """How far out each place is, in standard deviations of the nodes; None if that sets no limit."""
+        """How far out each place is, in deviations of the nodes; None if that sets no limit."""
         return None
 
     def rows(self, model: Array, places: Array) -> Array:
