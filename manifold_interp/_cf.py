@@ -65,7 +65,8 @@ def valid_values(array: Any) -> Any:
     array = unpacked(array)
     if array.dtype.kind not in "iuf":
         return array
-    attrs, encoding = dict(array.attrs), array.encoding
+    attrs: Any = dict(array.attrs)
+    encoding = array.encoding
     scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
     for key in {"valid_range", "valid_min", "valid_max"} & attrs.keys():
         limit = np.asarray(attrs[key])

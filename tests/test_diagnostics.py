@@ -55,6 +55,16 @@ def test_verdicts_do_not_depend_on_the_seed(space, seed):
     assert report["diffusion_limit"].measured["coefficient"] == pytest.approx(0.25, abs=0.01)
 
 
+@pytest.mark.parametrize("periods", [(1, 24), (360, 1)])
+def test_the_diffusion_limit_on_a_thin_torus(periods):
+    assert verify(mi.Torus(periods))["diffusion_limit"].as_expected
+
+
+def test_nan_does_not_count_as_decay():
+    report = verify(CIRCLE, build=lambda m, p, v: mi.VoronoiInterpolator(m, p, v, max_distance=0))
+    assert report["gradient_decay"].holds is report["lp_decay"].holds is False
+
+
 def test_a_mesh():
     report = verify(mi.Mesh(trimesh.creation.box((1, 2, 3))))
     assert report.ok and verdicts(report) == VERDICTS

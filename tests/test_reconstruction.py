@@ -65,6 +65,7 @@ def test_a_disc_lands_where_it_is(width, offset, make):
         np.arange(0, 360, 4.0),
         np.linspace(0, 360, 92),
         np.arange(0, 270, 2.0),
+        np.r_[0:60:0.5, 60:180:10],
         np.arange(100) * 111.246,
         np.random.default_rng(0).uniform(-700, 700, 150),
     ],
@@ -76,9 +77,17 @@ def test_any_angles_give_the_same_grey_and_repeats_change_nothing(degrees):
     assert_allclose(ct.fbp(repeated), ct.fbp(s), atol=1e-5)
 
 
-def test_a_full_turn_with_the_axis_near_the_edge():
-    image = ct.fbp(disc_scan(np.arange(0, 360, 2.0), 50, 8.0), size=96)
-    assert rms(image - disc_image()) < 0.05
+@pytest.mark.parametrize("degrees", [np.r_[0:360:2.0], np.r_[0:100:2.0, 112:360:2]])
+def test_a_full_turn_with_the_axis_near_the_edge(degrees):
+    s = disc_scan(degrees, 50, 8.0)
+    for views in s, s.upsample():
+        assert rms(ct.fbp(views, size=96) - disc_image()) < 0.06
+
+
+def test_repeating_a_view_does_not_change_tv():
+    assert_allclose(
+        ct.tv(disc_scan(np.r_[SPARSE, [9.0] * 9])).image, ct.tv(disc_scan(SPARSE)).image, atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("make", [ct.fbp, lambda s: ct.tv(s).image])

@@ -129,6 +129,17 @@ def test_upsample_writes_what_the_library_computes(cli):
         assert_allclose(written, expected.data, atol=1e-6)
 
 
+def test_blank_slabs_and_transposed_files(cli, refused):
+    stack = np.repeat(LINES[:, :1], 20, axis=1)
+    stack[:, 10] = stack[:, 16:] = np.nan
+    np.save("s.npy", stack)
+    for command in "upsample", "reconstruct":
+        status, _, err = cli(f"{command} s.npy --angles 0:180 --center 50 -o o.npy")
+        assert status == 0 and "43,200 pixel" in err and np.isfinite(np.load("o.npy")).all()
+    np.save("s.npy", LINES[:, 0].T)
+    assert "transposed" in refused("reconstruct s.npy --angles 0:180 -o o.npy")
+
+
 def test_memory_does_not_grow_with_the_slices(cli):
     peaks = []
     for rows in 16, 16, 160:
@@ -155,6 +166,8 @@ def test_memory_does_not_grow_with_the_slices(cli):
         ("scan.h5 -o o.tif --center 500", "center"),
         ("scan.h5 -o o.tif --weight 1", "--method tv"),
         ("scan.h5 -o o.tif --angles 180", "START:STOP"),
+        ("scan.h5 -o o.tif --flat 0", "not above the dark"),
+        ("scan.h5 -o o.tif --flat 9 --kind attenuation", "apply to counts"),
         ("scan.h5 -o o.tif --size 1000000", "limit"),
     ],
 )

@@ -85,6 +85,22 @@ def test_bad_pixels_and_views_are_mended_and_counted():
     assert rms(s.data - np.delete(clean, 7, axis=0)) < 0.1
 
 
+@pytest.mark.parametrize(("column", "level"), [(62, 0), (0, 99), (3, 99)])
+def test_stuck_columns_that_often_see_air(column, level):
+    clean = disc_views(HALF_TURN, discs=[(20, 0, 12, 1)])
+    data = clean.copy()
+    data[:, column] = level
+    with pytest.warns(UserWarning, match="90 pixel"):
+        assert rms(ct.Sinogram(data, degrees=HALF_TURN).data - clean) < 0.1
+
+
+def test_a_dark_flat_frame_is_left_out():
+    with pytest.warns(UserWarning, match="1 flat"):
+        assert_allclose(
+            ct.attenuation([[50, 50]], [[100, 100], [0, 0], [100, 100]]), np.log(2), 1e-6
+        )
+
+
 def test_a_view_missing_from_one_row_only():
     data = np.repeat(disc_views(HALF_TURN)[:, None], 2, axis=1)
     data[7, 1] = np.nan
@@ -104,6 +120,10 @@ def test_suspicious_angles_get_a_warning():
         ct.Sinogram(data, degrees=np.radians(HALF_TURN))
     with pytest.warns(UserWarning, match="probably degrees"):
         ct.Sinogram(data, radians=HALF_TURN)
+    with pytest.warns(UserWarning, match="wedge of 180"):
+        ct.fbp(disc_scan(np.zeros(9)))
+    with pytest.warns(UserWarning, match="mostly negative"):
+        ct.tv(ct.Sinogram(-data, degrees=HALF_TURN))
     for use in ct.fbp, ct.Sinogram.upsample:
         with pytest.warns(UserWarning, match="wedge of 62 degrees"):
             use(disc_scan(HALF_TURN[:60]))

@@ -41,9 +41,8 @@ def read_queries(flags: Flags) -> Table:
     table = read_columns(flags, flags.at, flags.coords)
     skipped = np.flatnonzero(np.diff(table.lines) > 1)
     if len(skipped):
-        say(
-            f"{flags.at}: empty or comment lines get no row, first after line {table.lines[skipped[0]]}"
-        )
+        line = table.lines[skipped[0]]
+        say(f"{flags.at}: empty or comment lines get no row, first after line {line}")
     return table
 
 

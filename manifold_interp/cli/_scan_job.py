@@ -44,6 +44,8 @@ def opened(flags: SimpleNamespace, needs_center: bool = True) -> Iterator[Scan]:
             dark=_number_or_path(flags.dark),
             **{name: getattr(flags, name) for name in ("pixel_size", "rows", "every", "kind")},
         )
+        if flags.angles and not Path(flags.angles).is_file():
+            _refuse_transposed(scan)
         if flags.center == "auto":
             scan.center = find_center(middle_rows(scan, _ROWS_PER_SLAB))
             say(f"found the rotation centre at {scan.center:.2f}")
@@ -73,6 +75,19 @@ def one_row(s: Sinogram, row: int) -> Sinogram:
     return s._with(s._stack[:, row], s.degrees)
 
 
+def _refuse_transposed(scan: Scan) -> None:
+    """A range of angles fits any shape. But every view has the same sum, and a column need not."""
+    data = middle_rows(scan, 1)._stack[:, 0]
+    views, columns = (
+        sums.std() / max(abs(sums.mean()), 1e-30) for sums in (data.sum(1), data.sum(0))
+    )
+    if views > 0.2 and columns < views / 10:
+        raise ValueError(
+            "the scan looks transposed, as its columns have equal sums and its views do not; save "
+            "it as (view, detector), or give --angles as a file if it is right as it is"
+        )
+
+
 def _doubt_the_middle(scan: Scan) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -91,7 +106,7 @@ def _angles(flags: SimpleNamespace, count: int) -> Array:
                 return np.load(flags.angles)
             return np.loadtxt(flags.angles, encoding="utf-8-sig", ndmin=1)
         start, stop = map(float, flags.angles.split(":"))
-    except ValueError:
+    except (ValueError, EOFError):
         raise ValueError(
             f"--angles {flags.angles} must be START:STOP, or a file with one number a line"
         ) from None

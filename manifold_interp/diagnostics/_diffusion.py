@@ -68,7 +68,7 @@ def diffusion_limit(setting: Setting) -> Finding:
 def _widest(setting: Setting) -> float:
     """The largest bandwidth. A mesh is smooth only within a face, so there it must fit in one."""
     if not isinstance(setting.manifold, Mesh):
-        return 0.05 * setting.scale
+        return min(0.05 * setting.scale, 0.04 * setting.manifold._chart_radius)
     corners = setting.manifold._surface.vertices[setting.manifold._locate(setting.points).corners]
     sides = corners - np.roll(corners, 1, axis=1)
     return 0.02 * float(

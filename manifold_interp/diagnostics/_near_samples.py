@@ -96,6 +96,8 @@ def _slopes(setting: Setting, rows: Array, radii: Array, fractions: Array) -> Ar
 
 def _rate(sizes: Array) -> float:
     """c in size ~ exp(-c r^2 / t^2) / t^4, over the innermost radii. No constant is involved."""
+    if np.isnan(sizes).any():
+        return np.nan
     resolved = np.flatnonzero(sizes > 0)
     if len(resolved) < len(sizes):  # It has fallen below round-off, which no power of t does here.
         resolved = resolved[resolved < np.argmin(sizes > 0)]

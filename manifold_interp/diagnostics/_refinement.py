@@ -6,7 +6,7 @@ from .._arrays import Array, length
 from ..interpolation import VoronoiInterpolator
 from ._near_samples import discrete_tv
 from ._report import Curves, Finding
-from ._setting import Function, Setting
+from ._setting import CannotRun, Function, Setting
 
 
 def covering(setting: Setting) -> Finding:
@@ -44,7 +44,10 @@ def gradient_energy(setting: Setting) -> Finding:
     step = np.full(len(frames.points), 1e-6 * setting.scale)
 
     def energy(f: Function) -> float:
-        return float(np.nanmean(length(frames.gradient(f, origin, step)) ** 2))
+        slopes = length(frames.gradient(f, origin, step))
+        if np.isnan(slopes).all():
+            raise CannotRun("the interpolant is NaN everywhere")
+        return float(np.nanmean(slopes**2))
 
     def samples(count: int) -> tuple[Array, Array]:
         if theirs:

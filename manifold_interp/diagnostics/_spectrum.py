@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Array, check_count
 from .._threads import blocks
 from ..interpolation import VoronoiInterpolator
+from ..interpolation._options import check_manifold
 from ..manifolds import Manifold
 from ._modes import Modes, lowest_modes
 from ._report import Curves, Finding
@@ -42,6 +43,7 @@ def frequency_response(
     They are Fourier modes on the circle and torus, spherical harmonics on the sphere, and on a
     mesh those of the cotangent Laplacian. `build` makes the interpolant, as in `verify`.
     """
+    check_manifold(manifold, "manifold")
     if check_count(n_modes, "n_modes") > MAX_MODES:
         raise ValueError(f"n_modes={n_modes} is past the limit of {MAX_MODES}")
     points = manifold._points(points, "points").reshape(-1, *manifold.point_shape)

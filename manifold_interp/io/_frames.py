@@ -53,8 +53,16 @@ class Frames:
         count, height, width = self.shape
         slab = np.empty((count, len(range(height)[rows]), width), np.float32)
         for position, frame in enumerate(self.chosen):
-            slab[position] = self.read_frame(int(frame), rows)
+            slab[position] = self._decoded(int(frame), rows)
         return slab
+
+    def _decoded(self, frame: int, rows: slice) -> Array:
+        try:
+            return self.read_frame(frame, rows)
+        except MemoryError:
+            raise
+        except Exception as error:  # Each decompressor fails in its own way.
+            raise ValueError(f"cannot read view {frame} of the scan: {explained(error)}") from None
 
     def unpacked(self, files: ExitStack) -> "Frames":
         """The same frames in a temporary file, if otherwise every slab would unpack them all."""
@@ -62,8 +70,13 @@ class Frames:
             return self
         file = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         for frame in self.chosen:
-            file.write(np.asarray(self.read_frame(int(frame), slice(None)), self.dtype).tobytes())
+            file.write(np.asarray(self._decoded(int(frame), slice(None)), self.dtype).tobytes())
         return raw_frames(file, 0, self.shape, self.dtype)
+
+
+def explained(error: Exception) -> str:
+    """A reader's complaint, with the cure if there is one."""
+    return f"{error}; run: pip install imagecodecs" if "imagecodecs" in str(error) else str(error)
 
 
 def raw_frames(
@@ -77,7 +90,7 @@ def raw_frames(
         file.seek(offset + (frame * height + span.start) * line)
         data = file.read(len(span) * line)
         if len(data) < len(span) * line:
-            raise ValueError(f"the file ends early, within view {frame}; copy it again")
+            raise ValueError("the file ends early; copy it again")
         return np.frombuffer(data, dtype).reshape(len(span), -1)
 
     return Frames(read_frame, shape, dtype)

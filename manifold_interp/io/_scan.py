@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, check_choice, check_count
+from .._arrays import Array, as_reals, check_choice, check_count
 from .._warnings import warn
 from ..sinogram._angles import as_degrees, looks_like_radians
 from ..sinogram._repair import Repairs, attenuation
@@ -119,23 +119,35 @@ class Scan:
             self._views = self._views.unpacked(self._files)
         if check_choice(kind, "kind", ("auto", "counts", "attenuation")) == "auto":
             kind = "counts" if self._flats or self._darks else contents.kind
+        elif kind == "attenuation" and (flat is not None or dark is not None):
+            raise ValueError("flat and dark apply to counts, but kind is 'attenuation'; drop one")
         self._counts = self._looks_like_counts() if kind == "auto" else kind == "counts"
 
     def read(self, rows: range, repairs: Repairs | None = None) -> Sinogram:
         """The line integrals of some rows. What is mended counts in `repairs`, or in the scan's."""
         check_size(len(self.degrees) * len(rows) * self.width, "rows")
+        data, repairs = self._line_integrals(rows), repairs or self.repairs
+        if not np.isfinite(data).any():  # As within a slab, the nearest usable row stands in.
+            data[:] = self._nearest_usable(rows)
+            repairs.pixels += data.size
+        geometry = self.degrees, self.center, self.pixel_size
+        return Sinogram._repaired(data if self.is_stack else data[:, 0], *geometry, repairs)
+
+    def _line_integrals(self, rows: range) -> Array:
         span = slice(rows.start, rows.stop)
         data = self._views.read(span)
-        if self._counts:
-            flats = self._flats.read(span) if self._flats else _open_beam(data)
-            data = attenuation(data, flats, self._darks.read(span) if self._darks else 0)
-        if not np.isfinite(data).any():
-            raise ValueError(
-                f"{self._path}: rows {span.start}:{span.stop} are blank; choose other rows"
-            )
-        geometry = self.degrees, self.center, self.pixel_size
-        return Sinogram._repaired(
-            data if self.is_stack else data[:, 0], *geometry, repairs or self.repairs
+        if not self._counts:
+            return data
+        flats = self._flats.read(span) if self._flats else _open_beam(data)
+        return attenuation(data, flats, self._darks.read(span) if self._darks else 0)
+
+    def _nearest_usable(self, rows: range) -> Array:
+        for row in sorted(self.rows, key=lambda row: abs(2 * row - rows.start - rows.stop + 1)):
+            if np.isfinite(data := self._line_integrals(range(row, row + 1))).any():
+                return data
+        raise ValueError(
+            f"{self._path} has no usable pixel in rows {self.rows.start}:{self.rows.stop}: all are "
+            "NaN, or their counts or flats are not above the dark; check --flat, --dark and --rows"
         )
 
     def _file_degrees(self) -> Array:
@@ -145,6 +157,7 @@ class Scan:
                 f"{self._path} does not give the angles of its {self.view_count} views; supply "
                 "them, as --angles 0:180 on the command line or degrees=... in Python"
             )
+        angles = as_reals(angles, f"the angles in {self._path}")
         if not unit and looks_like_radians(angles):
             warn(f"{self._path} has angles without a unit, spanning {np.ptp(angles):.3g}: radians")
             unit = "radians"
@@ -154,6 +167,8 @@ class Scan:
         everything = range(self._height)
         if rows is None:
             return everything
+        if not isinstance(rows, slice | int | np.integer):
+            raise ValueError(f"rows must be a whole number or a slice; got {rows!r}")
         if not isinstance(rows, slice):
             inside = -self._height <= rows < self._height
             chosen = everything[rows:][:1] if inside else range(0)

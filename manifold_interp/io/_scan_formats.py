@@ -1,6 +1,7 @@
 """Opening a scan in any of the supported formats."""
 
 import zipfile
+import zlib
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
@@ -8,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from .._arrays import Array
-from ._frames import Frames, ScanContents, array_frames, raw_frames
+from ._frames import Frames, ScanContents, array_frames, explained, raw_frames
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nxs", ".nx")
 TIFF_SUFFIXES = (".tif", ".tiff")
@@ -33,8 +34,16 @@ def open_contents(path: Path, dataset: str | None, files: ExitStack) -> ScanCont
             return ScanContents(_npy(file))
         if suffix == ".npz":
             return _npz(files.enter_context(zipfile.ZipFile(file)), dataset, files)
-    except (OSError, ValueError, EOFError, IndexError, zipfile.BadZipFile) as error:
-        raise ValueError(f"cannot read {path} as a scan: {error}") from None
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        EOFError,
+        LookupError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise ValueError(f"cannot read {path} as a scan: {explained(error)}") from None
     known = ", ".join((*HDF5_SUFFIXES, *TIFF_SUFFIXES, ".npy", ".npz"))
     raise ValueError(f"{path}: a scan's name must end in one of {known}")
 
@@ -100,7 +109,9 @@ def _npz(archive: zipfile.ZipFile, dataset: str | None, files: ExitStack) -> Sca
         ("darks", ("dark", "darks", "data_dark")),
     ):
         if name := first(*names):
-            setattr(contents, field, array_frames(small(name).reshape(-1, *views.stored_shape[1:])))
+            frame, given = views.stored_shape[1:], small(name)
+            given = given if given.ndim else np.broadcast_to(given, frame)
+            setattr(contents, field, array_frames(given.reshape(-1, *frame)))
     if name := first("degrees", "radians", "theta", "angles"):
         contents.angles, contents.unit = small(name), name * (name in ("degrees", "radians"))
     contents.center = small("center").item() if "center" in members else None

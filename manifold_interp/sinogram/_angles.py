@@ -26,7 +26,8 @@ def as_degrees(degrees: ArrayLike | None, radians: ArrayLike | None, doubt: bool
         golden = np.isclose(np.median(np.abs(np.diff(angles))), _GOLDEN_STEPS, atol=1e-3).any()
         if name == "degrees" and looks_like_radians(angles):
             warn(f"degrees span only {span:.3g}, so they are probably radians; pass radians=...")
-        if name == "radians" and 80 < span < 361 and not golden:
+        round_numbers = np.allclose(angles * 20, np.round(angles * 20), rtol=0, atol=1e-3)
+        if name == "radians" and span > 80 and (span < 361 or round_numbers) and not golden:
             warn(f"radians span {span:.3g}, so they are probably degrees; pass degrees=...")
     return np.degrees(angles) if degrees is None else angles
 
@@ -51,19 +52,27 @@ def _gaps(angles: Array, period: float) -> tuple[Array, Array]:
     gaps = np.diff(angles, append=angles[0] + period)
     # Random angles seldom leave a gap of 3.5 times the ninth decile.
     usual = np.quantile(gaps[gaps > gaps.max() / 2000], 0.9, method="lower")
-    return gaps, gaps > max(3.5 * usual, 8)
+    # A run of wide gaps is a sparse stretch, unless they are very wide.
+    lone = gaps > np.minimum(2 * np.maximum(np.roll(gaps, 1), np.roll(gaps, -1)), 30)
+    return gaps, lone & (gaps > max(3.5 * usual, 8))
 
 
 def is_full_turn(degrees: Array) -> bool:
-    """Whether the views go all round the circle."""
-    gaps, wedge = _gaps(distinct(degrees, 360)[0], 360)
-    return not wedge.any() and gaps.max() < 170
+    """Whether the views go well past a half turn, so that some have an opposite."""
+    return bool(_gaps(distinct(degrees, 360)[0], 360)[0].max() < 170)
+
+
+def is_covered(angles: Array, targets: Array) -> Array:
+    """Whether each target has views on both sides, among the sorted angles, to interpolate from."""
+    gaps, wedge = _gaps(angles, 360)
+    return (~wedge | (gaps <= 30))[neighbours(angles, targets)[0]]
 
 
 def warn_of_wedge(degrees: Array, period: float) -> None:
     """Say how much of the period no view covers."""
     angles = distinct(degrees, period)[0]
     gaps, wedge = _gaps(angles, period)
+    wedge |= len(angles) == 1 < len(degrees)
     if wedge.any():
         warn(
             f"the views leave a missing wedge of {gaps[wedge].sum():.4g} degrees, the widest part "

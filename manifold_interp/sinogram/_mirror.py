@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
-from ._angles import SAME_ANGLE, distinct, is_full_turn, linear_between, neighbours
+from ._angles import SAME_ANGLE, distinct, is_covered, is_full_turn, linear_between, neighbours
 
 
 def cubic_taps(t: Array) -> Array:
@@ -44,7 +44,7 @@ def closed_circle(views: Array, degrees: Array, center: float) -> tuple[Array, A
 
 
 def widened(views: Array, degrees: Array, center: float) -> tuple[Array, float]:
-    """Over a full turn, extend the detector's short side with what the opposite views saw."""
+    """Past a half turn, extend the detector's short side with what the opposite views saw."""
     width = views.shape[-1]
     extra = int(abs(2 * center - (width - 1)))
     if extra < 2 or not is_full_turn(degrees):
@@ -53,6 +53,11 @@ def widened(views: Array, degrees: Array, center: float) -> tuple[Array, float]:
     angles, distinct_views = merged(views, degrees)
     strip = _reflected(distinct_views, center, np.arange(extra) + (-extra if on_left else width))
     strip = linear_between(angles, strip, degrees + 180)
+    unseen = ~is_covered(angles, degrees + 180)
+    fade = np.cos(np.minimum(np.arange(1, extra + 1) / (width / 4), 1) * np.pi / 2) ** 2
+    strip[unseen] = (
+        views[unseen][..., :1] * fade[::-1] if on_left else views[unseen][..., -1:] * fade
+    )
     return np.concatenate(
         [strip, views] if on_left else [views, strip], -1
     ), center + extra * on_left

@@ -1,6 +1,7 @@
 """From raw counts to line integrals, and mending the pixels and views that are unusable."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,13 @@ def attenuation(counts: ArrayLike, flat: ArrayLike, dark: ArrayLike = 0) -> Arra
     for name, given in ("flat", flat), ("dark", dark):
         frame = as_numbers(given, name).astype(np.float32)
         if frame.ndim == signal.ndim:
+            brightness = np.nan_to_num(frame).reshape(len(frame), -1).mean(axis=1)
+            dropped = (brightness < np.median(brightness) / 2) & (name == "flat")
+            if dropped.any():
+                warn(
+                    f"left out {dropped.sum()} flat frame(s) of less than half the usual brightness"
+                )
+            frame = frame[~dropped]
             known = np.isfinite(frame)
             frame = np.where(known, frame, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
         if frame.shape != signal.shape[signal.ndim - frame.ndim :]:
@@ -90,16 +98,26 @@ def repair(
 
 
 def _stuck_columns(stack: Array) -> Array:
-    """A mask (row, detector) of columns that hold one value, unlike those on both sides."""
+    """A mask (row, detector) of narrow runs of columns that hold one value and do not fit in."""
     low, high = np.fmin.reduce(stack, axis=0), np.fmax.reduce(stack, axis=0)
-    stuck = np.zeros(low.shape, bool)
-    for row in range(len(low) if len(stack) >= 8 else 0):
-        live = np.flatnonzero(high[row] - np.where(np.isfinite(low[row]), low[row], 0) > 0)
-        for k in np.flatnonzero((np.diff(live) > 1) & (np.diff(live) <= _DEAD_WIDTH + 1)):
-            left, right, run = live[k], live[k + 1], slice(live[k] + 1, live[k + 1])
-            sides, level = stack[:, row, [left, right]], low[row, left + 1]
-            a, b = sides[np.isfinite(sides).all(axis=1)].T
-            # The column under the axis of a noiseless simulation is constant too, but fits in.
-            misfit = np.abs((a + b) / 2 - level) > np.maximum(np.abs(a - b), 0.1 * abs(level))
-            stuck[row, run] = np.count_nonzero(misfit) > 0.8 * len(a)
+    constant, stuck = (low == high) & np.isfinite(low), np.zeros(low.shape, bool)
+    width = stack.shape[2]
+    for row in np.flatnonzero(constant.any(axis=1)) if len(stack) >= 8 and width > 8 else ():
+        levels = np.where(constant[row], low[row], np.nan)
+        edges = np.flatnonzero(np.diff(levels, prepend=np.nan, append=np.nan) != 0)
+        typical = np.quantile(np.abs(high[row, np.isfinite(high[row])]), 0.9)
+        for first, stop in pairwise(edges):
+            level = levels[first]
+            # A noiseless object that is round about the axis has only constant columns.
+            if np.isnan(level) or stop - first > _DEAD_WIDTH or (level and constant[row].all()):
+                continue
+            at_end = first == 0 or stop == width  # Then two columns further in bear witness.
+            inward = [stop, stop + 2] if first == 0 else [first - 1, first - 3]
+            sides = stack[:, row, inward if at_end else [first - 1, stop]]
+            a, b = (sides[np.isfinite(sides).all(axis=1)] - level).T
+            nearer = np.minimum(np.abs(a), np.abs(b))
+            misfit = (a * b > 0) & (
+                nearer > np.maximum(np.abs(a - b), 0.1 * max(typical, abs(level)))
+            )
+            stuck[row, first:stop] = misfit.sum() > max(2, len(a) * (0.95 if at_end else 0.1))
     return stuck

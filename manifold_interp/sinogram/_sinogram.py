@@ -141,7 +141,7 @@ class Sinogram:
 
         Args:
             views: How many even views to make, from the least measured angle on: over a half turn,
-                or over a full one if the scan is or `mirror` is off. The default is what the
+                or a full one if the scan goes further or `mirror` is off. The default is what the
                 detector's width needs, rounded up to include the views of an even scan.
             degrees: The new angles, in place of `views`.
             radians: The same in radians.

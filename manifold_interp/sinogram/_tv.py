@@ -13,9 +13,10 @@ from .._arrays import Array, as_reals, check_choice, check_count, check_positive
 from .._lazy import is_lazy
 from .._threads import drain, thread_count
 from .._warnings import warn
-from ._angles import arcs, warn_of_wedge
+from ._angles import arcs, distinct, warn_of_wedge
 from ._center import is_truncated
 from ._fbp import filtered_backprojection
+from ._mirror import merged
 from ._project import field_radius, image_axis, image_size, lazy_images
 from ._projector import Projector
 from ._sinogram import Sinogram
@@ -62,7 +63,8 @@ def tv(
     """Reconstruct from few or noisy views: minimise 0.5 |A u - f|^2 + weight TV(u).
 
     A is `project` at the measured angles, and TV sums the length of each pixel's forward
-    differences. The rows of a stack are solved independently.
+    differences. The rows of a stack are solved independently, and
+    repeats of a view are averaged first.
 
     Args:
         s: The measured views f.
@@ -92,6 +94,11 @@ def tv(
         return TVResult(
             lazy_images(_image, s, size, workers, tol=tol, **options), weight, None, None
         )
+    if len(distinct(s.degrees, 360)[0]) < len(s.degrees):  # A repeated view must not count twice.
+        angles, views = merged(s.data, s.degrees)
+        s = s._with(views, angles)
+    if nonnegative and (s._stack.sum(axis=(0, 2)) < -0.5 * np.abs(s._stack).sum(axis=(0, 2))).any():
+        warn("the views are mostly negative, so a non-negative image is blank; check their sign")
     shape, rows = (*s.data.shape[1:-1], size, size), s._stack.shape[1]
     start = (
         check_choice(init, "init", ("upsampled", "fbp"))
