@@ -36,12 +36,14 @@ def choose(
             break
         lowest = np.inf
         # Data that needed much smoothing at one order need no trial of little at the next.
-        ladder = [s for s in _SMOOTHINGS if not best[0] or s >= best[1] / 10]
+        ladder = [s for s in _SMOOTHINGS if s >= best[1] / (10 if best[0] else 1)]
         for amount in ladder if smoothing is None else [smoothing]:
             score = error(order, amount)
             if score < least * _WORTHWHILE - 1e-24:
                 best, least = (order, amount), score
-            if score > lowest * (1.01 if amount < 0.3 else 1):  # Past the bottom of the curve.
+            if score > lowest * (
+                1.01 if amount < 0.3 else _WORTHWHILE
+            ):  # The curve has bottomed out.
                 break
             lowest = min(lowest, score)
     return best
