@@ -7,30 +7,20 @@ import numba
 
 Compiled = Callable[..., Any]
 
-# Reference counts on arrays are atomic, and threads that share an array fight over them. Code
-# that allocates nothing is therefore compiled without numba's runtime.
-_NO_RUNTIME = {"_nrt": False}
-
-
-def _cached(function: Compiled, **options: Any) -> Compiled:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return numba.njit(**options)(function)
+# Reference counts on arrays are atomic, and threads that share an array fight over them. Kernels
+# allocate nothing, so they are compiled without numba's runtime, which does that counting.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 
 def kernel(function: Compiled) -> Compiled:
-    """Compile an entry point that allocates nothing: cached on disk, and free of the GIL."""
-    return _cached(function, **_NO_RUNTIME)
-
-
-def allocating_kernel(function: Compiled) -> Compiled:
-    """Compile an entry point that creates arrays."""
-    return _cached(function, _nrt=True)
+    """Compile an entry point: cached on disk, and free of the GIL."""
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
+        return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
 def inlined(function: Compiled) -> Compiled:
     """Compile a helper that only kernels call."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_NO_RUNTIME}
-    return numba.njit(forceinline=True, error_model="numpy", **options)(function)
+    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(forceinline=True, **options)(function)

@@ -72,7 +72,8 @@ def test_find_center(degrees, center):
 
 def test_find_center_of_an_object_wider_than_the_detector():
     s = ct.Sinogram(disc_views(HALF_TURN, 44, 23.3), degrees=HALF_TURN)
-    assert ct.find_center(s) == pytest.approx(23.3, abs=0.2)
+    assert s.with_center(ct.find_center(s)).center == pytest.approx(23.3, abs=0.2)
+    assert s.center == 21.5
 
 
 def test_bad_pixels_and_views_are_mended_and_counted():
