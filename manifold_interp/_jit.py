@@ -22,5 +22,5 @@ def kernel(function: Compiled) -> Compiled:
 
 def inlined(function: Compiled) -> Compiled:
     """Compile a helper that only kernels call."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(forceinline=True, **options)(function)

@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -145,7 +146,15 @@ def test_adding_from_several_threads_loses_nothing():
     assert_array_equal(f(points), values)
 
 
-def test_ctrl_c_stops_every_thread_early():
+@pytest.fixture
+def interruptible():
+    """A background job inherits an ignored SIGINT, so put Python's own handler in place."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_stops_every_thread_early(interruptible):
     class Interrupting(Taxicab):
         calls = 0
 
