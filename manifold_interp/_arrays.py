@@ -53,6 +53,11 @@ def flat_rows(array: Array) -> Array:
     return array.reshape(len(array), int(np.prod(array.shape[1:])) if array.ndim > 1 else 1)
 
 
+def group_of(start: Array) -> Array:
+    """For each entry, the group j whose range `start[j]:start[j + 1]` it lies in."""
+    return np.repeat(np.arange(len(start) - 1), np.diff(start))
+
+
 def read_only(array: Array) -> Array:
     """A contiguous read-only view, so that a kernel is compiled for one kind of array only."""
     view = np.ascontiguousarray(array).view()

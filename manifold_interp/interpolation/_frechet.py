@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, flat_rows, length
+from .._arrays import Array, flat_rows, group_of, length
 from ..manifolds._base import Manifold
 
 _MAX_STEPS = 60
@@ -24,7 +24,7 @@ class _Groups:
 
     @cached_property
     def owner(self) -> Array:
-        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+        return group_of(self.start)
 
     def average(self, terms: Array) -> Array:
         return np.add.reduceat((terms.T * self.weights).T, self.start[:-1], axis=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, group_of
 
 _TIE = 1e-10  # in squared turns
 _APART = 1e-5  # in turns
@@ -14,7 +14,7 @@ def circular_means(turns: Array, weights: Array, start: Array) -> Array:
     Angles are in turns, within half a turn of 0, and each group's weights add up to 1. The mean is
     the ordinary one of the angles unrolled from some cut in the circle, so every cut is tried.
     """
-    first, owner = start[:-1], np.repeat(np.arange(len(start) - 1), np.diff(start))
+    first, owner = start[:-1], group_of(start)
     order = np.argsort(2 * owner + turns)
     x, w = turns[order], weights[order]
 

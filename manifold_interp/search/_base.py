@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, group_of
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Pairs(Batch):
     @cached_property
     def owner(self) -> Array:
         """For each pair, the position of its query in `rows`."""
-        return np.repeat(np.arange(len(self.rows)), np.diff(self.start))
+        return group_of(self.start)
 
     def sum(self, terms: Array) -> Array:
         """Add up one term per pair, query by query."""
