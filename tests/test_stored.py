@@ -1,0 +1,91 @@
+"""What users stored with any release opens in this one, and gives the numbers that it gave then."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import manifold_interp as mi
+from manifold_interp import sinogram as ct
+
+VERSIONS = sorted(Path(__file__).with_name("stored").glob("version*"))
+
+
+def each(pattern):
+    files = [file for folder in VERSIONS for file in sorted(folder.glob(pattern))]
+    assert files
+    return pytest.mark.parametrize("file", files, ids=lambda f: f"{f.parent.name}-{f.stem}")
+
+
+def numbers_of(file):
+    with np.load(file.with_name("numbers.npz")) as numbers:
+        own = [key for key in numbers if key.startswith(f"{file.stem}/")]
+        return {key.partition("/")[2]: numbers[key] for key in own}
+
+
+def opened(file):
+    if "geomstats" in file.name:
+        pytest.importorskip("geomstats")
+    return pickle.loads(file.read_bytes()), numbers_of(file)
+
+
+@each("interpolator-*.pickle")
+def test_interpolators(file):
+    f, then = opened(file)
+    for copy in f, pickle.loads(pickle.dumps(f)):
+        values = copy(then["queries"])
+        assert values.dtype == then["values"].dtype
+        assert_allclose(values, then["values"], rtol=100 * np.finfo(values.dtype).eps, atol=1e-9)
+        assert_array_equal(copy.cell(then["queries"]), then["cell"])
+    f.add(then["queries"][:1], np.nan_to_num(then["values"][:1]))
+    assert f.bandwidth(then["queries"][:1]) < 1e-7
+
+
+@each("interpolator-strict.pickle")
+def test_an_interpolator_keeps_its_policies(file):
+    f, _ = opened(file)
+    with pytest.raises(ValueError, match="duplicates"):
+        f.add(1, 5)
+    with pytest.raises(ValueError, match="missing"):
+        f.add(3, np.nan)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")  # scikit-learn's own version
+@each("regressor.pickle")
+def test_the_regressor(file):
+    pytest.importorskip("sklearn")
+    regressor, then = opened(file)
+    assert_allclose(regressor.predict(then["queries"]), then["values"], atol=1e-9)
+    assert (regressor.get_params()["order"], regressor.smoothing_) == (2, 0.1)
+    assert regressor.fit(then["queries"], then["values"]).order_ == 2
+
+
+@each("sinogram-*.pickle")
+def test_sinograms(file):
+    s, then = opened(file)
+    assert_array_equal(s.data, then["data"])
+    assert_array_equal(s.degrees, then["degrees"])
+    assert_allclose(ct.fbp(s), then["image"], atol=1e-6)
+
+
+@each("tv.pickle")
+def test_results_and_reports(file):
+    result, then = opened(file)
+    assert isinstance(result, ct.TVResult)
+    assert_array_equal(result.image, then["image"])
+    response, then = opened(file.with_name("response.pickle"))
+    assert_array_equal(response.gain, then["gain"])
+    report, then = opened(file.with_name("report.pickle"))
+    assert [check.holds for check in report.values()] == then["holds"].tolist()
+    assert "diffusion_limit" in repr(report)
+
+
+@each("upsampled.h5")
+def test_upsampled_views(file):
+    s, then = mi.io.read_sinogram(file), numbers_of(file)
+    assert_array_equal(s.data, then["data"])
+    assert s.center == 11
+    assert_allclose(s.degrees, np.arange(24) * 7.5)
+    assert_allclose(ct.fbp(s), then["image"], atol=1e-6)
