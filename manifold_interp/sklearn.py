@@ -3,8 +3,8 @@
 import math
 from typing import Any, Self
 
-from ._arrays import Array
-from ._extras import needs_extra
+from ._core.arrays import Array
+from ._core.extras import needs_extra
 from .interpolation import VoronoiInterpolator
 from .interpolation._options import check_manifold
 from .manifolds import Euclidean, Manifold

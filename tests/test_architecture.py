@@ -13,6 +13,7 @@ import manifold_interp as mi
 PACKAGE = ROOT / "manifold_interp"
 LAYERS = [
     "search",
+    "geometry",
     "manifolds",
     "interpolation",
     "sinogram diagnostics sklearn xarray",
@@ -47,8 +48,12 @@ def test_imports_run_one_way():
 
 
 def test_only_the_documented_modules_and_names_are_public():
-    public = {path.stem for path in PACKAGE.rglob("*.py") if not path.stem.startswith("_")}
-    assert public == {"sklearn", "xarray"}
+    public = {
+        path.stem
+        for path in PACKAGE.rglob("*.py")
+        if "/_" not in "/" + path.relative_to(PACKAGE).as_posix()
+    }
+    assert public == {"sklearn"}
     reference = (ROOT / "docs/reference.md").read_text("utf-8")
     for module in mi, mi.sinogram, mi.diagnostics, mi.io:
         for name in module.__all__:

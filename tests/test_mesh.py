@@ -57,7 +57,7 @@ def test_nothing_leaks_across_a_fold():
 
 
 def test_many_samples_in_each_face_and_several_passes(monkeypatch):
-    monkeypatch.setattr("manifold_interp.search.surface._search.PAIRS_AT_ONCE", 20_000)
+    monkeypatch.setattr("manifold_interp.geometry._search.PAIRS_AT_ONCE", 20_000)
     points, values, queries = problem(PLANE, 3000, 200)
     result = mi.interpolate(mi.Mesh(sheet(2)), lifted(points / 10), values, lifted(queries / 8))
     assert_allclose(result, dense(PLANE, points / 10, values, queries / 8), atol=1e-6)

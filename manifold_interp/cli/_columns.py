@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Circle, Manifold
 

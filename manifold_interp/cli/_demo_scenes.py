@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from .. import diagnostics
 from .. import sinogram as ct
-from .._arrays import Array
+from .._core.arrays import Array
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Circle, Mesh, Sphere, Torus
 from ..plot._fields import Field, curve, surface

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._cf import find_coordinate
 from ..io._csv_output import write_csv
 from ..io._netcdf import DEGREES, grid_dataset, open_netcdf, station_dataset, write_netcdf
 from ..manifolds import Circle
-from ..xarray import regrid
+from ..xarray import find_coordinate, regrid
 from ._interpolate_table import INTERPOLATOR_FLAGS, check_flags
 from ._messages import say
 from ._samples import Flags, read_queries, read_samples

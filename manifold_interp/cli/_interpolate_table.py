@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ..io._csv_output import write_csv
 from ..io._output import check_outputs
 from ._columns import Columns

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ..plot._fields import Field, curve, surface
 from ..plot._meshes import shaded
 from ._columns import Columns

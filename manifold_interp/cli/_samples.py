@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from .. import manifolds
-from .._arrays import Array
+from .._core.arrays import Array
 from ..io._table import Table, TableFormat, read_table
 from ._messages import say
 from ._spaces import Space, flat_space, sphere_space

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from .._arrays import Array
-from .._threads import blocks, progress_bar, thread_count
+from .._core.arrays import Array
+from .._core.threads import blocks, progress_bar, thread_count
 from ..io._output import check_outputs
 from ..io._scan import Scan, open_scan
 from ..io._volume_output import check_volume_name

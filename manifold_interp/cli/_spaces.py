@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ..manifolds import Circle, Euclidean, Manifold, Sphere, Torus
 from ..manifolds._sphere import EARTH_RADIUS_KM
 

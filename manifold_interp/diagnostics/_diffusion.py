@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from .._arrays import Array, length
+from .._core.arrays import Array, length
 from ..manifolds import Mesh
 from ._report import Curves, Finding
 from ._setting import CannotRun, Setting

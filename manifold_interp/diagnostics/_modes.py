@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.linalg import eigsh
 
-from .._arrays import Array, length
+from .._core.arrays import Array, length
 from ..manifolds import Circle, Manifold, Mesh, Sphere, Torus
 
 _LARGEST_MESH = 300_000

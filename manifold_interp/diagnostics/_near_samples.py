@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, flat_rows, length
+from .._core.arrays import Array, flat_rows, length
 from ._report import Curves, Finding
 from ._setting import CannotRun, Setting
 from ._tangents import Frames

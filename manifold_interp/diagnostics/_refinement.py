@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, length
+from .._core.arrays import Array, length
 from ..interpolation import VoronoiInterpolator
 from ._near_samples import discrete_tv
 from ._report import Curves, Finding

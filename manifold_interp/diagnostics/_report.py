@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._arrays import Array
+from .._core.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, flat_rows
+from .._core.arrays import Array, flat_rows
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Manifold
 from ..search._base import Request

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, check_count
-from .._threads import blocks
+from .._core.arrays import Array, check_count
+from .._core.threads import blocks
 from ..interpolation import VoronoiInterpolator
 from ..interpolation._options import check_manifold
 from ..manifolds import Manifold

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array, flat_rows, length
+from .._core.arrays import Array, flat_rows, length
 from ..manifolds import Manifold, Mesh
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Seed
+from .._core.arrays import Seed
 from ..interpolation import VoronoiInterpolator
 from ..interpolation._options import check_manifold
 from ..manifolds import Manifold

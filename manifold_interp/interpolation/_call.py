@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .._arrays import Array
-from .._threads import Advance, progress_bar, silent
-from .._warnings import warn
+from .._core.arrays import Array
+from .._core.threads import Advance, progress_bar, silent
+from .._core.warnings import warn
 
 
 class Call:

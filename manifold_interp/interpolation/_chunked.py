@@ -12,8 +12,8 @@ import dask
 import dask.array as da
 import numpy as np
 
-from .._arrays import Array
-from .._lazy import is_lazy
+from .._core.arrays import Array
+from .._core.lazy import is_lazy
 from ..manifolds._base import Manifold
 
 

@@ -6,8 +6,8 @@ together, and only neighbours in that order need comparing.
 
 import numpy as np
 
-from .._arrays import Array
-from .._threads import blocks
+from .._core.arrays import Array
+from .._core.threads import blocks
 from ..manifolds._base import ROUND_OFF, Manifold
 from ..search._exhaustive import NUMBERS_PER_CALL
 

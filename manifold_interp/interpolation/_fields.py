@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, as_numbers
-from .._lazy import is_lazy, task_threads
-from .._warnings import warn
+from .._core.arrays import Array, as_numbers
+from .._core.lazy import is_lazy, task_threads
+from .._core.warnings import warn
 from ..manifolds._base import Manifold, is_single_precision
 from ._interpolator import VoronoiInterpolator
 from ._options import check_manifold

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, flat_rows, read_only
-from .._threads import drain
+from .._core.arrays import Array, flat_rows, read_only
+from .._core.threads import run_streams
 from ..manifolds._base import Manifold
 from ..search._base import Batch, Pairs, Request, Search
 from ..search._tiles import Tiles
@@ -63,7 +63,7 @@ class Fit:
         settings = self.settings
         reach = reach or _formula.reach(settings.tol, len(self.points))
         request = Request(queries, reach, settings.max_distance, skip, settings.workers, pulls)
-        drain(self.search.streams(request), record, settings.workers)
+        run_streams(self.search.streams(request), record, settings.workers)
         if skip is None and settings.max_distance == np.inf:
             call.unreached |= nearest < 0
         return nearest

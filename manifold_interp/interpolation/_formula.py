@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Array
-from .._threads import blocks
+from .._core.arrays import Array
+from .._core.threads import blocks
 from ..search._base import Pairs
 
 if TYPE_CHECKING:

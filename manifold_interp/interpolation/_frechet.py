@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, flat_rows, group_of, length
+from .._core.arrays import Array, flat_rows, group_of, length
 from ..manifolds._base import Manifold
 
 _MAX_STEPS = 60

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, check_choice, check_count, flat_rows
-from .._lazy import is_lazy, task_threads
+from .._core.arrays import Array, check_choice, check_count, flat_rows
+from .._core.lazy import is_lazy, task_threads
 from ..manifolds._base import Manifold
 from ..search._base import Request
 from ._call import reporting

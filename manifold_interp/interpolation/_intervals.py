@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ..search._base import Request
 from ._call import Call
 from ._fit import Fit

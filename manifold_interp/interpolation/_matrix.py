@@ -5,7 +5,7 @@ import threading
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ._call import Call, reporting
 from ._fit import Fit
 from ._model import Model

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ._call import Call
 from ._fit import Fit, Settings
 from ._intervals import Calibration

@@ -5,8 +5,8 @@ from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
-from .._arrays import check_positive
-from .._threads import thread_count
+from .._core.arrays import check_positive
+from .._core.threads import thread_count
 from ..manifolds._base import Manifold
 from ._fit import Settings
 from ._model import Model

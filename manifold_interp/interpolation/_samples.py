@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array
-from .._growing import Growing
-from .._threads import drain
-from .._warnings import warn
+from .._core.arrays import Array
+from .._core.growing import Growing
+from .._core.threads import run_streams
+from .._core.warnings import warn
 from ..manifolds._base import Manifold
 from ..search._base import Batch, Request, Search
 from ._duplicates import first_twin
@@ -107,7 +107,7 @@ def nearest_sites(search: Search, request: Request) -> tuple[Array, Array]:
     def record(batch: Batch) -> None:
         site[batch.rows], eps[batch.rows] = batch.nearest, batch.eps
 
-    drain(search.streams(request), record, request.workers)
+    run_streams(search.streams(request), record, request.workers)
     return site, eps
 
 

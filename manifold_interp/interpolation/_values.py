@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, as_numbers, first_index
+from .._core.arrays import Array, as_numbers, first_index
 from ..manifolds._base import Manifold, is_single_precision
 
 

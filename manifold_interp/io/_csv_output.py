@@ -5,8 +5,8 @@ import sys
 from collections.abc import Sequence
 from typing import TextIO
 
-from .._arrays import Array
-from .._threads import blocks
+from .._core.arrays import Array
+from .._core.threads import blocks
 from ._output import replacing
 
 

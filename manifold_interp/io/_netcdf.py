@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._arrays import Array
-from .._extras import needs_extra
+from .._core.arrays import Array
+from .._core.extras import needs_extra
 from ._output import replacing
 
 with needs_extra("xarray"):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ._output import replacing
 
 _CHANNELS = ("red", "green", "blue")

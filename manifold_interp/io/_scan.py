@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_reals, check_choice, check_count
-from .._warnings import warn
+from .._core.arrays import Array, as_reals, check_choice, check_count
+from .._core.warnings import warn
 from ..sinogram._angles import as_degrees, looks_like_radians
 from ..sinogram._repair import Repairs, attenuation
 from ..sinogram._sinogram import Sinogram, check_center, check_shape, check_size

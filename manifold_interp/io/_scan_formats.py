@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ._frames import Frames, ScanContents, array_frames, explained, raw_frames
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nxs", ".nx")

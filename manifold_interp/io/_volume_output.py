@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ..sinogram import Sinogram
 from ._output import replacing
 from ._scan_formats import TIFF_SUFFIXES

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Seed, as_reals, flat_rows
+from .._core.arrays import Array, Seed, as_reals, flat_rows
 from ..search._base import Search
 from ..search._exhaustive import ExhaustiveSearch
 

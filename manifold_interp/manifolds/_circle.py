@@ -2,7 +2,7 @@
 
 import math
 
-from .._arrays import check_positive
+from .._core.arrays import check_positive
 from ._flat import Flat
 
 

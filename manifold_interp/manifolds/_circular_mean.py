@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, group_of
+from .._core.arrays import Array, group_of
 
 _TIE = 1e-10  # in squared turns
 _APART = 1e-5  # in turns

@@ -1,6 +1,6 @@
 """Flat, unbounded space."""
 
-from .._arrays import check_count
+from .._core.arrays import check_count
 from ._flat import Flat
 
 

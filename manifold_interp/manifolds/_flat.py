@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Seed, check_choice, check_count, length
+from .._core.arrays import Array, Seed, check_choice, check_count, length
 from ..search._base import Search
-from ..search._tuned import Frame, TreeSearch
+from ..search._tree_search import Frame, TreeSearch
 from ._base import METRICS, ROUND_OFF, Manifold, is_single_precision
 from ._circular_mean import chordal_means, circular_means
 

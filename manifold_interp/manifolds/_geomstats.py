@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Seed, as_numbers, check_count, flat_rows, length
-from .._extras import install_command
-from .._threads import blocks
+from .._core.arrays import Array, Seed, as_numbers, check_count, flat_rows, length
+from .._core.extras import install_command
+from .._core.threads import blocks
 from ..search._base import Search
 from ..search._exhaustive import NUMBERS_PER_CALL
 from ._base import ROUND_OFF, Manifold

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Seed
+from .._core.arrays import Array, Seed
 from ..search._base import Search
-from ..search._tuned import Frame, TreeSearch
+from ..search._tree_search import Frame, TreeSearch
 from . import _unit_vectors as unit
 from ._base import Manifold
 

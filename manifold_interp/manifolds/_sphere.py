@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Seed, as_reals, check_choice, check_count, check_positive, length
+from .._core.arrays import Array, Seed, as_reals, check_choice, check_count, check_positive, length
 from ..search._base import Search
-from ..search._tuned import Frame, TreeSearch
+from ..search._tree_search import Frame, TreeSearch
 from . import _unit_vectors as unit
 from ._base import METRICS, Manifold
 

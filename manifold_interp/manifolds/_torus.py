@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import check_positive
+from .._core.arrays import check_positive
 from ._flat import Flat
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Seed, check_count, first_index, length
+from .._core.arrays import Array, Seed, check_count, first_index, length
 from ._base import ROUND_OFF, is_single_precision
 
 _NORM_TOLERANCE = 1e-3  # Takes in float32, and text files with four decimals.

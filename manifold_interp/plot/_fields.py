@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ._figure import literal, panels
 
 MAX_PANELS = 12

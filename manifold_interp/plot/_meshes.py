@@ -8,7 +8,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from .._arrays import Array, length
+from .._core.arrays import Array, length
 from ._fields import Field
 from ._figure import literal, panels
 

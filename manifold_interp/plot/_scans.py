@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ..sinogram import Sinogram
 from ._figure import panels
 

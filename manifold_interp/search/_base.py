@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, group_of
+from .._core.arrays import Array, group_of
 
 
 @dataclass(frozen=True)

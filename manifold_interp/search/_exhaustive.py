@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._arrays import Array
-from .._threads import blocks, in_blocks
+from .._core.arrays import Array
+from .._core.threads import blocks, in_blocks
 from ._base import Batch, Request, Search, closest_pairs, select_pairs
 
 Distance = Callable[[Array, Array], Array]

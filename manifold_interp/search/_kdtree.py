@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._jit import inlined, kernel
+from .._core.arrays import Array
+from .._core.jit import inlined, kernel
 
 
 class Tree(NamedTuple):

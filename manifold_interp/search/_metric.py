@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._jit import inlined
-from .._lane_math import arc_stretch
-from .._lanes import (
+from .._core.arrays import Array
+from .._core.jit import inlined
+from .._core.lane_math import arc_stretch
+from .._core.lanes import (
     WIDTH,
     Lanes,
     absolute,

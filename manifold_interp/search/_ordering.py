@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from .._arrays import Array, read_only
-from .._jit import kernel
-from .._threads import in_blocks
+from .._core.arrays import Array, read_only
+from .._core.jit import kernel
+from .._core.threads import in_blocks
 
 _DIGIT_BITS = 11
 _DIGITS = 3

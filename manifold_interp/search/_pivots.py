@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._arrays import Array
-from .._threads import blocks
+from .._core.arrays import Array
+from .._core.threads import blocks
 from ._base import Batch, Request, Search, closest_pairs, select_pairs
 from ._exhaustive import NUMBERS_PER_CALL, Distance, ExhaustiveSearch
 

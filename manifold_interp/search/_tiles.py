@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._arrays import Array
-from .._jit import kernel
-from .._lanes import WIDTH
+from .._core.arrays import Array
+from .._core.jit import kernel
+from .._core.lanes import WIDTH
 from ._base import Batch, Pairs
 
 

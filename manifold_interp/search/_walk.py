@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._jit import inlined, kernel
-from .._lanes import (
+from .._core.arrays import Array
+from .._core.jit import inlined, kernel
+from .._core.lanes import (
     WIDTH,
     Lanes,
     anywhere,

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_reals
-from .._warnings import warn
+from .._core.arrays import Array, as_reals
+from .._core.warnings import warn
 
 SAME_ANGLE = 1e-4
 """Degrees within which two views are one: the round-off of a float32 angle."""

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from .._arrays import Array
-from .._warnings import warn
+from .._core.arrays import Array
+from .._core.warnings import warn
 from ._angles import distinct, neighbours
 from ._mirror import merged
 from ._sinogram import Sinogram, check_sinogram

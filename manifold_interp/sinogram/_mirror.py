@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ._angles import SAME_ANGLE, distinct, is_covered, is_full_turn, linear_between, neighbours
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_numbers, check_count, check_positive
-from .._lazy import is_lazy, task_threads
-from .._threads import in_blocks, thread_count
+from .._core.arrays import Array, as_numbers, check_count, check_positive
+from .._core.lazy import is_lazy, task_threads
+from .._core.threads import in_blocks, thread_count
 from ._angles import as_degrees
 from ._chunked import map_slices
 from ._projector import Projector

@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
-from .._jit import kernel
-from .._lanes import FLOATS, load, maximum, pick, store, truncate
-from .._threads import in_blocks
+from .._core.arrays import Array
+from .._core.jit import kernel
+from .._core.lanes import FLOATS, load, maximum, pick, store, truncate
+from .._core.threads import in_blocks
 
 _BLOCK = 4  # A vector holds 4 x 4 pixels, whose shadow fits a window of 8 detector pixels.
 _RAYS = 11  # This many rays cross a row within a window of 16 pixels.

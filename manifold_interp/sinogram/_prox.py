@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Array
-from .._jit import inlined, kernel
+from .._core.arrays import Array
+from .._core.jit import inlined, kernel
 
 _DUAL_STEP = np.float32(0.248)  # The iteration is stable below 1/4.
 

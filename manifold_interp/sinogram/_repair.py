@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_numbers
-from .._warnings import warn
+from .._core.arrays import Array, as_numbers
+from .._core.warnings import warn
 from ._angles import distinct, linear_between
 
 _DEAD_WIDTH = 3  # Wider runs of constant columns are taken for air.

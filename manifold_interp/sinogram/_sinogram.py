@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_numbers, check_choice, check_count, check_positive, read_only
-from .._lazy import is_lazy, task_threads
+from .._core.arrays import Array, as_numbers, check_choice, check_count, check_positive, read_only
+from .._core.lazy import is_lazy, task_threads
 from ._angles import as_degrees, warn_of_wedge
 from ._chunked import map_slices, whole_slices
 from ._repair import Repairs, repair

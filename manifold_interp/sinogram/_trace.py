@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
-from .._jit import inlined, kernel
-from .._lanes import FLOATS, Lanes, load, minimum, store
-from .._threads import in_blocks
+from .._core.arrays import Array
+from .._core.jit import inlined, kernel
+from .._core.lanes import FLOATS, Lanes, load, minimum, store
+from .._core.threads import in_blocks
 from ._angles import neighbours
 from ._mirror import cubic_taps
 

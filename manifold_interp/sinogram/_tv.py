@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_reals, check_choice, check_count, check_positive
-from .._lazy import is_lazy
-from .._threads import drain, thread_count
-from .._warnings import warn
+from .._core.arrays import Array, as_reals, check_choice, check_count, check_positive
+from .._core.lazy import is_lazy
+from .._core.threads import run_streams, thread_count
+from .._core.warnings import warn
 from ._angles import arcs, distinct, warn_of_wedge
 from ._center import is_truncated
 from ._fbp import filtered_backprojection
@@ -111,7 +111,7 @@ def tv(
     )
     warn_of_wedge(s.degrees, 180)
     threads = thread_count(workers) if rows == 1 else 1
-    drain([job.solve(row, threads) for row in range(rows)], lambda _: None, workers)
+    run_streams([job.solve(row, threads) for row in range(rows)], lambda _: None, workers)
     if tol and iterations and not all(job.converged):
         warn(f"tv had not settled after {iterations} iterations; allow more, or raise the weight")
     if s.data.ndim == 2:

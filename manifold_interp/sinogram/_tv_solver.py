@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ._projector import Projector
 from ._prox import Prox, total_variation
 

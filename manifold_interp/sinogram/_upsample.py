@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Circle
 from ._angles import SAME_ANGLE, distinct, is_full_turn, linear_between

@@ -15,10 +15,10 @@ from functools import cache
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._jit import inlined, kernel
-from ..._lane_math import log
-from ..._lanes import WIDTH, Lanes, at, lane, load, maximum, splat, sqrt, store
+from ..._core.arrays import Array
+from ..._core.jit import inlined, kernel
+from ..._core.lane_math import log
+from ..._core.lanes import WIDTH, Lanes, at, lane, load, maximum, splat, sqrt, store
 
 POWERS = (0, 1, 2, 5, 7)
 

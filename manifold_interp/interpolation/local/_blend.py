@@ -10,7 +10,7 @@ So no spline is used outside its stencil, and far from all data the result is th
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._core.arrays import Array
 from ...search._base import Pairs
 from .. import _formula
 from ._charted import TRUSTED

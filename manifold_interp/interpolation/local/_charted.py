@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from ..._arrays import Array, length
-from ..._jit import kernel
+from ..._core.arrays import Array, length
+from ..._core.jit import kernel
 from ...manifolds._base import Manifold
 from . import _basis
 from ._stencils import Stencils

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._core.arrays import Array
 from .._fit import Fit
 from ._left_out import LeftOut
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._threads import drain
+from ..._core.arrays import Array
+from ..._core.threads import run_streams
 from ...search._base import Batch, Pairs
 from .._call import Call
 from .._fit import Fit
@@ -52,7 +52,9 @@ class LeftOut:
                 blend.value(values, coefficients) + (1 - blend.local_part[:, None]) * out[rows]
             )
 
-        drain([[number] for number in range(len(self._pieces))], work, self._fit.settings.workers)
+        run_streams(
+            [[number] for number in range(len(self._pieces))], work, self._fit.settings.workers
+        )
         return out
 
     def _blend(self, pairs: Pairs, order: int) -> tuple[Stencils, Blend]:

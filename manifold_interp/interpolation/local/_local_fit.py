@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ..._arrays import Array
-from ..._threads import blocks, in_blocks
+from ..._core.arrays import Array
+from ..._core.threads import blocks, in_blocks
 from ...search._base import Batch, Pairs
 from .._call import Call
 from .._fit import Fit

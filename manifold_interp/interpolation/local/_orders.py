@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._lanes import WIDTH
+from ..._core.arrays import Array
+from ..._core.lanes import WIDTH
 from ...manifolds._base import Manifold
 from ._charted import ChartedStencils
 from ._stencils import Stencils

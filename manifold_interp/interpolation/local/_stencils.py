@@ -5,7 +5,7 @@ Only a model's own sample has to be met exactly, so the rest of its stencil can 
 
 import numpy as np
 
-from ..._arrays import Array, flat_rows
+from ..._core.arrays import Array, flat_rows
 from ...manifolds._base import Manifold
 from . import _basis
 

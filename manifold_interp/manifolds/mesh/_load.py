@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array, first_index
+from ..._core.arrays import Array, first_index
 
 _FORMATS = (".obj", ".ply", ".stl", ".off", ".glb")
 

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Array, Seed, check_choice, check_count, length, read_only
-from ..._warnings import warn
+from ..._core.arrays import Array, Seed, check_choice, check_count, length, read_only
+from ..._core.warnings import warn
+from ...geometry._locate import Locator
+from ...geometry._pairwise import measure
+from ...geometry._prepare import prepare
+from ...geometry._search import SurfaceSearch
+from ...geometry._surface import Places, in_plane
+from ...geometry._trace import trace
 from ...search._base import Search
-from ...search._tuned import Frame, TreeSearch
-from ...search.surface._locate import Locator
-from ...search.surface._pairwise import measure
-from ...search.surface._search import SurfaceSearch
-from ...search.surface._surface import Places, in_plane
-from ...search.surface._trace import trace
+from ...search._tree_search import Frame, TreeSearch
 from .._base import METRICS, ROUND_OFF, Manifold
 from ._load import load
-from ._prepare import prepare
 
 _FAR_OFF = 0.02  # of the diagonal of the mesh's bounding box
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import cKDTree
 
-from ..._arrays import Array, length
-from ...search.surface._surface import Surface, face_normals
+from .._core.arrays import Array, length
+from ._surface import Surface, face_normals
 
 _WELD = 2e-7  # of the mesh's size: the round-off of float32 coordinates
 _EDGES_ACROSS = 45  # Edges are split until this many span the square root of the area.

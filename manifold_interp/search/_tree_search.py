@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
-from .._growing import Growing
-from .._lanes import WIDTH
-from .._threads import blocks, thread_count
+from .._core.arrays import Array
+from .._core.growing import Growing
+from .._core.lanes import WIDTH
+from .._core.threads import blocks, thread_count
 from ._base import Batch, Request, Search
 from ._kdtree import build_tree
 from ._metric import ANTIPODAL, OPEN, PERIODIC

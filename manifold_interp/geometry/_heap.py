@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._jit import inlined
+from .._core.arrays import Array
+from .._core.jit import inlined
 
 
 class Heap(NamedTuple):

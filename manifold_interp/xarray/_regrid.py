@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from .._core.extras import needs_extra
+from .._core.lazy import is_lazy
+from .._core.warnings import warn
+from ..interpolation import interpolate
+from ..manifolds._sphere import EARTH_RADIUS_KM, Sphere
 from ._cf import find_coordinate, valid_values
-from ._extras import needs_extra
-from ._lazy import is_lazy
-from ._warnings import warn
-from .interpolation import interpolate
-from .manifolds._sphere import EARTH_RADIUS_KM, Sphere
 
 with needs_extra("xarray"):
     import xarray as xr
-
-__all__ = ["regrid"]
 
 MAX_NUMBERS = 2**31
 """The most numbers in one variable of a result that is not chunked."""

@@ -4,9 +4,9 @@ import threading
 
 import numpy as np
 
-from ..._arrays import Array, length
-from ..._jit import kernel
-from ..._threads import in_blocks
+from .._core.arrays import Array, length
+from .._core.jit import kernel
+from .._core.threads import in_blocks
 from ._front import Front, clear, front_arrays, march, pull, read_off
 from ._heap import Heap
 from ._surface import Fans, Places, Surface, group_by

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._arrays import Array
+from .arrays import Array
 
 
 class Growing:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._jit import inlined
+from .._core.arrays import Array
+from .._core.jit import inlined
 from ._heap import Heap, heap_arrays, pop, push
 from ._surface import Fans, Places, Surface
 from ._vectors import Vector, along, cross, dot, gap2, minus, row, scaled

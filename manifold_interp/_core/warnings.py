@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 
-_OURS = os.path.dirname(__file__) + os.sep, contextlib.__file__
+_OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__
 
 
 def warn(message: str) -> None:

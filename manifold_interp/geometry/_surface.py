@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
-from ..._arrays import Array, length
-from .._ordering import spatial_order
+from .._core.arrays import Array, length
+from ..search._ordering import spatial_order
 
 
 class Fans(NamedTuple):

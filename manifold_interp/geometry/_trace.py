@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._jit import inlined, kernel
+from .._core.arrays import Array
+from .._core.jit import inlined, kernel
 from ._surface import Fans, Places, Surface, in_plane
 from ._vectors import Vector, along, dot, minus, put, row, scaled
 

@@ -2,8 +2,8 @@
 
 import math
 
-from ..._arrays import Array
-from ..._jit import inlined
+from .._core.arrays import Array
+from .._core.jit import inlined
 
 Vector = tuple[float, float, float]
 

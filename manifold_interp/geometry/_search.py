@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..._arrays import Array
-from ..._jit import kernel
-from ..._threads import blocks
-from .._base import Batch, Request, Search, closest_pairs, select_pairs
-from .._ordering import spatial_order
+from .._core.arrays import Array
+from .._core.jit import kernel
+from .._core.threads import blocks
+from ..search._base import Batch, Request, Search, closest_pairs, select_pairs
+from ..search._ordering import spatial_order
 from ._bounds import BandwidthBound, vertex_reach
 from ._gather import Gatherer, Hits, TooManyHits
 from ._locate import Locator

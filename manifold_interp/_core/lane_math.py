@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ._arrays import Array
-from ._jit import inlined
-from ._lanes import Lanes, anywhere, exponent_field, polynomial, to_exponent, where
+from .arrays import Array
+from .jit import inlined
+from .lanes import Lanes, anywhere, exponent_field, polynomial, to_exponent, where
 
 
 def _fit(f: Callable[[Array], Array], low: float, high: float, degree: int) -> tuple[float, ...]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._jit import kernel
-from ..._threads import blocks, drain
+from .._core.arrays import Array
+from .._core.jit import kernel
+from .._core.threads import blocks, run_streams
 from ._front import Front, clear, front_arrays, march, pull, read_off
 from ._heap import Heap
 from ._surface import Fans, Places, Surface, group_by
@@ -62,7 +62,7 @@ class Gatherer:
         # A block is about a tenth of a second even if every front covers the whole surface.
         size = min(max(1, 10**6 // len(self._surface.vertices)), len(chosen) // 16 + 1)
         parts = blocks(len(chosen), size)
-        drain([self._stream(sources, chosen, radii, part) for part in parts], keep, workers)
+        run_streams([self._stream(sources, chosen, radii, part) for part in parts], keep, workers)
         return [found[first] for first in sorted(found)]
 
     def _stream(

@@ -29,7 +29,9 @@ def thread_count(workers: int) -> int:
     return os.cpu_count() or 1
 
 
-def drain(streams: Sequence[Iterable[T]], consume: Callable[[T], object], workers: int) -> None:
+def run_streams(
+    streams: Sequence[Iterable[T]], consume: Callable[[T], object], workers: int
+) -> None:
     """Pass every item of every stream to `consume`. Each stream stays on one thread.
 
     After an error or Ctrl-C, each thread stops when it has finished its current item.
@@ -71,7 +73,7 @@ def blocks(count: int, size: int) -> list[slice]:
 
 def in_blocks(work: Callable[[slice], object], count: int, size: int, workers: int) -> None:
     """Call `work` on threads, once for each slice of `range(count)`."""
-    drain([[block] for block in blocks(count, size)], work, workers)
+    run_streams([[block] for block in blocks(count, size)], work, workers)
 
 
 def silent(count: int) -> None:

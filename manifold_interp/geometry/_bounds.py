@@ -6,8 +6,8 @@ gives each vertex its reach: a front that arrives there later than that matters 
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._jit import inlined, kernel
+from .._core.arrays import Array
+from .._core.jit import inlined, kernel
 from ._heap import Heap, heap_arrays, pop, push
 from ._surface import Fans, Places, Surface, group_by
 from ._vectors import gap, row

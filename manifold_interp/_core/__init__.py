@@ -1,0 +1,1 @@
+"""Arrays, threads, compiling and SIMD. Nothing here knows the rest of the package."""
