@@ -59,6 +59,27 @@ def scaling():
     report("1e6 to 1e7: peak GB, inputs included", peak_gigabytes(code), at_most=1.5)
 
 
+class Doughnut(mi.Manifold):
+    """The flat torus, as a user would write it."""
+
+    dim, point_shape = 2, (2,)
+
+    def distance(self, a, b):
+        step = np.abs(a - b) % 1
+        return np.linalg.norm(np.minimum(step, 1 - step), axis=-1)
+
+    def embed(self, points):
+        angles = 2 * np.pi * points
+        return np.concatenate([np.cos(angles), np.sin(angles)], axis=-1) / (2 * np.pi)
+
+
+def own_space():
+    torus = mi.Torus((1, 1))
+    data = problem(torus, 30_000, 30_000)
+    times = race(*(partial(mi.interpolate, space, *data) for space in (Doughnut(), torus)))
+    slower("a user's torus with embed, 3e4 to 3e4: time over the built-in", *times, at_most=50)
+
+
 def many_fields():
     points, _, queries = problem(SPHERE, 10_000, 100_000)
     fields = np.random.default_rng(0).random((len(points), 365))
@@ -103,4 +124,8 @@ def clustered(folder):
 
 
 if __name__ == "__main__":
-    run(__doc__, [uniform, paper_size, scaling, many_fields, adding, start_up], [clustered])
+    run(
+        __doc__,
+        [uniform, paper_size, scaling, own_space, many_fields, adding, start_up],
+        [clustered],
+    )

@@ -1,13 +1,15 @@
 """The interpolator as a scikit-learn estimator."""
 
 import math
-from typing import Any, Self
+from typing import Any, Literal, Self
+
+from numpy.typing import ArrayLike
 
 from ._core.arrays import Array
 from ._core.extras import needs_extra
+from ._core.stored import stamped, unstamped
 from .interpolation import VoronoiInterpolator
-from .interpolation._options import check_manifold
-from .manifolds import Euclidean, Manifold
+from .manifolds import Euclidean, Manifold, check_manifold
 
 with needs_extra("sklearn"):
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
@@ -26,17 +28,24 @@ class VoronoiRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         interpolator_: The fitted interpolator, for gradients and intervals.
         order_: The order in use, which "auto" may have chosen.
         smoothing_: The smoothing in use.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> from manifold_interp.sklearn import VoronoiRegressor
+        >>> model = VoronoiRegressor(mi.Circle(24)).fit([[22], [2]], [11.0, 9.0])
+        >>> model.predict([[0]]).tolist()
+        [10.0]
     """
 
     def __init__(
         self,
         manifold: Manifold | None = None,
-        order: int | str = 0,
-        smoothing: float | str = 0.0,
+        order: int | Literal["auto"] = 0,
+        smoothing: float | Literal["auto"] = 0.0,
         *,
         codomain: Manifold | None = None,
         max_distance: float | None = None,
-        duplicates: str = "mean",
+        duplicates: Literal["mean", "raise"] = "mean",
         tol: float = 1e-12,
         workers: int = -1,
     ) -> None:
@@ -49,23 +58,54 @@ class VoronoiRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.tol = tol
         self.workers = workers
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Index the samples X (n, features) with their targets y, (n,) or (n, outputs)."""
-        X, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Take in the samples.
+
+        Args:
+            X: Their places (n, features), each row a flattened point of the manifold.
+            y: Their values, (n,) or (n, outputs).
+
+        Returns:
+            This regressor.
+
+        Examples:
+            >>> from manifold_interp.sklearn import VoronoiRegressor
+            >>> VoronoiRegressor(order=1).fit([[0], [1]], [3.0, 5.0]).order_
+            1
+        """
+        rows, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
         options = self.get_params(deep=False)
         manifold = options.pop("manifold")
         manifold = (
-            Euclidean(X.shape[1]) if manifold is None else check_manifold(manifold, "manifold")
+            Euclidean(rows.shape[1]) if manifold is None else check_manifold(manifold, "manifold")
         )
-        self.interpolator_ = VoronoiInterpolator(manifold, _points(manifold, X), y, **options)
+        self.interpolator_ = VoronoiInterpolator(manifold, _points(manifold, rows), y, **options)
         self.order_, self.smoothing_ = self.interpolator_.order, self.interpolator_.smoothing
         return self
 
-    def predict(self, X: Any) -> Array:
-        """The interpolant at each row of X."""
+    def predict(self, X: ArrayLike) -> Array:
+        """Interpolate.
+
+        Args:
+            X: The queries (m, features).
+
+        Returns:
+            The values, (m,) or (m, outputs), in the unit of `y`.
+
+        Examples:
+            >>> from manifold_interp.sklearn import VoronoiRegressor
+            >>> VoronoiRegressor().fit([[0], [1]], [3.0, 5.0]).predict([[0.5]]).tolist()
+            [4.0]
+        """
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False)
-        return self.interpolator_(_points(self.interpolator_.manifold, X))
+        rows = validate_data(self, X, reset=False)
+        return self.interpolator_(_points(self.interpolator_.manifold, rows))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(unstamped(state, f"this {type(self).__name__}"))
 
 
 def _points(manifold: Manifold, X: Array) -> Array:

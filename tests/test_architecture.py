@@ -15,6 +15,7 @@ LAYERS = [
     "search",
     "geometry",
     "manifolds",
+    "estimators",
     "interpolation",
     "sinogram diagnostics sklearn xarray",
     "io plot",

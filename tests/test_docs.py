@@ -2,8 +2,9 @@
 
 import doctest
 import importlib
-import pkgutil
+import inspect
 import re
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -56,8 +57,37 @@ def test_command_lines(cli, line):
     assert status == 0, err
 
 
-def test_docstring_examples():
-    modules = pkgutil.walk_packages(manifold_interp.__path__, "manifold_interp.")
-    names = [m.name for m in modules if not re.search("sklearn|xarray|netcdf|_chunked", m.name)]
-    results = [doctest.testmod(importlib.import_module(name)) for name in names]
-    assert sum(r.attempted for r in results) > 0 and not sum(r.failed for r in results)
+def importable(name):
+    """The module, unless it needs an extra that is not installed."""
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError as error:
+        pytest.skip(str(error))
+
+
+FOLDER = Path(manifold_interp.__file__).parent
+WITH_EXAMPLES = [
+    ".".join(file.relative_to(FOLDER.parent).with_suffix("").parts).removesuffix(".__init__")
+    for file in sorted(FOLDER.rglob("*.py"))
+    if ">>> " in file.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_docstring_examples(name):
+    if "geomstats" in name:
+        pytest.importorskip("geomstats")
+    results = doctest.testmod(importable(name))
+    assert results.attempted and not results.failed
+
+
+@pytest.mark.parametrize("part", ["", ".sinogram", ".diagnostics", ".io", ".xarray", ".sklearn"])
+def test_everything_public_has_an_example(part):
+    module, things = importable("manifold_interp" + part), {}
+    for name in module.__all__:
+        things[name] = thing = getattr(module, name)
+        for key, method in inspect.getmembers(thing, inspect.isroutine):
+            ours = getattr(method, "__module__", None) or ""
+            if ours.startswith("manifold_interp") and not key.startswith("_"):
+                things[f"{name}.{key}"] = method
+    assert not [name for name, thing in things.items() if ">>> " not in inspect.getdoc(thing)]

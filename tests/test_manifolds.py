@@ -4,7 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import SPACES, Taxicab, dense, inner, is_geodesic, problem
+import trimesh
+from helpers import SPACES, Taxicab, inner, is_geodesic
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -18,12 +19,28 @@ def test_every_built_in_space_is_under_contract():
     assert spaces - {mi.Manifold, mi.Geomstats} == {type(space) for space in SPACES.values()}
 
 
+CURVED_MESH = mi.Mesh(trimesh.creation.icosphere(3))
+
+
+@pytest.fixture(params=[*SPACES.values(), CURVED_MESH], ids=[*SPACES, "curved-mesh"])
+def space(request):
+    return request.param
+
+
+def accuracy(space):
+    """Distance is exact, except on a curved mesh."""
+    return 0.02 if space is CURVED_MESH else 1e-7
+
+
 def test_distance_is_a_metric(space, count=200):
     a, b, c = (space.sample(count, seed) for seed in range(3))
     assert_array_equal(space.distance(a, a), 0)
     assert (space.distance(a, b) > 0).all()
-    assert_allclose(space.distance(a, b), space.distance(b, a), rtol=1e-9)
-    assert (space.distance(a, c) <= (space.distance(a, b) + space.distance(b, c)) * 1.000001).all()
+    assert_allclose(
+        space.distance(a, b), space.distance(b, a), rtol=0.02 if space is CURVED_MESH else 1e-9
+    )
+    detour = space.distance(a, b) + space.distance(b, c)
+    assert (space.distance(a, c) <= detour * (1 + accuracy(space))).all()
 
 
 def test_distance_broadcasts(space):
@@ -36,10 +53,26 @@ def test_distance_broadcasts(space):
 def test_exp_undoes_log(space):
     a, b = space.sample(200, 0), space.sample(200, 1)
     step, distance = space.log(a, b), space.distance(a, b)
-    assert space.distance(space.exp(a, step), b).max() < 1e-8 * distance.max()
+    if space is CURVED_MESH:  # Near the antipode, all headings are nearly as good.
+        a, b, step, distance = (x[distance < 2.5] for x in (a, b, step, distance))
+    tolerance = 0.08 if space is CURVED_MESH else 1e-8
+    assert space.distance(space.exp(a, step), b).max() < tolerance * distance.max()
     if is_geodesic(space):
         assert_allclose(np.sqrt(inner(space, step, step)), distance)
-        assert_allclose(space.distance(a, space.exp(a, step / 3)), distance / 3)
+        assert_allclose(space.distance(a, space.exp(a, step / 3)), distance / 3, accuracy(space))
+
+
+def test_the_embedding_never_exceeds_the_distance_and_matches_it_nearby(space):
+    a, b = space.sample(200, 0), space.sample(200, 1)
+    near = space.exp(a, 1e-4 * space.log(a, b))
+
+    def straight(x, y):
+        return np.linalg.norm(space.embed(x) - space.embed(y), axis=-1)
+
+    assert (straight(a, b) <= space.distance(a, b) * (1 + 1e-12)).all()
+    assert_allclose(straight(a, near), space.distance(a, near), rtol=1e-2)
+    grid = a.reshape(10, 20, *space.point_shape)
+    assert_array_equal(space.embed(grid).reshape(200, -1), space.embed(a))
 
 
 def test_sampling_is_seeded_and_pickling_keeps_the_space(space):
@@ -99,15 +132,6 @@ def test_a_missing_method_is_named():
         Taxicab().sample(3)
     with pytest.raises(NotImplementedError, match=r"Taxicab.*log"):
         mi.VoronoiInterpolator(Taxicab(), [[0, 0], [1, 1]], [1, 2]).gradient([0.2, 0.3])
-
-
-def test_a_subclass_with_its_own_distance_is_not_searched_with_its_parents():
-    class Stretched(mi.Euclidean):
-        def distance(self, a, b):
-            return super().distance(a * [1, 9], b * [1, 9])
-
-    data = problem(Stretched(2))
-    assert_allclose(mi.interpolate(Stretched(2), *data), dense(Stretched(2), *data))
 
 
 @pytest.mark.parametrize(

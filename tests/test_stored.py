@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import SPACES
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manifold_interp as mi
@@ -89,3 +90,37 @@ def test_upsampled_views(file):
     assert s.center == 11
     assert_allclose(s.degrees, np.arange(24) * 7.5)
     assert_allclose(ct.fbp(s), then["image"], atol=1e-6)
+
+
+def from_a_later_release(thing):
+    """A pickle of `thing` whose own stamp is one version ahead."""
+    state = thing.__getstate__()
+    state["format_version"] += 1
+
+    class Later:
+        def __reduce__(self):
+            return object.__new__, (type(thing),), state
+
+    return pickle.dumps(Later())
+
+
+def regressor():
+    pytest.importorskip("sklearn")
+    from manifold_interp.sklearn import VoronoiRegressor
+
+    return VoronoiRegressor().fit([[0], [1]], [1, 2])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: mi.VoronoiInterpolator(mi.Circle(), [0, 1], [1, 2]),
+        mi.Sphere,
+        lambda: SPACES["flat-mesh"],
+        regressor,
+        lambda: mi.diagnostics.frequency_response(mi.Circle(), [0, 2, 4], 3),
+    ],
+)
+def test_a_later_format_is_refused(make):
+    with pytest.raises(ValueError, match=r"later release.*upgrade"):
+        pickle.loads(from_a_later_release(make()))

@@ -1,14 +1,17 @@
 """Turning what callers pass into plain arrays and numbers, or into a clear refusal."""
 
+import math
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 Seed = int | np.random.Generator | None
+_CACHE_LINE = 64  # bytes
+_SAFE_TO_SQUARE = 1e140  # Between this and its reciprocal, a square keeps all of its digits.
 
 
 def as_numbers(data: Any, name: str) -> Array:
@@ -18,7 +21,7 @@ def as_numbers(data: Any, name: str) -> Array:
     try:
         array = np.asarray(data)
         if array.dtype == object:  # None in a list, or one of pandas' nullable types
-            cells = [np.nan if x is None or str(x) == "<NA>" else x for x in array.flat]
+            cells = [np.nan if is_missing_cell(x) else x for x in array.flat]
             array = np.array(cells).reshape(array.shape)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
@@ -27,6 +30,11 @@ def as_numbers(data: Any, name: str) -> Array:
     if hasattr(data, "_mask") and isinstance(data, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(data), np.nan, array)
     return array
+
+
+def is_missing_cell(cell: object) -> bool:
+    """Whether an entry of an array of objects is None, NaN or pandas' NA."""
+    return cell is None or str(cell) == "<NA>" or (isinstance(cell, float) and math.isnan(cell))
 
 
 def as_reals(data: Any, name: str) -> Array:
@@ -65,11 +73,19 @@ def read_only(array: Array) -> Array:
     return view
 
 
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
+    """Like `np.empty`, but starting on a cache line, so that no SIMD vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    first = -memory.__array_interface__["data"][0] % _CACHE_LINE
+    return memory[first : first + size].view(dtype).reshape(shape)
+
+
 def length(vectors: Array) -> Array:
     """Euclidean length along the last axis, safe from underflow and overflow."""
     with np.errstate(over="ignore", under="ignore"):
         result = np.asarray(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)))
-    extreme = (result < 1e-140) | (result > 1e140)
+    extreme = (result < 1 / _SAFE_TO_SQUARE) | (result > _SAFE_TO_SQUARE)
     if extreme.any():
         result[extreme] = np.hypot.reduce(np.abs(vectors[extreme]), axis=-1)
     return result

@@ -10,6 +10,16 @@ FORMAT_VERSION = 1
 _KEY = "format_version"
 
 
+class Stamped:
+    """Gives a class pickles of its attributes that carry the format version."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamped(state, f"this {type(self).__name__}"))
+
+
 def stamped(state: dict[str, Any]) -> dict[str, Any]:
     """A copy of an object's state for pickling, with the format version."""
     return state | {_KEY: FORMAT_VERSION}

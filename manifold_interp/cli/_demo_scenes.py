@@ -10,6 +10,7 @@ from .. import sinogram as ct
 from .._core.arrays import Array
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Circle, Mesh, Sphere, Torus
+from ..manifolds.mesh import triangles_of
 from ..plot._fields import Field, curve, surface
 from ..plot._meshes import shaded
 from ..plot._report import overview
@@ -66,7 +67,7 @@ def _mesh() -> tuple[Figure, str]:
         return np.sin(3 * np.arctan2(y, x)) + 2 * z
 
     ring = Mesh(trimesh.creation.torus(1, 0.4, 96, 48))
-    sites, triangles = ring.sample(400, rng=0), ring._triangles()
+    sites, triangles = ring.sample(400, rng=0), triangles_of(ring)
     centres = triangles.mean(axis=1)
     field = Field("strain", VoronoiInterpolator(ring, sites, strain(sites))(centres), strain(sites))
     finding = f"400 gauges on a mesh, {_error(field.on_grid, strain(centres))}"

@@ -44,6 +44,12 @@ def _smoothing(context: Any, parameter: Any, text: str) -> float | str:
 @click.option("--cells", is_flag=True, help="Outline the Voronoi cells in the picture.")
 @click.option("--max-distance", type=float, help="Give NaN this far from all samples (globe: km).")
 @click.option(
+    "--method",
+    type=click.Choice(["voronoi", "nearest"]),
+    default="voronoi",
+    help="voronoi is the paper's formula; nearest keeps the values as they are, for classes.",
+)
+@click.option(
     "--order",
     type=click.Choice([*"01234", "auto"]),
     default="0",
@@ -73,6 +79,8 @@ def interpolate(**given: Any) -> None:
     flags = SimpleNamespace(**given)
     settle_coords(flags)
     flags.order = flags.order if flags.order == "auto" else int(flags.order)
+    if flags.method != "voronoi" and (flags.order or flags.smoothing):
+        raise click.UsageError("--order and --smoothing go with --method voronoi.")
     by_key = {name.casefold(): name for name in flags.values}
     flags.angle = [by_key.get(name.casefold(), name) for name in flags.angle]
     flags.values += [name for name in flags.angle if name not in flags.values]

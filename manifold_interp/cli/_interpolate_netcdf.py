@@ -6,10 +6,10 @@ import numpy as np
 
 from ..io._csv_output import write_csv
 from ..io._netcdf import DEGREES, grid_dataset, open_netcdf, station_dataset, write_netcdf
-from ..manifolds import Circle
 from ..xarray import find_coordinate, regrid
-from ._interpolate_table import INTERPOLATOR_FLAGS, check_flags
+from ._interpolate_table import check_flags
 from ._messages import say
+from ._methods import method_options
 from ._samples import Flags, read_queries, read_samples
 from ._spaces import parse_grid, sphere_space
 from ._table_options import is_netcdf
@@ -32,8 +32,8 @@ def run(flags: Flags, coords_given: bool) -> None:
         table = read_queries(flags)
         target = station_dataset(table.names, table.numbers)
 
-    options = {name: getattr(flags, name) for name in INTERPOLATOR_FLAGS}
-    options |= {"coords": coords, "metric": flags.metric, "radius": vars(space.manifold)["radius"]}
+    radius = vars(space.manifold)["radius"]
+    common = {"method": flags.method, "coords": coords, "metric": flags.metric, "radius": radius}
     if coords_given and all(name in target.variables for name in flags.coords):
         target = target.set_coords(flags.coords)
         for name, attrs in zip(flags.coords, DEGREES):
@@ -41,13 +41,9 @@ def run(flags: Flags, coords_given: bool) -> None:
     angles = [name for name, asked in zip(source.data_vars, flags.values) if asked in flags.angle]
 
     def onto(sites: Any, data: Any) -> Any:
-        result = regrid(data.drop_vars(angles), sites, **options)
+        result = regrid(data.drop_vars(angles), sites, **common, **method_options(flags))
         if angles:
-            turning: dict[str, Any] = options | {
-                "order": 0,
-                "smoothing": 0,
-                "codomain": Circle(flags.angle_period),
-            }
+            turning = common | method_options(flags, flags.angle_period, beside_numbers=True)
             result = result.merge(
                 regrid(data[angles], sites, **turning), compat="override", join="exact"
             )

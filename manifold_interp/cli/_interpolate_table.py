@@ -12,8 +12,6 @@ from ._messages import say, watched
 from ._samples import Flags, check_space_flags, read_queries, read_samples
 from ._spaces import grid_coordinates, parse_grid
 
-INTERPOLATOR_FLAGS = ("order", "smoothing", "max_distance", "duplicates", "workers")
-
 
 def run(flags: Flags) -> None:
     """Carry out the command."""
@@ -28,8 +26,7 @@ def run(flags: Flags) -> None:
         queries = read_queries(flags).numbers if flags.at else mesh.vertices
 
     periods = [flags.angle_period if name in flags.angle else None for name in flags.values]
-    options = {name: getattr(flags, name) for name in INTERPOLATOR_FLAGS}
-    f = Columns(space.manifold, space.points(sites), values, periods, **options)
+    f = Columns(flags, space.manifold, space.points(sites), values, periods)
     result = f(space.points(queries), progress=watched())
     header, table = list(names), result
     if flags.interval:
@@ -52,7 +49,9 @@ def run(flags: Flags) -> None:
 
         scene = Scene(f, space, names, sites, values)
         if flags.mesh:
-            save(scene.on_mesh(mesh._triangles()), flags.plot)
+            from ..manifolds.mesh import triangles_of
+
+            save(scene.on_mesh(triangles_of(mesh)), flags.plot)
         else:
             save(scene.on_grid(sizes, result, flags.cells), flags.plot)
 

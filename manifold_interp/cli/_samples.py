@@ -59,7 +59,7 @@ def read_samples(flags: Flags) -> tuple[Space, list[str], Array, Array]:
         raise ValueError(f"{table.file} has no row with both coordinates and a value")
     space = _space(flags, table.names[:dim], sites)
     if flags.mesh:
-        sites = space.manifold._points(sites, "samples")
+        sites = space.manifold.as_points(sites, "samples")
     return space, table.names, sites, values
 
 

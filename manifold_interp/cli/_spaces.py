@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Array
-from ..manifolds import Circle, Euclidean, Manifold, Sphere, Torus
-from ..manifolds._sphere import EARTH_RADIUS_KM
+from ..manifolds import EARTH_RADIUS_KM, Circle, Euclidean, Manifold, MetricName, Sphere, Torus
 
 MAX_GRID_NUMBERS = 200_000_000
 """Grid points times columns, coordinates included."""
@@ -70,7 +69,7 @@ def parse_grid(text: str, columns: int) -> list[int]:
     return sizes
 
 
-def sphere_space(names: Sequence[str], metric: str, radius: float | None) -> Space:
+def sphere_space(names: Sequence[str], metric: MetricName, radius: float | None) -> Space:
     """A globe from longitude and latitude, or a sphere from the components of unit vectors."""
     if len(names) < 2:
         raise ValueError("--on sphere needs --coords lon,lat, or the components of unit vectors")
@@ -82,7 +81,7 @@ def sphere_space(names: Sequence[str], metric: str, radius: float | None) -> Spa
     return Space(globe, (-180, -90), (360, None), lonlat=True)
 
 
-def flat_space(on: str, samples: Array, period: str | None, metric: str) -> Space:
+def flat_space(on: str, samples: Array, period: str | None, metric: MetricName) -> Space:
     """Euclidean space, a circle or a torus. Grids start at 0, or are centred for signed data."""
     dim = samples.shape[1]
     if on == "euclidean":

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core.arrays import Array, length
 from ..manifolds import Mesh
+from ..manifolds.mesh import places_on, surface_of
 from ._report import Curves, Finding
 from ._setting import CannotRun, Setting
 
@@ -68,8 +69,9 @@ def diffusion_limit(setting: Setting) -> Finding:
 def _widest(setting: Setting) -> float:
     """The largest bandwidth. A mesh is smooth only within a face, so there it must fit in one."""
     if not isinstance(setting.manifold, Mesh):
-        return min(0.05 * setting.scale, 0.04 * setting.manifold._chart_radius)
-    corners = setting.manifold._surface.vertices[setting.manifold._locate(setting.points).corners]
+        return min(0.05 * setting.scale, 0.04 * setting.space.local_radius)
+    mesh = setting.manifold
+    corners = surface_of(mesh).vertices[places_on(mesh, setting.points).corners]
     sides = corners - np.roll(corners, 1, axis=1)
     return 0.02 * float(
         np.median(length(np.cross(sides[:, 0], sides[:, 1])) / length(sides).max(axis=1))

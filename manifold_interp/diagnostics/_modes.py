@@ -11,7 +11,9 @@ from scipy import sparse, special
 from scipy.sparse.linalg import eigsh
 
 from .._core.arrays import Array, length
-from ..manifolds import Circle, Manifold, Mesh, Sphere, Torus
+from ..geometry import stiffness_matrix, vertex_areas
+from ..manifolds import Circle, Manifold, Mesh, Sphere, Torus, periods_of
+from ..manifolds.mesh import places_on, surface_of
 
 _LARGEST_MESH = 300_000
 
@@ -45,7 +47,7 @@ def _even_cube(count: int, dim: int) -> Array:
 @lowest_modes.register(Circle)
 @lowest_modes.register(Torus)
 def _fourier(manifold: Torus, count: int) -> Modes:
-    periods, dim = manifold._periods, manifold.dim
+    periods, dim = periods_of(manifold), manifold.dim
     if np.isinf(periods).any():
         raise NotImplementedError(f"{manifold!r} has an open axis, and so no discrete spectrum")
     limit = 1 / periods.max()
@@ -95,25 +97,16 @@ def _harmonics(manifold: Sphere, count: int) -> Modes:
 
 @lowest_modes.register
 def _cotangent(manifold: Mesh, count: int) -> Modes:
-    surface = manifold._surface
-    size, faces, areas = (
-        len(surface.vertices),
-        surface.faces[surface.solid],
-        surface.areas[surface.solid],
-    )
+    surface = surface_of(manifold)
+    size = len(surface.vertices)
     if size > _LARGEST_MESH or count >= size // 2:
         raise NotImplementedError(
             f"{count} modes of {size:,} vertices are past the limit of half the vertices, and "
             f"{_LARGEST_MESH:,} vertices"
         )
-    # With e_i the edge opposite corner i, the cotangent weights are e_i . e_j / (4 area).
-    edges = (
-        surface.vertices[np.roll(faces, 1, axis=1)] - surface.vertices[np.roll(faces, -1, axis=1)]
-    )
-    local = edges @ edges.swapaxes(1, 2) / (4 * areas[:, None, None])
-    places = np.repeat(faces, 3, axis=1).ravel(), np.tile(faces, 3).ravel()
-    stiffness = sparse.csc_array((local.ravel(), places), shape=(size, size))
-    mass = np.bincount(faces.ravel(), np.repeat(areas / areas.sum() / 3, 3), size) + 1e-12 / size
+    stiffness, areas = stiffness_matrix(surface), vertex_areas(surface)
+    area = areas.sum()
+    mass = areas / area + 1e-12 / size  # A vertex of flat faces alone must still weigh something.
     start = np.random.default_rng(0).random(size)
     values, vectors = eigsh(
         stiffness, count, sparse.diags_array(mass).tocsc(), sigma=-1, v0=start, tol=1e-6
@@ -122,11 +115,11 @@ def _cotangent(manifold: Mesh, count: int) -> Modes:
     vectors = vectors[:, ranked]
 
     def at(points: Array) -> Array:
-        found = manifold._locate(points)
+        found = places_on(manifold, points)
         return np.einsum("nk,nkm->nm", found.shares, vectors[found.corners])
 
     return Modes(
-        np.where(values > 1e-6, values, 0)[ranked] / areas.sum(),
+        np.where(values > 1e-6, values, 0)[ranked] / area,
         at,
         lambda n: manifold.sample(n, 0),
     )

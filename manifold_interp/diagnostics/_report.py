@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._core.arrays import Array
+from .._core.stored import Stamped
 
 
 @dataclass(frozen=True)
-class Curves:
+class Curves(Stamped):
     """What to plot for a check.
 
     Attributes:
@@ -18,6 +19,13 @@ class Curves:
         lines: For each label, its x and y. Those in `references` are theory, not measurement.
         references: The labels of the theoretical lines.
         log: Which axes are logarithmic: "", "x", "y" or "xy".
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> curves = mi.diagnostics.verify(mi.Circle())["diffusion_limit"].curves
+        >>> x, y = curves.lines["measured"]
+        >>> curves.x_label, round(float(y[-1]), 2)
+        ('bandwidth eps', 0.25)
     """
 
     x_label: str
@@ -40,7 +48,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Check:
+class Check(Stamped):
     """One claim and what was measured about it.
 
     Attributes:
@@ -52,6 +60,12 @@ class Check:
         reason: Why the claim is expected to fail; empty for the others.
         measured: The figures, as plain numbers and lists.
         curves: The data for a plot, if there are any.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> check = mi.diagnostics.verify(mi.Circle())["gradient_energy"]
+        >>> check.verdict, check.as_expected
+        ('does not hold', True)
     """
 
     claim: str
@@ -70,8 +84,19 @@ class Check:
 
 
 @dataclass(frozen=True, repr=False)
-class Report(Mapping[str, Check]):
-    """The checks by name, for the manifold that `manifold` describes."""
+class Report(Stamped, Mapping[str, Check]):
+    """The checks by name, as a mapping. Printing it gives a table.
+
+    Attributes:
+        manifold: A description of the space that they ran on.
+        checks: Each `Check`, by its name.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> report = mi.diagnostics.verify(mi.Circle())
+        >>> len(report), report["exact_interpolation"].holds
+        (8, True)
+    """
 
     manifold: str
     checks: dict[str, Check]
@@ -91,7 +116,17 @@ class Report(Mapping[str, Check]):
         return all(check.as_expected for check in self.values())
 
     def to_dict(self) -> dict[str, Any]:
-        """The report without its curves, ready for JSON."""
+        """The report without its curves, ready for JSON.
+
+        Returns:
+            A dictionary with the keys "manifold", "ok" and "checks". Each check is a dictionary of
+            the attributes of `Check`, with None for any number that is not finite.
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> mi.diagnostics.verify(mi.Circle()).to_dict()["checks"]["covering"]["holds"]
+            True
+        """
         checks = {
             name: {key: _finite(value) for key, value in vars(check).items() if key != "curves"}
             for name, check in self.items()

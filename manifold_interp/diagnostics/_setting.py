@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array, flat_rows
-from ..interpolation import VoronoiInterpolator
-from ..manifolds import Manifold
-from ..search._base import Request
+from ..interpolation import distinct_samples
+from ..manifolds import Manifold, periods_of
+from ..search import Request
 from ._tangents import Frames
 
 Build = Callable[[Manifold, Array, Array], Callable[[Array], Any]]
@@ -33,15 +33,15 @@ class Setting:
             if values is not None:
                 raise ValueError("values were given without their points")
             points = manifold.sample(_DEFAULT_SAMPLES, rng)
-        points = manifold._points(points, "points")
+        points = manifold.as_points(points)
         if values is None:
             values = np.zeros(points.shape[: points.ndim - len(manifold.point_shape)])
-        samples = VoronoiInterpolator(manifold, points, values)._model.samples
-        column = samples.site_values.array[:, 0]
-        self.points = samples.site_points.array[~np.isnan(column)]
+        table = distinct_samples(manifold, points, values)
+        column = table.values[:, 0]
+        self.space, self.points = table.space, table.points[~np.isnan(column)]
         if len(self.points) < 3:
             raise ValueError(f"verify needs 3 or more distinct points; got {len(self.points)}")
-        spans = manifold._separation(self.points[:, None][:64], self.points[None][:, -64:])
+        spans = self.space.separation(self.points[:, None][:64], self.points[None][:, -64:])
         self.scale = float(np.median(spans[np.isfinite(spans) & (spans > 0)]))
         """A typical distance between two samples."""
         self.field = self.smooth_function()
@@ -53,7 +53,7 @@ class Setting:
         heights = np.linspace(-1, 1, 8)
 
         def bumps(x: Array) -> Array:
-            spans = self.manifold._separation(x[:, None], centres[None])
+            spans = self.space.separation(x[:, None], centres[None])
             return np.exp(-((spans / (0.45 * self.scale)) ** 2)) @ heights
 
         return bumps
@@ -78,8 +78,8 @@ class Setting:
     @cached_property
     def separation(self) -> tuple[Array, Array]:
         """Each sample's nearest other sample, and the distance to it."""
-        samples = VoronoiInterpolator(self.manifold, self.points, self.values)._model.samples
-        return samples.nearest(Request(self.points, skip=np.arange(len(self.points))))
+        search = self.space.search(self.points)
+        return search.nearest(Request(self.points, skip=np.arange(len(self.points))))
 
     def frames(self, points: Array) -> Frames:
         """Normal coordinates around the points."""
@@ -100,7 +100,7 @@ class Setting:
     def anywhere(self, count: int) -> Array:
         """Random points of the manifold, or of the samples' range along an open axis."""
         points = np.array(self.manifold.sample(count, self.rng))
-        open_axes = np.flatnonzero(np.isinf(getattr(self.manifold, "_periods", [])))
+        open_axes = np.flatnonzero(np.isinf(periods_of(self.manifold)))
         low, high = (pick(flat_rows(self.points), axis=0)[open_axes] for pick in (np.min, np.max))
         if len(open_axes):
             points[:, open_axes] = low + (high - low) * points[:, open_axes]

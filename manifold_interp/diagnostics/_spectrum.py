@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, check_count
+from .._core.stored import Stamped
 from .._core.threads import blocks
 from ..interpolation import VoronoiInterpolator
-from ..interpolation._options import check_manifold
-from ..manifolds import Manifold
+from ..manifolds import Manifold, check_manifold
 from ._modes import Modes, lowest_modes
 from ._report import Curves, Finding
 from ._setting import Build, CannotRun, Setting
@@ -20,7 +21,7 @@ _BAND = 9  # Neighbouring modes are averaged, since each alone is noisy.
 
 
 @dataclass(frozen=True)
-class FrequencyResponse:
+class FrequencyResponse(Stamped):
     """An entry for each eigenfunction, by rising eigenvalue, from the constant on.
 
     Attributes:
@@ -28,6 +29,12 @@ class FrequencyResponse:
             circle 0, 1, 1, 4, 4 and so on.
         gain: How much of the eigenfunction is in the interpolant of its samples.
         leakage: The energy that went into other modes, relative to the eigenfunction's own.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> response = mi.diagnostics.frequency_response(mi.Circle(), [0, 1, 2, 3, 4, 5], 5)
+        >>> response.eigenvalues.round(6).tolist()
+        [0.0, 1.0, 1.0, 4.0, 4.0]
     """
 
     eigenvalues: Array
@@ -36,21 +43,38 @@ class FrequencyResponse:
 
 
 def frequency_response(
-    manifold: Manifold, points: Any, n_modes: int, *, build: Build = VoronoiInterpolator
+    manifold: Manifold, points: ArrayLike, n_modes: int, *, build: Build = VoronoiInterpolator
 ) -> FrequencyResponse:
     """Sample each of the lowest `n_modes` eigenfunctions at `points`, and interpolate it.
 
     They are Fourier modes on the circle and torus, spherical harmonics on the sphere, and on a
-    mesh those of the cotangent Laplacian. `build` makes the interpolant, as in `verify`.
+    mesh those of the cotangent Laplacian.
+
+    Args:
+        manifold: One of those spaces.
+        points: The samples, of shape (n, *manifold.point_shape).
+        n_modes: How many eigenfunctions, the constant included; at most 2,500.
+        build: `build(manifold, points, values)` gives the interpolant to test: any callable.
+
+    Returns:
+        Arrays of shape (n_modes,). Eigenvalues are per squared unit of distance, and the rest are
+        plain ratios.
+
+    Examples:
+        >>> import numpy as np, manifold_interp as mi
+        >>> even = np.arange(64) * 2 * np.pi / 64
+        >>> response = mi.diagnostics.frequency_response(mi.Circle(), even, 17)
+        >>> response.gain[[0, 16]].round(3).tolist()
+        [1.0, 0.971]
     """
     check_manifold(manifold, "manifold")
     if check_count(n_modes, "n_modes") > MAX_MODES:
         raise ValueError(f"n_modes={n_modes} is past the limit of {MAX_MODES}")
-    points = manifold._points(points, "points").reshape(-1, *manifold.point_shape)
+    sites = manifold.as_points(points).reshape(-1, *manifold.point_shape)
     modes = lowest_modes(manifold, n_modes)
-    nodes = modes.nodes(min(max(20_011, 20 * len(points), 40 * n_modes), 500_009))
+    nodes = modes.nodes(min(max(20_011, 20 * len(sites), 40 * n_modes), 500_009))
     sums = np.zeros((3, n_modes))
-    interpolant = _interpolant(manifold, modes, points, build)
+    interpolant = _interpolant(manifold, modes, sites, build)
     for part in blocks(len(nodes), 2**22 // n_modes):
         sums += _products(modes.at(nodes[part]), interpolant(nodes[part]))
     return _response(modes, sums)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core.arrays import Array, flat_rows, length
 from ..manifolds import Manifold, Mesh
+from ..manifolds.mesh import places_on, surface_of
 
 
 class Frames:
@@ -15,7 +16,7 @@ class Frames:
         """The logarithms of the `anchors` span the tangent spaces."""
         self.manifold, self.points, self.dim = manifold, points, manifold.dim
         if isinstance(manifold, Mesh):
-            corners = manifold._surface.vertices[manifold._locate(points).corners]
+            corners = surface_of(manifold).vertices[places_on(manifold, points).corners]
             self._basis = np.linalg.svd(corners[:, 1:] - corners[:, :1])[2][:, :2]
             return
         logs = self._logs(np.broadcast_to(anchors, (len(points), *anchors.shape)))

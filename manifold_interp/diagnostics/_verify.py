@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.arrays import Seed
 from ..interpolation import VoronoiInterpolator
-from ..interpolation._options import check_manifold
-from ..manifolds import Manifold
+from ..manifolds import Manifold, check_manifold
 from . import _near_samples, _refinement
 from ._diffusion import diffusion_limit
 from ._report import Check, Finding, Report
@@ -63,8 +63,8 @@ _CLAIMS = (
 def verify(
     manifold: Manifold,
     *,
-    points: Any = None,
-    values: Any = None,
+    points: ArrayLike | None = None,
+    values: ArrayLike | None = None,
     build: Build = VoronoiInterpolator,
     rng: Seed = 0,
 ) -> Report:
@@ -75,10 +75,20 @@ def verify(
 
     Args:
         manifold: The space.
-        points: The samples; by default 512 random ones.
-        values: Their values, of which the first column is used; by default a smooth function.
+        points: The samples, of shape (n, *manifold.point_shape); by default 512 random ones.
+        values: Their values (n, ...), of which the first column is used; by default those of a
+            smooth function.
         build: `build(manifold, points, values)` gives the interpolant to test: any callable.
         rng: A seed or a generator.
+
+    Returns:
+        A `Report` with a `Check` for each claim.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> report = mi.diagnostics.verify(mi.Circle())
+        >>> report.ok, [name for name, check in report.items() if not check.holds]
+        (True, ['diffusion_limit', 'gradient_energy'])
     """
     check_manifold(manifold, "manifold")
     setting = Setting(manifold, points, values, build, np.random.default_rng(rng))

@@ -1,1 +1,22 @@
-"""Neighbour search along a triangulated surface."""
+"""Triangle surfaces: locating points, distances along them, and their Laplacian."""
+
+from ._laplacian import stiffness_matrix, vertex_areas
+from ._locate import Locator
+from ._pairwise import measure
+from ._prepare import prepare
+from ._search import SurfaceSearch
+from ._surface import Places, Surface, in_plane
+from ._trace import trace
+
+__all__ = [
+    "Locator",
+    "Places",
+    "Surface",
+    "SurfaceSearch",
+    "in_plane",
+    "measure",
+    "prepare",
+    "stiffness_matrix",
+    "trace",
+    "vertex_areas",
+]

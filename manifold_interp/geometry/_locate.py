@@ -5,8 +5,7 @@ import numpy as np
 from .._core.arrays import Array, read_only
 from .._core.jit import inlined, kernel
 from .._core.threads import in_blocks
-from ..search._kdtree import build_tree
-from ..search._ordering import spatial_order
+from ..search import build_tree, spatial_order
 from ._surface import Places, Surface
 from ._vectors import Vector, along, cross, dot, gap2, minus, put, row
 

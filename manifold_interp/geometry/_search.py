@@ -8,8 +8,7 @@ from scipy.spatial import cKDTree
 from .._core.arrays import Array
 from .._core.jit import kernel
 from .._core.threads import blocks
-from ..search._base import Batch, Request, Search, closest_pairs, select_pairs
-from ..search._ordering import spatial_order
+from ..search import Batch, Closest, Request, Search, closest_pairs, select_pairs, spatial_order
 from ._bounds import BandwidthBound, vertex_reach
 from ._gather import Gatherer, Hits, TooManyHits
 from ._locate import Locator
@@ -32,7 +31,7 @@ class SurfaceSearch(Search):
         samples = Places(*map(np.concatenate, zip(self._samples, new)))
         return SurfaceSearch(self._surface, self._locate, samples)
 
-    def closest(self, sites: Array, k: int, workers: int) -> tuple[Array, Array]:
+    def closest(self, sites: Array, k: int, workers: int) -> Closest:
         surface, samples = self._surface, self._samples
         pieces = surface.pieces[samples.corners[:, 0]]
         available = np.minimum(np.bincount(pieces)[pieces[sites]], k)
@@ -58,7 +57,7 @@ class SurfaceSearch(Search):
             members[waiting], distances[waiting] = found
             waiting = waiting[(found[0] >= 0).sum(axis=1) < available[waiting]]
             radii *= 1.6
-        return members, distances
+        return Closest(members, distances)
 
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         # One stream, because the work that threads can share is by sample and not by query.
@@ -89,8 +88,8 @@ class SurfaceSearch(Search):
         surface, samples = self._surface, self._samples
         reach = vertex_reach(surface, queries, radii)
         needed = np.flatnonzero((reach + surface.fans.margin >= 0)[samples.corners].any(axis=1))
-        limit = max(PAIRS_AT_ONCE // (3 if request.pulls else 1), len(needed))
-        gatherer = Gatherer(surface, queries, radii, reach, request.pulls)
+        limit = max(PAIRS_AT_ONCE // (3 if request.with_logs else 1), len(needed))
+        gatherer = Gatherer(surface, queries, radii, reach, request.with_logs)
         return gatherer.run(samples, needed, np.zeros(len(needed)), request.workers, limit)
 
 
@@ -101,14 +100,14 @@ def _batches(request: Request, rows: Array, hits: list[Hits]) -> Iterator[Batch]
         np.add.at(start[1:], part.target, 1)
     total = np.cumsum(start, out=start)[-1]
     sample, distance = np.empty(total, np.int32), np.empty(total)
-    pulls, cursor = np.empty((total, 3 * request.pulls)), start.copy()
+    pulls, cursor = np.empty((total, 3 * request.with_logs)), start.copy()
     while hits:
         _deal(*hits.pop(0), cursor, sample, distance, pulls)
     cuts = np.unique(np.searchsorted(start, np.arange(0, total, _PAIRS_PER_BATCH)))
     for first, stop in zip(cuts, [*cuts[1:], len(rows)]):
         span = slice(start[first], start[stop])
         query = np.repeat(rows[first:stop], np.diff(start[first : stop + 1]))
-        wanted = pulls[span] if request.pulls else None
+        wanted = pulls[span] if request.with_logs else None
         yield select_pairs(request, query, sample[span].astype(int), distance[span], wanted)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 
 from .._core.arrays import Array, length
-from ..search._ordering import spatial_order
+from ..search import spatial_order
 
 
 class Fans(NamedTuple):

@@ -1,6 +1,12 @@
-"""Weights, values and gradients of the Voronoi-bandwidth interpolant."""
+"""What every estimator shares: checking input, duplicates, gaps, kinds of value, pickles, Dask."""
 
-from ._fields import interpolate
-from ._interpolator import VoronoiInterpolator
+from ._base import Interpolator as Interpolator
+from ._base import typical_errors as typical_errors
+from ._methods import METHODS as METHODS
+from ._methods import MethodName as MethodName
+from ._methods import build_interpolator as build_interpolator
+from ._one_call import interpolate
+from ._samples import distinct_samples as distinct_samples
+from ._voronoi import VoronoiInterpolator
 
 __all__ = ["VoronoiInterpolator", "interpolate"]

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.lazy import is_lazy
-from ..manifolds._base import Manifold
+from ..manifolds import Manifold, check_point_shape
 
 
 def shared(thing: Any) -> Any:
@@ -26,7 +26,7 @@ def query_blocks(manifold: Manifold, queries: Any) -> tuple[Any, tuple[tuple[int
     """The blocks of queries, each with whole points, and their chunks along the leading axes."""
     shape = tuple(manifold.point_shape)
     if not is_lazy(queries):
-        points = manifold._points(queries, "queries")
+        points = manifold.as_points(queries, "queries")
         leading = points.shape[: points.ndim - len(shape)]
         blocks = np.empty((1,) * len(leading), object)
         blocks.flat[0] = shared(points.copy())
@@ -35,7 +35,7 @@ def query_blocks(manifold: Manifold, queries: Any) -> tuple[Any, tuple[tuple[int
         raise ValueError("queries has chunks of unknown size; call its compute_chunk_sizes() first")
     if shape == (1,) and (queries.ndim < 2 or queries.shape[-1] != 1):
         queries = queries[..., None]
-    manifold._shaped(np.empty((0, *queries.shape)), "queries")
+    check_point_shape(manifold, np.empty((0, *queries.shape)), "queries")
     split = queries.ndim - len(shape)
     queries = queries.rechunk(dict.fromkeys(range(split, queries.ndim), -1))
     return queries.to_delayed().reshape(queries.numblocks[:split]), queries.chunks[:split]
@@ -52,17 +52,35 @@ def assemble(
     return da.block(pieces.tolist())
 
 
-def call_method(f: Any, method: str, queries: Array) -> Array:
-    """One task's work."""
-    return np.asarray(getattr(f, method)(queries))
+def promised_dtype(dtype: np.dtype[Any], may_be_missing: bool) -> np.dtype[Any]:
+    """The type of a lazy result, which has to be known before any label is found to be missing."""
+    if not may_be_missing or dtype.kind in "fcmM":
+        return dtype
+    return np.dtype(float if dtype.kind in "biu" else object)
 
 
-def map_queries(f: Any, method: str, queries: Any) -> Any:
-    """A method of an interpolator, block by block."""
+def as_promised(block: Array, dtype: np.dtype[Any]) -> Array:
+    """A block of a result in the promised type, if that can hold it."""
+    if dtype.kind in "biuSU" and block.dtype.kind in "fO":
+        raise ValueError(
+            f"some queries have no label, which a lazy result of type {dtype} cannot show; "
+            "set a max_distance, however large, to get a type that can"
+        )
+    return block.astype(dtype, copy=False)
+
+
+def map_queries(f: Any, method: str, queries: Any, limited: bool) -> Any:
+    """A method of an interpolator, block by block. `limited` says that it has a max_distance."""
     blocks, chunks = query_blocks(f.manifold, queries)
-    empty, node = call_method(f, method, np.empty((0, *f.manifold.point_shape))), shared(f)
+    empty = np.asarray(getattr(f, method)(np.empty((0, *f.manifold.point_shape))))
+    dtype = promised_dtype(empty.dtype, may_be_missing=limited and method == "__call__")
+    node = shared(f)
 
     def task(index: tuple[int, ...]) -> Any:
-        return dask.delayed(call_method)(node, method, blocks[index[: len(chunks)]])
+        return dask.delayed(_call_method)(node, method, blocks[index[: len(chunks)]], dtype)
 
-    return assemble(task, chunks + tuple((n,) for n in empty.shape[1:]), empty.dtype)
+    return assemble(task, chunks + tuple((n,) for n in empty.shape[1:]), dtype)
+
+
+def _call_method(f: Any, method: str, queries: Array, dtype: np.dtype[Any]) -> Array:
+    return as_promised(np.asarray(getattr(f, method)(queries)), dtype)

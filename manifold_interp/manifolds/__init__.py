@@ -1,12 +1,23 @@
-"""What a space is: distance, sampling and tangent maps."""
+"""What a space is: a distance, and a few optional abilities."""
 
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._abilities import find_ability as find_ability
 from ._base import Manifold
+from ._base import MissingAbility as MissingAbility
+from ._base import check_manifold as check_manifold
+from ._checked import CheckedManifold as CheckedManifold
 from ._circle import Circle
 from ._euclidean import Euclidean
+from ._flat import periods_of as periods_of
 from ._geomstats import Geomstats
+from ._points import ROUND_OFF as ROUND_OFF
+from ._points import MetricName as MetricName
+from ._points import along_one_axis as along_one_axis
+from ._points import check_point_shape as check_point_shape
+from ._points import is_single_precision as is_single_precision
 from ._rotations import Rotations
+from ._sphere import EARTH_RADIUS_KM as EARTH_RADIUS_KM
 from ._sphere import Sphere
 from ._torus import Torus
 

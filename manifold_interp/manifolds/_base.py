@@ -6,168 +6,221 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array, Seed, as_reals, flat_rows
-from ..search._base import Search
-from ..search._exhaustive import ExhaustiveSearch
+from .._core.arrays import Array, Seed
+from .._core.stored import Stamped
+from ._points import with_point_shape
 
-METRICS = ("geodesic", "chordal")
-ROUND_OFF = 8 * np.finfo(float).eps
-"""Relative error that a few operations leave in a coordinate."""
+
+class MissingAbility(NotImplementedError, ValueError):
+    """A manifold lacks an optional method that a call needs."""
 
 
 class Manifold(ABC):
     """A space to interpolate on.
 
-    A subclass sets `dim` and `point_shape` and writes `distance`: that is enough to interpolate.
-    `log` unlocks gradients, and `sample` and `exp` whatever has to choose points by itself.
+    A subclass sets `dim` and `point_shape` and writes `distance`, which is enough to interpolate.
+    Each of the other methods is optional, and says what it unlocks.
 
     Attributes:
         dim: The dimension of the space.
         point_shape: The shape of the array that holds one point.
+        local_radius: The distance from a base within which `local_coordinates` are smooth.
+
+    Examples:
+        >>> import numpy as np, manifold_interp as mi
+        >>> class City(mi.Manifold):
+        ...     dim, point_shape = 2, (2,)
+        ...
+        ...     def distance(self, a, b):
+        ...         return np.abs(a - b).sum(axis=-1)
+        >>> float(mi.interpolate(City(), [[0, 0], [2, 2]], [10, 20], [2, 0]))
+        15.0
     """
 
     dim: int
     point_shape: tuple[int, ...]
-
-    _shape_advice = "put each point's coordinates last"
-    _convex_radius = 0.0  # Points within this of their mean are known to have no other.
-    _has_chart = False  # Whether `_chart` is quick and has `_chart_slopes`.
-    _chart_radius = np.inf  # The distance within which it is smooth.
+    local_radius: float = np.inf
 
     @abstractmethod
     def distance(self, a: Any, b: Any) -> Array:
-        """The distance between points, broadcast over their leading axes."""
+        """The distance between points. It may be called from several threads at once.
+
+        Args:
+            a: Points, of shape (..., *point_shape).
+            b: Points, whose leading axes broadcast against those of `a`.
+
+        Returns:
+            The distances, with the broadcast leading shape. Their unit is the space's own, and is
+            also that of `max_distance` and of gradients. Separate pieces are infinitely far apart.
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> mi.Circle(period=24).distance(23, [1, 12]).tolist()
+            [2.0, 11.0]
+        """
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        """`n` random points, uniform by volume where that is finite. `rng` may be a seed."""
-        raise self._missing("sample(n, rng)")
+        """Draw random points. This unlocks the checks of `diagnostics.verify`.
+
+        Args:
+            n: How many points.
+            rng: A seed or a NumPy generator.
+
+        Returns:
+            Points of shape (n, *point_shape), uniform by volume. An axis without ends is drawn
+            from 0 to 1.
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> mi.Sphere().sample(5, rng=0).shape
+            (5, 3)
+        """
+        raise missing(self, "sample(n, rng)")
 
     def log(self, base: Any, point: Any) -> Array:
-        """The tangent vector at `base` that leads to `point`, as long as the geodesic."""
-        raise self._missing("log(base, point)")
+        """The step along the shortest path to a point. This unlocks gradients, and order 2.
+
+        Args:
+            base: Where the step starts, of shape (..., *point_shape).
+            point: Where it leads. The leading axes broadcast.
+
+        Returns:
+            Tangent vectors at `base`, shaped like points, each as long as its path.
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> float(mi.Circle(period=360).log(10, 350))
+            -20.0
+        """
+        raise missing(self, "log(base, point)")
 
     def exp(self, base: Any, tangent: Any) -> Array:
-        """The point reached from `base` by following the geodesic along `tangent`."""
-        raise self._missing("exp(base, tangent)")
+        """Take a step, which undoes `log`. The two together let the space be a `codomain`.
+
+        Args:
+            base: Where the step starts, of shape (..., *point_shape).
+            tangent: Tangent vectors at `base`, shaped like points, in the unit of `distance`.
+
+        Returns:
+            The points reached by going straight on for the length of each vector.
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> float(mi.Circle(period=360).exp(10, -20))
+            350.0
+        """
+        raise missing(self, "exp(base, tangent)")
+
+    def embed(self, points: Any) -> Array:
+        """Place points in a flat space. This unlocks the tree search, with exact results.
+
+        The straight line between two embedded points must never be longer than their `distance`.
+        The closer the two are for nearby points, the faster the search.
+
+        Args:
+            points: Of shape (..., *point_shape).
+
+        Returns:
+            Coordinates of shape (..., D), for any D, in the unit of `distance`.
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> mi.Sphere(radius=6371).embed([0, 0, 1]).tolist()
+            [0.0, 0.0, 6371.0]
+        """
+        raise missing(self, "embed(points)")
+
+    def squared_distance_gradient(self, base: Array, point: Array) -> Array:
+        """The gradient of `distance(base, point) ** 2` as `base` moves.
+
+        The default, -2 `log`, is right for a distance along shortest paths. Write this method to
+        get gradients under any other distance.
+
+        Args:
+            base: Points of shape (n, *point_shape), as `as_points` gives them.
+            point: As many other points.
+
+        Returns:
+            Tangent vectors at `base`, of shape (n, *point_shape), in the unit of `distance`.
+
+        Examples:
+            >>> import numpy as np, manifold_interp as mi
+            >>> mi.Circle(360).squared_distance_gradient(np.array([10.0]), np.array([350.0]))
+            array([40.])
+        """
+        return -2 * np.asarray(self.log(base, point), dtype=float)
+
+    def local_coordinates(self, base: Array, point: Array) -> Array:
+        """Smooth coordinates around a base. With exactly `dim` of them, orders 3 and 4 unlock.
+
+        They are zero at the base, should stretch all directions alike, and are used within
+        `local_radius` of it. Where `log` has `dim` components, it will do.
+
+        Args:
+            base: Points of shape (n, *point_shape), as `as_points` gives them.
+            point: As many other points, each near its base.
+
+        Returns:
+            Coordinates of shape (n, dim), in any unit.
+
+        Examples:
+            >>> import numpy as np, manifold_interp as mi
+            >>> mi.Circle(360).local_coordinates(np.array([350.0]), np.array([10.0]))
+            array([[20.]])
+        """
+        raise missing(self, "local_coordinates(base, point)")
+
+    def local_gradients(self, base: Array, point: Array) -> Array:
+        """The gradients of `local_coordinates` as `point` moves: they unlock the splines' own.
+
+        Args:
+            base: Points of shape (n, *point_shape), as `as_points` gives them.
+            point: As many other points, each near its base.
+
+        Returns:
+            An array (n, component, coordinate). Each coordinate has a flattened tangent vector at
+            `point`, per unit of distance. The first axis may have length 1 if all are the same.
+
+        Examples:
+            >>> import numpy as np, manifold_interp as mi
+            >>> mi.Euclidean(2).local_gradients(np.zeros((1, 2)), np.ones((1, 2))).tolist()
+            [[[1.0, 0.0], [0.0, 1.0]]]
+        """
+        raise missing(self, "local_gradients(base, point)")
+
+    def as_points(self, data: ArrayLike, name: str = "points") -> Array:
+        """Check what a caller gave as points. Extend it to refuse or repair those off the space.
+
+        Args:
+            data: Anything like an array, of shape (..., *point_shape). NaN passes through.
+            name: What to call the data in an error.
+
+        Returns:
+            The points as float64, in the form that the other methods are given.
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> mi.Sphere().as_points([0, 0, 1.0001]).round(9).tolist()
+            [0.0, 0.0, 1.0]
+        """
+        return with_point_shape(self, data, name)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        # Shortcuts that a parent took for its own distance would silently ignore a new one.
-        super().__init_subclass__(**kwargs)
-        for shortcut in "_search", "_pull", "_exact_means", "_has_chart":
-            if _owner(cls, "distance") < _owner(cls, shortcut):
-                setattr(cls, shortcut, getattr(Manifold, shortcut))
 
-    def _missing(self, method: str) -> NotImplementedError:
-        return NotImplementedError(
-            f"{type(self).__name__} does not define {method}, which this needs; add that method"
-        )
-
-    def _numbers(self, data: ArrayLike, name: str) -> Array:
-        return as_reals(data, name)
-
-    def _shaped(self, data: ArrayLike, name: str) -> Array:
-        """Check that `data` is an array of points or tangents, and return it as float64."""
-        if not hasattr(self, "point_shape") or not hasattr(self, "dim"):
-            raise ValueError(f"{type(self).__name__} must set `dim` and `point_shape`")
-        array, shape = self._numbers(data, name), tuple(self.point_shape)
-        if shape == (1,) and (array.ndim < 2 or array.shape[-1] != 1):
-            return array[..., None]
-        if array.shape == (0,):
-            return array.reshape(0, *shape)
-        if shape and array.shape[-len(shape) :] != shape:
-            transposed = array.ndim == 2 and array.shape[:1] == shape
-            raise ValueError(
-                f"{name} has shape {array.shape}, but {self!r} needs (..., "
-                f"{', '.join(map(str, shape))}); "
-                + ("pass its transpose" if transposed else self._shape_advice)
-            )
-        return array
-
-    def _points(self, data: Any, name: str) -> Array:
-        """Check points and bring them to the form that `_search` takes. NaN passes through."""
-        return self._shaped(data, name)
-
-    def _search(self, points: Array) -> Search:
-        """Index samples for neighbour queries."""
-        return ExhaustiveSearch(self._checked_distance, points)
-
-    def _pull(self, base: Array, point: Array) -> Array:
-        """Minus half the gradient at `base` of the squared distance to `point`."""
-        return np.asarray(self.log(base, point), dtype=float)
-
-    def _highest_order(self) -> tuple[int, str]:
-        """The highest order of local model that this space allows, and why not the next."""
-        if self._has_chart:
-            return 4, ""
-        if _owner(type(self), "log") == type(self).__mro__.index(Manifold):
-            return 1, "it needs tangent coordinates, from log(base, point)"
-        return 2, "it needs exactly `dim` tangent coordinates, which only the built-in spaces give"
-
-    def _chart(self, base: Array, point: Array) -> Array:
-        """Coordinates (n, axis) of each point, in a chart centred on its base."""
-        return flat_rows(np.asarray(self.log(base, point), dtype=float))
-
-    def _chart_slopes(self, base: Array, point: Array) -> Array:
-        """The gradients of `_chart` at the point, as (n, flattened axis, coordinate)."""
-        raise NotImplementedError(
-            f"gradients at order 2 need the derivative of log, which {self!r} lacks; use order 1"
-        )
-
-    def _exact_means(
-        self, points: Array, weights: Array, start: Array, near: Array
-    ) -> Array | None:
-        """Frechet means of the groups `start[j]:start[j + 1]`, if they have a closed form.
-
-        `near` holds a member of each group.
-        """
-        return None
-
-    def _separation(self, a: Array, b: Array) -> Array:
-        """The distance by which duplicates are judged."""
-        return self._checked_distance(a, b)
-
-    def _resolution(self, points: Array, given: Any) -> Array:
-        """For each point, the distance within which another differs by round-off alone.
-
-        `given` is what the caller passed, before `_points`.
-        """
-        rows = flat_rows(points)
-        uneven = np.linspace(0.5, 0.2, rows.shape[1])  # so that it is no mere change of scale
-        nudge = ROUND_OFF * np.abs(rows).max(axis=1, keepdims=True) * uneven
-        moved = self._checked_distance(points, points + nudge.reshape(points.shape))
-        # The cap keeps points apart where the distance jumps, as it does between integer labels.
-        spread = self._checked_distance(points[:1], points)
-        return np.minimum(moved, 1e-7 * spread[np.isfinite(spread)].max(initial=0))
-
-    def _checked_distance(self, a: Array, b: Array) -> Array:
-        """`distance`, with the faults of a hand-written one repaired or reported."""
-        point_axes = tuple(range(-len(self.point_shape), 0))
-        expected = np.broadcast_shapes(a.shape, b.shape)[: max(a.ndim, b.ndim) - len(point_axes)]
-        result = np.asarray(self.distance(a, b), dtype=float)
-        if result.shape != expected:
-            raise ValueError(
-                f"{type(self).__name__}.distance gave shape {result.shape} for points of shapes "
-                f"{a.shape} and {b.shape}; it must broadcast over leading axes, to {expected}"
-            )
-        if not (result >= 0).all():
-            result = np.where((a == b).all(axis=point_axes), 0.0, result)  # arccos(1 + 2e-16)
-            if not (result >= 0).all():
-                raise ValueError(
-                    f"{type(self).__name__}.distance gave {result[~(result >= 0)][0]}; it must be "
-                    "0 or more (clip the argument of an arccos or a square root)"
-                )
-        return result
+class BuiltIn(Stamped, Manifold):
+    """A space of this package. Its pickles carry the format version."""
 
 
-def _owner(cls: type, name: str) -> int:
-    """How far up the inheritance chain an attribute is defined."""
-    return next(depth for depth, parent in enumerate(cls.__mro__) if name in vars(parent))
+def missing(manifold: Manifold, method: str) -> MissingAbility:
+    """The error for an optional method that was not written."""
+    name = type(manifold).__name__
+    return MissingAbility(f"{name} does not define {method}, which this needs; add that method")
 
 
-def is_single_precision(given: Any) -> bool:
-    """Whether the caller's points carry float32 round-off."""
-    types = getattr(given, "dtype", None), *np.ravel(getattr(given, "dtypes", []))
-    return any(getattr(t, "kind", "") == "f" and t.itemsize <= 4 for t in types)  # type: ignore[union-attr]
+def check_manifold(value: object, name: str) -> Manifold:
+    """Return `value` if it is a manifold."""
+    if not isinstance(value, Manifold):
+        raise ValueError(f"{name} must be a Manifold, such as Sphere(); got {value!r:.60}")
+    return value

@@ -9,6 +9,11 @@ class Euclidean(Flat):
 
     Args:
         dim: The number of coordinates.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> float(mi.Euclidean(2).distance([0, 0], [3, 4]))
+        5.0
     """
 
     def __init__(self, dim: int) -> None:

@@ -1,57 +1,105 @@
 """What the circle, the torus and Euclidean space share: axes that are open or periodic."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Seed, check_choice, check_count, length
-from ..search._base import Search
-from ..search._tree_search import Frame, TreeSearch
-from ._base import METRICS, ROUND_OFF, Manifold, is_single_precision
+from ..search import Distance, Frame, Search, TreeSearch
+from ._base import BuiltIn, Manifold
 from ._circular_mean import chordal_means, circular_means
+from ._points import METRICS, ROUND_OFF, MetricName, with_point_shape
+
+# Local coordinates jump half a period from their base. These radii, in periods, stop just short of
+# that: along the circle, and straight across it, where the far side is 1 / pi away.
+_LOCAL_RADIUS = {"geodesic": 0.49, "chordal": 0.99 / np.pi}
+_FULL_TURN = 1 - 1e-13  # A mean past this share of the period is 0 but for round-off.
 
 
-class Flat(Manifold):
+class Flat(BuiltIn):
     """A product of lines and circles."""
 
-    _has_chart = True
-
-    def __init__(self, periods: Sequence[float | None], metric: str) -> None:
+    def __init__(self, periods: Sequence[float | None], metric: MetricName) -> None:
         self.metric = check_choice(metric, "metric", METRICS)
         self.dim = len(periods)
         self.point_shape = (self.dim,)
         self._periods = np.array([np.inf if p is None else p for p in periods])
         self._periodic = [(axis, p) for axis, p in enumerate(periods) if p is not None]
-        self._chart_radius = self._periods.min() * (0.49 if metric == "geodesic" else 0.99 / np.pi)
+
+    @cached_property
+    def local_radius(self) -> float:  # type: ignore[override]
+        return float(self._periods.min() * _LOCAL_RADIUS[self.metric])
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
-        """The distance between points, broadcast over their leading axes."""
-        step = self._step(a, b, "a", "b")
+        step = self._step(self.as_points(a, "a"), self.as_points(b, "b"))
         if self.metric == "chordal":
             for axis, period in self._periodic:
                 step[..., axis] *= np.sinc(step[..., axis] / period)
         return length(step)[()]
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        """`n` uniform random points: in [0, period) on a periodic axis, [0, 1) on an open one."""
         unit_cube = np.random.default_rng(rng).random((check_count(n, "n", 0), self.dim))
-        return self._from_axes(unit_cube * np.where(np.isinf(self._periods), 1, self._periods))
+        sides = np.where(np.isinf(self._periods), 1, self._periods)
+        return self._from_axes(unit_cube * sides)
 
     def log(self, base: ArrayLike, point: ArrayLike) -> Array:
-        """The shortest step from `base` to `point`."""
-        return self._from_axes(self._step(base, point, "base", "point"))
+        step = self._step(self.as_points(base, "base"), self.as_points(point, "point"))
+        return self._from_axes(step)
 
     def exp(self, base: ArrayLike, tangent: ArrayLike) -> Array:
-        """`base + tangent`, in [0, period) on each periodic axis."""
-        point = self._to_axes(self._shaped(base, "base") + self._shaped(tangent, "tangent"))
+        base = with_point_shape(self, base, "base")
+        point = self._to_axes(base + with_point_shape(self, tangent, "tangent"))
         for axis, period in self._periodic:
             # Twice, since a tiny negative number rounds up to the period itself.
             point[..., axis] = point[..., axis] % period % period
         return self._from_axes(point)
 
+    def embed(self, points: ArrayLike) -> Array:
+        return self._on_circles(self.as_points(points))
+
+    def squared_distance_gradient(self, base: Array, point: Array) -> Array:
+        step = self._step(base, point)
+        if self.metric == "chordal":
+            for axis, period in self._periodic:
+                step[..., axis] *= np.sinc(2 * step[..., axis] / period)
+        return -2 * self._from_axes(step)
+
+    def local_coordinates(self, base: Array, point: Array) -> Array:
+        return self._step(base, point)
+
+    def local_gradients(self, base: Array, point: Array) -> Array:
+        return np.eye(self.dim)[None]
+
+    def _search(self, points: Array, distance: Distance) -> Search:
+        if self.metric == "chordal":
+            return TreeSearch(Frame(self._on_circles), points)
+        return TreeSearch(Frame(self._centred, periods=self._periods), points)
+
+    def _exact_means(self, points: Array, weights: Array, start: Array, near: Array) -> Array:
+        steps = self._step(np.repeat(near, np.diff(start), axis=0), points)
+        shift = np.add.reduceat(steps * weights[:, None], start[:-1], axis=0)
+        mean_in_turns = circular_means if self.metric == "geodesic" else chordal_means
+        for axis, period in self._periodic:
+            shift[:, axis] = period * mean_in_turns(steps[:, axis] / period, weights, start)
+        shift[np.isnan(shift).any(axis=1)] = np.nan
+        means = self._to_axes(self.exp(near, self._from_axes(shift)))
+        for axis, period in self._periodic:
+            means[means[:, axis] > period * _FULL_TURN, axis] = 0
+        return self._from_axes(means)
+
+    def _resolution(self, points: Array, single_precision: bool) -> Array:
+        size = np.abs(self._to_axes(points))
+        # An open axis gets one or two units in the last place: time stamps use every digit.
+        error = size * np.finfo(float).eps
+        turn_error = np.finfo(np.float32).eps / 2 if single_precision else ROUND_OFF / 2
+        for axis, period in self._periodic:
+            error[:, axis] = np.maximum(size[:, axis], period) * turn_error
+        return length(error)
+
     def _to_axes(self, points: Array) -> Array:
+        """With a last axis for the coordinates, which a circle's points lack."""
         return np.asarray(points) if self.point_shape else np.asarray(points)[..., None]
 
     def _from_axes(self, points: Array) -> Array:
@@ -69,9 +117,9 @@ class Flat(Manifold):
             points[..., axis] = x - period * np.rint(x / period)
         return points
 
-    def _step(self, start: ArrayLike, end: ArrayLike, *names: str) -> Array:
-        a = self._centred(self._points(start, names[0]))
-        b = self._centred(self._points(end, names[1]))
+    def _step(self, start: Array, end: Array) -> Array:
+        """The shortest step from `start` to `end`, axes last."""
+        a, b = self._centred(start), self._centred(end)
         step = b - a
         for axis, period in self._periodic:
             half = np.copysign(period / 2, step[..., axis])
@@ -80,51 +128,17 @@ class Flat(Manifold):
         return step
 
     def _on_circles(self, points: Array) -> Array:
-        """Each periodic axis as a circle in a plane of its own, where distance is chordal."""
+        """The open axes, then each periodic one as a circle in a plane of its own."""
         points = self._centred(points)
-        columns = [points[:, np.isinf(self._periods)]]
+        columns = [points[..., axis] for axis in np.flatnonzero(np.isinf(self._periods))]
         for axis, period in self._periodic:
             radius = period / (2 * np.pi)
-            angle = points[:, axis] / radius
+            angle = points[..., axis] / radius
             # -2 sin^2(angle / 2) is cos(angle) - 1 without the cancellation.
             columns += [radius * np.sin(angle), -2 * radius * np.sin(angle / 2) ** 2]
-        return np.column_stack(columns)
+        return np.stack(columns, axis=-1)
 
-    def _search(self, points: Array) -> Search:
-        if self.metric == "chordal":
-            return TreeSearch(Frame(self._on_circles), points)
-        return TreeSearch(Frame(self._centred, periods=self._periods), points)
 
-    def _pull(self, base: Array, point: Array) -> Array:
-        step = self._step(base, point, "base", "point")
-        if self.metric == "chordal":
-            for axis, period in self._periodic:
-                step[..., axis] *= np.sinc(2 * step[..., axis] / period)
-        return self._from_axes(step)
-
-    def _chart(self, base: Array, point: Array) -> Array:
-        return self._step(base, point, "base", "point")
-
-    def _chart_slopes(self, base: Array, point: Array) -> Array:
-        return np.eye(self.dim)[None]
-
-    def _exact_means(self, points: Array, weights: Array, start: Array, near: Array) -> Array:
-        step = self._step(np.repeat(near, np.diff(start), axis=0), points, "values", "values")
-        shift = np.add.reduceat(step * weights[:, None], start[:-1], axis=0)
-        find = circular_means if self.metric == "geodesic" else chordal_means
-        for axis, period in self._periodic:
-            shift[:, axis] = period * find(step[:, axis] / period, weights, start)
-        shift[np.isnan(shift).any(axis=1)] = np.nan
-        means = self._to_axes(self.exp(near, self._from_axes(shift)))
-        for axis, period in self._periodic:  # North is 0, not 359.9999999999999.
-            means[means[:, axis] > period * (1 - 1e-13), axis] = 0
-        return self._from_axes(means)
-
-    def _resolution(self, points: Array, given: Any) -> Array:
-        size = np.abs(self._to_axes(points))
-        # An open axis gets one or two units in the last place: time stamps use every digit.
-        error = size * np.finfo(float).eps
-        turn_error = np.finfo(np.float32).eps / 2 if is_single_precision(given) else ROUND_OFF / 2
-        for axis, period in self._periodic:
-            error[:, axis] = np.maximum(size[:, axis], period) * turn_error
-        return length(error)
+def periods_of(manifold: Manifold) -> Array:
+    """The period of each axis of a flat space, infinite if open. Other spaces have none."""
+    return manifold._periods if isinstance(manifold, Flat) else np.empty(0)

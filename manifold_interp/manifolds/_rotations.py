@@ -7,63 +7,80 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Seed
-from ..search._base import Search
-from ..search._tree_search import Frame, TreeSearch
+from ..search import Distance, Frame, Search, TreeSearch
 from . import _unit_vectors as unit
-from ._base import Manifold
+from ._base import BuiltIn
+from ._points import with_point_shape
 
 
-class Rotations(Manifold):
+class Rotations(BuiltIn):
     """SO(3). Points are unit quaternions (..., 4), scalar last, or a scipy `Rotation`.
 
     q and -q are one point, and distance is the angle, in radians, of the turn from one rotation to
     the other. A tangent vector has four components, is orthogonal to its quaternion, and is as
     long as the angle that it stands for.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> from scipy.spatial.transform import Rotation
+        >>> turn = Rotation.from_rotvec([0, 0, 0.5])
+        >>> round(float(mi.Rotations().distance(Rotation.identity(), turn)), 9)
+        0.5
     """
 
     dim = 3
     point_shape = (4,)
-    _shape_advice = "pass quaternions, or a scipy Rotation made from matrices or angles"
-    _convex_radius = math.pi / 2
-    _has_chart, _chart_radius = True, 0.98 * math.pi
+    local_radius = 0.98 * math.pi  # At a half turn, the nearer of q and -q changes.
 
     def distance(self, a: Any, b: Any) -> Array:
-        """The angle between rotations, broadcast over their leading axes."""
-        a = self._points(a, "a")
-        return 2 * unit.angle(a, _facing(a, self._points(b, "b")))
+        a, b = self.as_points(a, "a"), self.as_points(b, "b")
+        return 2 * unit.angle(a, _facing(a, b))
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        """`n` uniform random rotations."""
         return unit.sample(n, 4, rng)
 
     def log(self, base: Any, point: Any) -> Array:
-        """The tangent vector at `base` of the shortest turn to `point`."""
-        base = self._points(base, "base")
-        return 2 * unit.log(base, _facing(base, self._points(point, "point")))
+        base, point = self.as_points(base, "base"), self.as_points(point, "point")
+        return 2 * unit.log(base, _facing(base, point))
 
     def exp(self, base: Any, tangent: ArrayLike) -> Array:
-        """The rotation reached from `base` along `tangent`."""
-        return unit.exp(self._points(base, "base"), self._shaped(tangent, "tangent") / 2)
+        turn = with_point_shape(self, tangent, "tangent") / 2
+        return unit.exp(self.as_points(base, "base"), turn)
 
-    def _points(self, data: Any, name: str) -> Array:
+    def embed(self, points: Any) -> Array:
+        # The products q_i q_j are the same for q and -q. So scaled, two rotations that differ by
+        # an angle t are 2 sin(t / 2) apart.
+        q = self.as_points(points)
+        i, j = np.triu_indices(4)
+        return q[..., i] * q[..., j] * np.where(i == j, math.sqrt(2), 2)
+
+    def squared_distance_gradient(self, base: Array, point: Array) -> Array:
+        return -4 * unit.log(base, _facing(base, point))
+
+    def local_coordinates(self, base: Array, point: Array) -> Array:
+        return unit.stereographic(base, _facing(base, point))
+
+    def local_gradients(self, base: Array, point: Array) -> Array:
+        sign = np.copysign(1, unit.dot(base, point))
+        return unit.stereographic_gradients(base, sign * point) * sign[:, None] / 2
+
+    def as_points(self, data: Any, name: str = "points") -> Array:
         if hasattr(data, "as_quat"):
             data = data.as_quat()
         elif isinstance(data, list | tuple):
             data = [item.as_quat() if hasattr(item, "as_quat") else item for item in data]
-        return unit.normalised(self._shaped(data, name), name, "divide each quaternion by its norm")
+        advice = "pass quaternions, or a scipy Rotation made from matrices or angles"
+        quaternions = with_point_shape(self, data, name, advice)
+        return unit.normalised(quaternions, name, "divide each quaternion by its norm")
 
-    def _search(self, points: Array) -> Search:
+    def _search(self, points: Array, distance: Distance) -> Search:
         return TreeSearch(Frame(_upper_half, arcs=True, antipodal=True, unit=2.0), points)
 
-    def _chart(self, base: Array, point: Array) -> Array:
-        return unit.stereographic(base, _facing(base, point))
+    def _resolution(self, points: Array, single_precision: bool) -> Array:
+        return np.full(len(points), 2 * unit.resolution(single_precision))
 
-    def _chart_slopes(self, base: Array, point: Array) -> Array:
-        sign = np.copysign(1, unit.dot(base, point))
-        return unit.stereographic_slopes(base, sign * point) * sign[:, None] / 2
-
-    def _resolution(self, points: Array, given: Any) -> Array:
-        return np.full(len(points), 2 * unit.resolution(given))
+    def _convex_ball(self) -> float:
+        return math.pi / 2
 
 
 def _facing(a: Array, b: Array) -> Array:

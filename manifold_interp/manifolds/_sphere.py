@@ -1,20 +1,26 @@
 """Spheres of any dimension."""
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Seed, as_reals, check_choice, check_count, check_positive, length
-from ..search._base import Search
-from ..search._tree_search import Frame, TreeSearch
+from ..search import Distance, Frame, Search, TreeSearch
 from . import _unit_vectors as unit
-from ._base import METRICS, Manifold
+from ._base import BuiltIn
+from ._points import METRICS, MetricName, with_point_shape
 
 EARTH_RADIUS_KM = 6371.0088
+"""The Earth's mean radius."""
+# Stereographic coordinates blow up towards the antipode, so they are used out to 120 degrees, where
+# they stretch fourfold. These are that arc and its chord, in radii.
+_LOCAL_RADIUS = {"geodesic": 2.1, "chordal": 1.73}
+_HEMISPHERE = {"geodesic": np.pi / 2, "chordal": np.sqrt(2)}
+_PAST_THE_POLE = 1e-5  # Degrees by which a float32 latitude may overshoot.
 
 
-class Sphere(Manifold):
+class Sphere(BuiltIn):
     """A globe, or directions. Points are unit vectors of shape (..., dim + 1).
 
     Args:
@@ -22,27 +28,45 @@ class Sphere(Manifold):
         radius: Scales distances and tangent vectors, but not the points. With 6371, distances
             are kilometres on the Earth and gradients are per kilometre.
         metric: "geodesic" measures along great circles, "chordal" straight through the sphere.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> earth = mi.Sphere(radius=6371)
+        >>> round(earth.distance(earth.from_lonlat(0, 0), earth.from_lonlat(0, 90)))
+        10008
     """
 
-    _has_chart = True
-    _shape_advice = "pass unit vectors, for instance from Sphere.from_lonlat(lon, lat)"
-
-    def __init__(self, dim: int = 2, radius: float = 1.0, metric: str = "geodesic") -> None:
+    def __init__(self, dim: int = 2, radius: float = 1.0, metric: MetricName = "geodesic") -> None:
         self.dim = check_count(dim, "dim")
         self.point_shape = (self.dim + 1,)
         self.radius = check_positive(radius, "radius")
         self.metric = check_choice(metric, "metric", METRICS)
-        self._chart_radius = self.radius * (2.1 if metric == "geodesic" else 1.73)
-        self._convex_radius = self.radius * (np.pi / 2 if metric == "geodesic" else np.sqrt(2))
+
+    @cached_property
+    def local_radius(self) -> float:  # type: ignore[override]
+        return self.radius * _LOCAL_RADIUS[self.metric]
 
     def __repr__(self) -> str:
         return f"Sphere(dim={self.dim}, radius={self.radius:g}, metric={self.metric!r})"
 
     @staticmethod
     def from_lonlat(lon: ArrayLike, lat: ArrayLike) -> Array:
-        """Unit vectors (..., 3) from degrees east, in any range, and degrees north."""
+        """Points of the globe from longitude and latitude.
+
+        Args:
+            lon: Degrees east, in any range.
+            lat: Degrees north, from -90 to 90. It broadcasts against `lon`.
+
+        Returns:
+            Unit vectors of shape (..., 3).
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> mi.Sphere.from_lonlat(90, 0).round(9).tolist()
+            [0.0, 1.0, 0.0]
+        """
         east, north = as_reals(lon, "lon"), as_reals(lat, "lat")
-        if (np.abs(north) > 90 + 1e-5).any():
+        if (np.abs(north) > 90 + _PAST_THE_POLE).any():
             raise ValueError(
                 f"lat must lie between -90 and 90 degrees, but reaches "
                 f"{north.flat[np.nanargmax(np.abs(north))]:g}; lon and lat are probably swapped"
@@ -62,45 +86,62 @@ class Sphere(Manifold):
 
     @staticmethod
     def to_lonlat(points: ArrayLike) -> tuple[Array, Array]:
-        """Degrees east, from -180 to 180, and degrees north of unit vectors (..., 3)."""
-        x, y, z = np.moveaxis(Sphere()._points(points, "points"), -1, 0)
+        """Longitude and latitude of points of the globe.
+
+        Args:
+            points: Unit vectors of shape (..., 3).
+
+        Returns:
+            Degrees east, from -180 to 180, and degrees north; each of shape (...).
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> lon, lat = mi.Sphere.to_lonlat([0, -1, 0])
+            >>> float(lon), float(lat)
+            (-90.0, 0.0)
+        """
+        x, y, z = np.moveaxis(Sphere().as_points(points), -1, 0)
         return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
-        """The distance between points, broadcast over their leading axes."""
-        a, b = self._points(a, "a"), self._points(b, "b")
+        a, b = self.as_points(a, "a"), self.as_points(b, "b")
         return self.radius * (length(a - b) if self.metric == "chordal" else unit.angle(a, b))
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        """`n` uniform random points."""
         return unit.sample(n, self.dim + 1, rng)
 
     def log(self, base: ArrayLike, point: ArrayLike) -> Array:
-        """The tangent vector at `base` towards `point`, as long as the great-circle arc."""
-        return self.radius * unit.log(self._points(base, "base"), self._points(point, "point"))
+        return self.radius * unit.log(self.as_points(base, "base"), self.as_points(point, "point"))
 
     def exp(self, base: ArrayLike, tangent: ArrayLike) -> Array:
-        """The point reached from `base` along the great circle of `tangent`."""
-        return unit.exp(self._points(base, "base"), self._shaped(tangent, "tangent") / self.radius)
+        turn = with_point_shape(self, tangent, "tangent") / self.radius
+        return unit.exp(self.as_points(base, "base"), turn)
 
-    def _points(self, data: Any, name: str) -> Array:
-        advice = "divide each by its norm, and give the sphere's size as Sphere(radius=...)"
-        return unit.normalised(self._shaped(data, name), name, advice)
+    def embed(self, points: ArrayLike) -> Array:
+        return self.radius * self.as_points(points)
 
-    def _search(self, points: Array) -> Search:
+    def squared_distance_gradient(self, base: Array, point: Array) -> Array:
+        if self.metric == "chordal":
+            return -2 * self.radius * unit.tangent_part(base, point - base)
+        return -2 * self.radius * unit.log(base, point)
+
+    def local_coordinates(self, base: Array, point: Array) -> Array:
+        return unit.stereographic(base, point)
+
+    def local_gradients(self, base: Array, point: Array) -> Array:
+        return unit.stereographic_gradients(base, point) / self.radius
+
+    def as_points(self, data: ArrayLike, name: str = "points") -> Array:
+        shape_advice = "pass unit vectors, for instance from Sphere.from_lonlat(lon, lat)"
+        norm_advice = "divide each by its norm, and give the sphere's size as Sphere(radius=...)"
+        return unit.normalised(with_point_shape(self, data, name, shape_advice), name, norm_advice)
+
+    def _search(self, points: Array, distance: Distance) -> Search:
         frame = Frame(np.asarray, arcs=self.metric == "geodesic", unit=self.radius)
         return TreeSearch(frame, points)
 
-    def _pull(self, base: Array, point: Array) -> Array:
-        if self.metric == "chordal":
-            return self.radius * unit.tangent_part(base, point - base)
-        return self.radius * unit.log(base, point)
+    def _resolution(self, points: Array, single_precision: bool) -> Array:
+        return np.full(len(points), self.radius * unit.resolution(single_precision))
 
-    def _chart(self, base: Array, point: Array) -> Array:
-        return unit.stereographic(base, point)
-
-    def _chart_slopes(self, base: Array, point: Array) -> Array:
-        return unit.stereographic_slopes(base, point) / self.radius
-
-    def _resolution(self, points: Array, given: Any) -> Array:
-        return np.full(len(points), self.radius * unit.resolution(given))
+    def _convex_ball(self) -> float:
+        return self.radius * _HEMISPHERE[self.metric]

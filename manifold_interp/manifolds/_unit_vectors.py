@@ -1,13 +1,12 @@
 """Geometry of unit vectors, which serves spheres and quaternions alike."""
 
-from typing import Any
-
 import numpy as np
 
 from .._core.arrays import Array, Seed, check_count, first_index, length
-from ._base import ROUND_OFF, is_single_precision
+from ._points import ROUND_OFF
 
 _NORM_TOLERANCE = 1e-3  # Takes in float32, and text files with four decimals.
+_NO_HEADING = 1e-30  # Far below round-off: only an exact antipode has a sine this small.
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -20,7 +19,9 @@ def normalised(vectors: Array, name: str, advice: str) -> Array:
     with np.errstate(over="ignore"):
         excess = dot(vectors, vectors)[..., 0]
     excess -= 1
-    worst = max(np.fmax.reduce(excess, None, initial=0), -np.fmin.reduce(excess, None, initial=0))
+    longest = np.fmax.reduce(excess, None, initial=0)  # fmax and fmin pass over NaN.
+    shortest = np.fmin.reduce(excess, None, initial=0)
+    worst = max(longest, -shortest)
     if worst <= ROUND_OFF:
         return vectors
     if worst > 2 * _NORM_TOLERANCE:
@@ -50,10 +51,11 @@ def log(base: Array, point: Array) -> Array:
     heading = tangent_part(base, point - np.copysign(1, cosine) * base)
     sine = length(heading)[..., None]
     turn = np.arctan2(sine, cosine)
-    antipode = (sine[..., 0] < 1e-30) & (cosine[..., 0] < 0)
+    antipode = (sine[..., 0] < _NO_HEADING) & (cosine[..., 0] < 0)
     if antipode.any():
         stuck = np.broadcast_to(base, heading.shape)[antipode]
-        heading[antipode] = tangent_part(stuck, np.eye(base.shape[-1])[np.abs(stuck).argmin(-1)])
+        most_sideways_axis = np.eye(base.shape[-1])[np.abs(stuck).argmin(-1)]
+        heading[antipode] = tangent_part(stuck, most_sideways_axis)
         sine = length(heading)[..., None]
     return heading * (turn / np.where(sine > 0, sine, 1))
 
@@ -71,9 +73,9 @@ def sample(n: int, size: int, rng: Seed) -> Array:
     return vectors / length(vectors)[:, None]
 
 
-def resolution(given: Any) -> float:
+def resolution(single_precision: bool) -> float:
     """The angle that round-off in the caller's vectors can amount to."""
-    return float(2 * np.finfo(np.float32).eps if is_single_precision(given) else 2 * ROUND_OFF)
+    return float(2 * np.finfo(np.float32).eps if single_precision else 2 * ROUND_OFF)
 
 
 def _reflected(base: Array, vector: Array) -> Array:
@@ -88,7 +90,7 @@ def stereographic(base: Array, point: Array) -> Array:
     return _reflected(base, point - base)[:, :-1] * (2 / (1 + dot(base, point)))
 
 
-def stereographic_slopes(base: Array, point: Array) -> Array:
+def stereographic_gradients(base: Array, point: Array) -> Array:
     """Their gradients along the sphere at `point`, as (n, axis, coordinate)."""
     axes = _reflected(base[:, None], np.eye(base.shape[1])[:-1])
     slopes = 2 * axes - stereographic(base, point)[:, :, None] * base[:, None]

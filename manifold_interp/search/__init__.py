@@ -1,3 +1,29 @@
-"""Which samples are near a query. Internal: arrays in, arrays out."""
+"""Which samples are near a query: arrays in, arrays out."""
 
-__all__: list[str] = []
+from ._base import Batch, Closest, Pairs, Request, Search, closest_pairs, select_pairs
+from ._bounded import embedded_search, pivot_search
+from ._exhaustive import NUMBERS_PER_CALL, Distance, ExhaustiveSearch
+from ._kdtree import build_tree
+from ._ordering import spatial_order
+from ._tiles import Tiles
+from ._tree_search import Frame, TreeSearch
+
+__all__ = [
+    "NUMBERS_PER_CALL",
+    "Batch",
+    "Closest",
+    "Distance",
+    "ExhaustiveSearch",
+    "Frame",
+    "Pairs",
+    "Request",
+    "Search",
+    "Tiles",
+    "TreeSearch",
+    "build_tree",
+    "closest_pairs",
+    "embedded_search",
+    "pivot_search",
+    "select_pairs",
+    "spatial_order",
+]

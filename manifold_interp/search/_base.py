@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array, group_of
+from .._core.threads import run_streams
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,25 @@ class Request:
     skip: Array | None = None
     """For each query, one sample to ignore, or -1."""
     workers: int = -1
-    pulls: bool = False
-    """Also give `Pairs.pulls`, if they come cheaply with the distances."""
+    with_logs: bool = False
+    """Also give `Pairs.logs`, if they come cheaply with the distances."""
+
+
+class Closest(NamedTuple):
+    """Arrays (site, rank) of the samples nearest to some samples, each starting with itself.
+
+    Where there are too few, the rest are -1 and infinitely far.
+    """
+
+    members: Array
+    distances: Array
+
+
+class Nearest(NamedTuple):
+    """Each query's nearest sample and the distance to it; -1 and NaN if there is none."""
+
+    sample: Array
+    distance: Array
 
 
 class Batch(ABC):
@@ -53,8 +72,8 @@ class Pairs(Batch):
     """The sample of each pair."""
     ratio: Array
     """(distance / eps) ** 2 for each pair; 1 for the nearest sample, even where eps is 0."""
-    pulls: Array | None = None
-    """Minus half the gradient, at the query, of each pair's squared distance."""
+    logs: Array | None = None
+    """For each pair, the tangent vector at the query that leads to the sample."""
 
     def pairs(self) -> "Pairs":
         return self
@@ -72,56 +91,17 @@ class Pairs(Batch):
         """Whole queries, about `size` pairs at a time."""
         cuts = np.searchsorted(self.start, np.arange(0, len(self.index), max(1, size)))
         for first, stop in pairwise(np.unique(np.append(cuts, len(self.rows)))):
-            some, span = slice(first, stop), slice(self.start[first], self.start[stop])
-            queries = self.rows[some], self.nearest[some], self.eps[some]
-            start, pulls = self.start[first : stop + 1] - span.start, self.pulls
+            queries = slice(first, stop)
+            pairs = slice(self.start[first], self.start[stop])
             yield Pairs(
-                *queries,
-                start,
-                self.index[span],
-                self.ratio[span],
-                pulls if pulls is None else pulls[span],
+                rows=self.rows[queries],
+                nearest=self.nearest[queries],
+                eps=self.eps[queries],
+                start=self.start[first : stop + 1] - pairs.start,
+                index=self.index[pairs],
+                ratio=self.ratio[pairs],
+                logs=None if self.logs is None else self.logs[pairs],
             )
-
-
-def select_pairs(
-    request: Request, query: Array, sample: Array, distance: Array, pulls: Array | None = None
-) -> Pairs:
-    """Reduce candidate pairs, grouped by query and sorted by sample, to those asked for."""
-    usable = np.isfinite(distance)
-    if request.skip is not None:
-        usable &= sample != request.skip[query]
-    query, sample, distance = query[usable], sample[usable], distance[usable]
-    first = np.flatnonzero(np.diff(query, prepend=-1))
-    eps = np.repeat(np.minimum.reduceat(distance, first), np.diff(first, append=len(query)))
-    kept = (distance <= request.reach * eps) & (eps <= request.max_distance)
-    query, sample, distance, eps = query[kept], sample[kept], distance[kept], eps[kept]
-    if pulls is not None:
-        pulls = pulls[usable][kept]
-
-    first = np.flatnonzero(np.diff(query, prepend=-1))
-    closest = np.flatnonzero(distance == eps)
-    nearest = sample[closest[np.searchsorted(closest, first)]]
-    ratio = np.divide(distance, eps, out=np.ones(len(eps)), where=eps > 0) ** 2
-    start = np.append(first, len(query))
-    return Pairs(query[first], nearest, eps[first], start, sample, ratio, pulls)
-
-
-def closest_pairs(
-    sites: Array, owner: Array, sample: Array, distance: Array, k: int
-) -> tuple[Array, Array]:
-    """The answer of `Search.closest`, from candidate pairs (position in `sites`, sample)."""
-    distance = np.where(sample == sites[owner], -1, distance)
-    order = np.lexsort((sample, distance, owner))
-    order = order[np.isfinite(distance[order])]
-    rank = np.arange(len(order)) - np.searchsorted(owner[order], owner[order])
-    order, rank = order[rank < k], rank[rank < k]
-    members, distances = np.full((len(sites), k), -1), np.full((len(sites), k), np.inf)
-    members[owner[order], rank], distances[owner[order], rank] = (
-        sample[order],
-        np.maximum(distance[order], 0),
-    )
-    return members, distances
 
 
 class Search(ABC):
@@ -132,12 +112,62 @@ class Search(ABC):
         """The answer, as lazy streams that may run on different threads."""
 
     @abstractmethod
-    def closest(self, sites: Array, k: int, workers: int) -> tuple[Array, Array]:
-        """For some samples, the k nearest samples in order, itself first, and their distances.
-
-        Where there are fewer, the rest are -1 and infinitely far.
-        """
+    def closest(self, sites: Array, k: int, workers: int) -> Closest:
+        """The k nearest samples of each of the samples numbered in `sites`."""
 
     @abstractmethod
     def extended(self, points: Array) -> "Search":
         """An index of `points`, which start with the samples of this one."""
+
+    def nearest(self, request: Request) -> Nearest:
+        """Only the nearest sample of each query."""
+        count = len(request.queries)
+        found = Nearest(np.full(count, -1), np.full(count, np.nan))
+
+        def record(batch: Batch) -> None:
+            found.sample[batch.rows] = batch.nearest
+            found.distance[batch.rows] = batch.eps
+
+        run_streams(self.streams(request), record, request.workers)
+        return found
+
+
+def select_pairs(
+    request: Request, query: Array, sample: Array, distance: Array, logs: Array | None = None
+) -> Pairs:
+    """Reduce candidate pairs, grouped by query and sorted by sample, to those asked for."""
+    usable = np.isfinite(distance)
+    if request.skip is not None:
+        usable &= sample != request.skip[query]
+    query, sample, distance = query[usable], sample[usable], distance[usable]
+
+    first = _group_starts(query)
+    eps = np.repeat(np.minimum.reduceat(distance, first), np.diff(first, append=len(query)))
+    kept = (distance <= request.reach * eps) & (eps <= request.max_distance)
+    query, sample, distance, eps = query[kept], sample[kept], distance[kept], eps[kept]
+    if logs is not None:
+        logs = logs[usable][kept]
+
+    first = _group_starts(query)
+    closest = np.flatnonzero(distance == eps)
+    nearest = sample[closest[np.searchsorted(closest, first)]]
+    ratio = np.divide(distance, eps, out=np.ones(len(eps)), where=eps > 0) ** 2
+    start = np.append(first, len(query))
+    return Pairs(query[first], nearest, eps[first], start, sample, ratio, logs)
+
+
+def closest_pairs(sites: Array, owner: Array, sample: Array, distance: Array, k: int) -> Closest:
+    """The answer of `Search.closest`, from candidate pairs (position in `sites`, sample)."""
+    sort_key = np.where(sample == sites[owner], -1, distance)  # Each site comes first itself.
+    order = np.lexsort((sample, sort_key, owner))
+    order = order[np.isfinite(sort_key[order])]
+    rank = np.arange(len(order)) - np.searchsorted(owner[order], owner[order])
+    order, rank = order[rank < k], rank[rank < k]
+    found = Closest(np.full((len(sites), k), -1), np.full((len(sites), k), np.inf))
+    found.members[owner[order], rank] = sample[order]
+    found.distances[owner[order], rank] = np.maximum(sort_key[order], 0)
+    return found
+
+
+def _group_starts(query: Array) -> Array:
+    return np.flatnonzero(np.diff(query, prepend=-1))

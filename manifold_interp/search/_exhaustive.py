@@ -6,12 +6,13 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.threads import blocks, in_blocks
-from ._base import Batch, Request, Search, closest_pairs, select_pairs
+from ._base import Batch, Closest, Request, Search, closest_pairs, select_pairs
 
 Distance = Callable[[Array, Array], Array]
 
 NUMBERS_PER_CALL = 2**19
 """Pairs times coordinates in one call of a distance function: this bounds its temporaries."""
+_STREAMS = 64  # Enough to keep every thread busy to the end.
 
 
 class ExhaustiveSearch(Search):
@@ -25,7 +26,7 @@ class ExhaustiveSearch(Search):
     def extended(self, points: Array) -> Search:
         return ExhaustiveSearch(self._distance, points)
 
-    def closest(self, sites: Array, k: int, workers: int) -> tuple[Array, Array]:
+    def closest(self, sites: Array, k: int, workers: int) -> Closest:
         members, distances = np.empty((len(sites), k), int), np.empty((len(sites), k))
 
         def work(part: slice) -> None:
@@ -37,7 +38,7 @@ class ExhaustiveSearch(Search):
             )
 
         in_blocks(work, len(sites), self._pairs_per_call // len(self._points), workers)
-        return members, distances
+        return Closest(members, distances)
 
     def _table(self, queries: Array) -> Array:
         columns = blocks(len(self._points), self._pairs_per_call)
@@ -46,7 +47,8 @@ class ExhaustiveSearch(Search):
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         step = max(1, self._pairs_per_call // len(self._points))
         count = len(request.queries)
-        return [self._stream(request, part, step) for part in blocks(count, max(step, count // 64))]
+        parts = blocks(count, max(step, count // _STREAMS))
+        return [self._stream(request, part, step) for part in parts]
 
     def _stream(self, request: Request, part: slice, step: int) -> Iterator[Batch]:
         for first in range(part.start, part.stop, step):

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, aligned_empty
 from .._core.growing import Growing
 from .._core.lanes import WIDTH
 from .._core.threads import blocks, thread_count
-from ._base import Batch, Request, Search
+from ._base import Batch, Closest, Request, Search
 from ._kdtree import build_tree
-from ._metric import ANTIPODAL, OPEN, PERIODIC
+from ._metric import ANTIPODAL, OPEN, PERIODIC, Metric
 from ._ordering import spatial_order
 from ._tiles import Tiles
 from ._walk import STACK_SIZE, collect
@@ -22,8 +22,14 @@ from ._walk import STACK_SIZE, collect
 # whatever the caller's units, for distances from 1e-270 to 1e30 times the largest coordinate.
 _SCALED_EXPONENT = 400
 _FARTHEST = 2.0**500
-_UNROLLED_AXES = 4
+_NO_LIMIT = 2.0**510  # Stands in for an infinite max_distance; its square is still finite.
+_UNROLLED_AXES = 4  # Each number of axes up to this gets a kernel of its own.
 _CANDIDATES_PER_BATCH = 2**15  # 2 MB of distances, which stay in cache until they are summed
+_CANDIDATES_PER_TILE = 2048  # Room to start with in a small call, which grows if it must.
+# A call is cut into this many streams, to keep every thread busy, within these numbers of tiles.
+_STREAMS = 64
+_TILES_PER_STREAM = 128, 1024
+_SCANS_PER_REBUILD = 500  # Indexing a sample costs about as much as scanning it this many times.
 
 
 @dataclass(frozen=True)
@@ -53,84 +59,98 @@ class TreeSearch(Search):
         self._scale = 2.0 ** min(_SCALED_EXPONENT - math.frexp(extent)[1], 1000)
         joins = ANTIPODAL if frame.antipodal else PERIODIC if np.isfinite(periods).any() else OPEN
         halves = periods / 2 * self._scale
-        axes = tuple(halves.tolist()) if len(halves) <= _UNROLLED_AXES else halves
-        self._metric = joins, axes, 2 * self._scale * frame.arcs
+        half_periods = tuple(halves.tolist()) if len(halves) <= _UNROLLED_AXES else halves
+        self._metric = Metric(joins, half_periods, 2 * self._scale if frame.arcs else 0.0)
         self._tree = build_tree(np.multiply(embedded, self._scale, order="C"))
-        self._stored = Growing(self._tree.points), Growing(self._tree.ids)
+        self._coordinates, self._ids = Growing(self._tree.points), Growing(self._tree.ids)
 
     def extended(self, points: Array) -> Search:
         indexed, known = self._tree.spans[0]
         new = self._frame.embed(points[known:])
+        # Every query scans the added samples, and a rebuild sorts all: the root balances the two.
         too_many = len(points) - indexed > min(indexed / 4, 8 * math.sqrt(indexed))
         if too_many or np.abs(new).max(initial=0) > _FARTHEST / self._scale:
             return TreeSearch(self._frame, points)
         longer = copy.copy(self)
-        coordinates = self._stored[0].extended(new * self._scale)
-        ids = self._stored[1].extended(np.arange(known, len(points)))
+        longer._points = points
+        longer._coordinates = self._coordinates.extended(new * self._scale)
+        longer._ids = self._ids.extended(np.arange(known, len(points)))
         spans = self._tree.spans.copy()
         spans[0, 1] = len(points)
-        longer._points, longer._stored = points, (coordinates, ids)
-        longer._tree = self._tree._replace(points=coordinates.array, ids=ids.array, spans=spans)
+        longer._tree = self._tree._replace(
+            points=longer._coordinates.array, ids=longer._ids.array, spans=spans
+        )
         return longer
 
-    def closest(self, sites: Array, k: int, workers: int) -> tuple[Array, Array]:
+    def closest(self, sites: Array, k: int, workers: int) -> Closest:
         from scipy.spatial import cKDTree
 
         frame, count = self._frame, len(self._points)
         scale = self._scale * 2.0**-_SCALED_EXPONENT
         points, box = frame.embed(self._points) * scale, None
-        if self._metric[0] == PERIODIC:  # scipy wants [0, period), and a period of 0 where open.
+        if self._metric.joins == PERIODIC:  # scipy wants [0, period), and a period of 0 if open.
             box = np.nan_to_num(np.asarray(frame.periods) * scale, posinf=0)
-            points[:, box > 0] = (points[:, box > 0] + box[box > 0] / 2) % box[box > 0]
+            wraps = box > 0
+            points[:, wraps] = (points[:, wraps] + box[wraps] / 2) % box[wraps]
         tree = cKDTree(np.vstack([points, -points]) if frame.antipodal else points, boxsize=box)
-        gaps, members = tree.query(
-            points[sites], range(1, min(k, count) + 1), workers=thread_count(workers)
-        )
-        gaps /= scale
-        gaps = frame.unit * (2 * np.arcsin(np.minimum(gaps / 2, 1)) if frame.arcs else gaps)
+        ranks = range(1, min(k, count) + 1)
+        chords, members = tree.query(points[sites], ranks, workers=thread_count(workers))
+        chords /= scale
+        distances = 2 * np.arcsin(np.minimum(chords / 2, 1)) if frame.arcs else chords
         members[:, 0] = sites
-        missing = (0, 0), (0, k - members.shape[1])
-        return np.pad(members % count, missing, constant_values=-1), np.pad(
-            gaps, missing, constant_values=np.inf
+        padding = (0, 0), (0, k - len(ranks))
+        return Closest(
+            np.pad(members % count, padding, constant_values=-1),
+            np.pad(frame.unit * distances, padding, constant_values=np.inf),
         )
 
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         count = len(request.queries)
         indexed, known = self._tree.spans[0]
-        if count * (known - indexed) > 500 * known:  # Scanning the list costs more than a new tree.
+        if count * (known - indexed) > _SCANS_PER_REBUILD * known:
             return TreeSearch(self._frame, self._points).streams(request)
         queries = self._frame.embed(request.queries)
         order = spatial_order(queries, request.workers) if count > WIDTH else np.arange(count)
-        size = WIDTH * min(max(count // (64 * WIDTH), 128), 1024)
-        return [self._stream(request, queries, order[part]) for part in blocks(count, size)]
+        fewest, most = _TILES_PER_STREAM
+        tiles = min(max(count // (_STREAMS * WIDTH), fewest), most)
+        parts = blocks(count, tiles * WIDTH)
+        return [self._stream(request, queries, order[part]) for part in parts]
 
     def _stream(self, request: Request, queries: Array, rows: Array) -> Iterator[Batch]:
-        count = -(-len(rows) // WIDTH)
-        padded = rows.take(np.arange(count * WIDTH), mode="clip")
-        bound = min(_FARTHEST / self._scale, np.finfo(float).max)
-        chosen = queries[padded] if not queries.flags.c_contiguous else queries.take(padded, axis=0)
-        lanes = np.maximum(np.minimum(chosen, bound), -bound).reshape(count, WIDTH, -1)
-        tiles = np.multiply(lanes.transpose(0, 2, 1), self._scale, order="C")
-        skips = np.full(len(padded), -1.0) if request.skip is None else request.skip[padded] * 1.0
+        count = math.ceil(len(rows) / WIDTH)
+        padded = rows.take(np.arange(count * WIDTH), mode="clip")  # The last row fills its tile.
+        tiles = self._as_tiles(queries, padded)
+        skips = np.full(len(padded), -1.0)
+        if request.skip is not None:
+            skips[:] = request.skip[padded]
 
         unit = self._frame.unit / self._scale
-        limit = min(request.max_distance / unit, 2.0**510)
-        reach2, stack = request.reach**2, np.empty(STACK_SIZE, int)
-        found = _buffers(count, min(_CANDIDATES_PER_BATCH, 2048 * count))
+        limit2 = min(request.max_distance / unit, _NO_LIMIT) ** 2
+        reach2 = request.reach**2
+        tree, metric, stack = tuple(self._tree), tuple(self._metric), np.empty(STACK_SIZE, int)
+        room = min(_CANDIDATES_PER_BATCH, _CANDIDATES_PER_TILE * count)
+        found = _buffers(count, room)
         while len(tiles):
-            done = collect(
-                tuple(self._tree), self._metric, tiles, skips, reach2, limit**2, stack, found
-            )
+            done = collect(tree, metric, tiles, skips, reach2, limit2, stack, found)
             if done:
                 yield Tiles(rows[: done * WIDTH], found, reach2, unit)
                 tiles, skips, rows = tiles[done:], skips[done * WIDTH :], rows[done * WIDTH :]
-            else:
-                found = _buffers(count, min(4 * len(found[1]), len(self._points) + 1))
+            else:  # Not even one tile's candidates fitted.
+                room = min(4 * room, len(self._points) + 1)
+                found = _buffers(count, room)
+
+    def _as_tiles(self, queries: Array, rows: Array) -> Array:
+        """Some queries in the tree's scale, as (tile, axis, lane)."""
+        # `take` is the faster way, unless it first has to copy the whole array.
+        chosen = queries.take(rows, axis=0) if queries.flags.c_contiguous else queries[rows]
+        bound = min(_FARTHEST / self._scale, np.finfo(float).max)
+        clipped = np.maximum(np.minimum(chosen, bound), -bound)
+        lanes = clipped.reshape(-1, WIDTH, queries.shape[1])
+        return np.multiply(lanes.transpose(0, 2, 1), self._scale, order="C")
 
 
 def _buffers(tiles: int, candidates: int) -> tuple[Array, ...]:
-    memory = np.empty((candidates + 1) * WIDTH)
-    first = -memory.__array_interface__["data"][0] // 8 % WIDTH  # Vectors on cache-line borders.
-    squared = memory[first : first + candidates * WIDTH].reshape(candidates, WIDTH)
+    """Empty arrays for `collect` to fill, in the order that `Tiles` takes them."""
+    squared = aligned_empty((candidates, WIDTH))
     start, index = np.empty(tiles + 1, int), np.empty(candidates, int)
     return start, index, squared, np.empty(tiles * WIDTH, int), np.empty(tiles * WIDTH)

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._core.lazy import is_lazy
+
 _PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned"}
 _MARKS = {
     "longitude": (r"degrees?_?e(ast)?", r"(nav_|x|t|g)?(lon|long|longitude)s?(_rho|_0|cell)?"),
@@ -57,10 +59,11 @@ def unpacked(array: Any) -> Any:
     return result
 
 
-def valid_values(array: Any) -> Any:
+def valid_values(array: Any, keep_integers: bool = False) -> Any:
     """An unpacked variable, also masked where xarray leaves that to its users.
 
-    That is outside the valid range, and at the fill value of a file that declares none.
+    That is outside the valid range, and at the fill value of a file that declares none. Masking
+    turns integers into floats; `keep_integers` spares them if nothing needs it.
     """
     array = unpacked(array)
     if array.dtype.kind not in "iuf":
@@ -82,6 +85,10 @@ def valid_values(array: Any) -> Any:
         bad |= (array > 9.969e36) & (array < 9.97e36)
     elif stored.kind == "i" and stored.itemsize in (2, 4) and "source" in encoding:
         bad |= abs(array - ((np.iinfo(stored).min + 1) * scale + offset)) < abs(scale) / 2
+    if keep_integers and array.dtype.kind in "iu":
+        has_rules = np.isfinite([low, high]).any() or "source" in encoding
+        if not (has_rules if is_lazy(array.data) else bad.any()):
+            return array
     result = array.where(~bad)
     result.attrs = attrs
     return result

@@ -8,8 +8,8 @@ import numpy as np
 from .._core.extras import needs_extra
 from .._core.lazy import is_lazy
 from .._core.warnings import warn
-from ..interpolation import interpolate
-from ..manifolds._sphere import EARTH_RADIUS_KM, Sphere
+from ..interpolation import MethodName, interpolate
+from ..manifolds import EARTH_RADIUS_KM, MetricName, Sphere
 from ._cf import find_coordinate, valid_values
 
 with needs_extra("xarray"):
@@ -24,10 +24,11 @@ def regrid(
     source: Any,
     target: Any,
     *,
+    method: MethodName | None = None,
     coords: tuple[str, str] | None = None,
     target_coords: tuple[str, str] | None = None,
     radius: float = EARTH_RADIUS_KM,
-    metric: str = "geodesic",
+    metric: MetricName = "geodesic",
     **options: Any,
 ) -> Any:
     """Interpolate from stations, a swath, or a curvilinear or regular grid, to any of these.
@@ -41,26 +42,37 @@ def regrid(
             pass through, and those that describe the old sites, such as cell bounds, are dropped.
         target: A Dataset, a DataArray or a mapping with the new longitude and latitude. Flat
             arrays in a mapping are the axes of a grid, and 2-D ones a curvilinear grid.
+        method: As in `interpolate`; the default is "voronoi". "nearest" keeps integer classes.
         coords: The names of the source's longitude and latitude, if they are unusual.
         target_coords: The same for the target.
         radius: The sphere's; by default the Earth's in km, which is then the unit of
             `max_distance`.
         metric: "geodesic" or "chordal".
-        **options: Those of `VoronoiInterpolator`, such as `order="auto"`.
+        **options: Those of the method, such as `order="auto"`.
 
     Returns:
-        The same kind of object as `source`, on the target's sites.
+        The same kind of object as `source`, on the target's sites, with the values in their unit.
+
+    Examples:
+        >>> import xarray as xr
+        >>> from manifold_interp.xarray import regrid
+        >>> places = {"lon": ("site", [170, -170]), "lat": ("site", [0, 0])}
+        >>> stations = xr.DataArray([20.0, 24.0], places, "site")
+        >>> regrid(stations, {"lon": [180], "lat": [0, 5]}).values.round(6).tolist()
+        [[22.0], [22.0]]
     """
     if not isinstance(source, xr.DataArray | xr.Dataset):
         raise ValueError(
             f"source must be an xarray DataArray or Dataset; got {type(source).__name__}"
         )
     old, new = _Sites(source, coords, "source"), _Sites(target, target_coords, "target")
+    options["method"] = method or "voronoi"
     sphere = Sphere(2, radius, metric)
     points, queries = np.asarray(old.points()).reshape(-1, 3), new.points()
 
     def moved(array: xr.DataArray) -> xr.DataArray:
-        return _regridded(valid_values(array), old, new, sphere, points, queries, options)
+        valid = valid_values(array, keep_integers=method == "nearest")
+        return _regridded(valid, old, new, sphere, points, queries, options)
 
     if isinstance(source, xr.DataArray):
         return moved(source)

@@ -7,7 +7,7 @@
     3       -r^5          quadratic
     4       r^7           cubic
 
-Nodes are arrays (model, axis, node), with a whole number of SIMD vectors along the last axis.
+Nodes are arrays (spline, axis, node), with a whole number of SIMD vectors along the last axis.
 """
 
 import itertools
@@ -21,51 +21,48 @@ from ..._core.lane_math import log
 from ..._core.lanes import WIDTH, Lanes, at, lane, load, maximum, splat, sqrt, store
 
 POWERS = (0, 1, 2, 5, 7)
+"""Of r in the radial term, for each order."""
+DEGREES = (0, 0, 1, 2, 3)
+"""Of the polynomial, for each order."""
+_LEAST_R = 1e-100  # Stands in for r = 0, where a logarithm or a quotient is multiplied by 0 anyway.
 
 
 @cache
 def monomials(dim: int, order: int) -> Array:
     """Each term after the constant as (earlier term, axis to multiply it by), by rising degree."""
-    degrees = range(max(order, 1))
+    degrees = range(DEGREES[order] + 1)
     terms = [t for d in degrees for t in itertools.combinations_with_replacement(range(dim), d)]
     return np.array([(terms.index(t[:-1]), t[-1]) for t in terms[1:]], int).reshape(-1, 2)
 
 
-def term_count(dim: int, order: int) -> int:
-    """How many terms the polynomial has."""
-    return 1 + len(monomials(dim, order))
-
-
-def basis(nodes: Array, orders: Array, terms: Array, model: Array, places: Array) -> Array:
-    """Every basis function of each place's model, as (place, node or term)."""
-    out = np.empty((len(model), nodes.shape[2] + 1 + len(terms)))
-    _fill(nodes, orders, terms, model, np.ascontiguousarray(places), out)
+def functions(nodes: Array, orders: Array, terms: Array, splines: Array, places: Array) -> Array:
+    """Every basis function of each place's spline, as (place, node or term)."""
+    out = np.empty((len(splines), nodes.shape[2] + 1 + len(terms)))
+    _fill(nodes, orders, terms, splines, np.ascontiguousarray(places), out)
     return out
 
 
-def spline_values(
-    nodes: Array, orders: Array, terms: Array, model: Array, places: Array, coefficients: Array
+def values(
+    nodes: Array, orders: Array, terms: Array, splines: Array, places: Array, coefficients: Array
 ) -> Array:
-    """The splines at the places, from coefficients (model, column, basis function)."""
-    out, row = np.empty((len(model), coefficients.shape[1])), np.empty(coefficients.shape[2])
-    _combine(nodes, orders, terms, model, np.ascontiguousarray(places), coefficients, row, out)
+    """The splines at the places, from coefficients (spline, column, basis function)."""
+    out, row = np.empty((len(splines), coefficients.shape[1])), np.empty(coefficients.shape[2])
+    _combine(nodes, orders, terms, splines, np.ascontiguousarray(places), coefficients, row, out)
     return out
 
 
-def basis_gradients(
-    nodes: Array, orders: Array, terms: Array, model: Array, places: Array
-) -> Array:
-    """The derivatives of `basis`, as (place, axis, node or term)."""
-    offsets = places[:, :, None] - nodes[model]
-    r = np.maximum(np.sqrt((offsets**2).sum(axis=1)), 1e-100)
+def gradients(nodes: Array, orders: Array, terms: Array, splines: Array, places: Array) -> Array:
+    """The derivatives of `functions`, as (place, axis, node or term)."""
+    offsets = places[:, :, None] - nodes[splines]
+    r = np.maximum(np.sqrt((offsets**2).sum(axis=1)), _LEAST_R)
     slope_over_r = np.choose(
-        orders[model, None], [0, -1 / r, 2 * np.log(r) + 1, -5 * r**3, 7 * r**5]
+        orders[splines, None], [0, -1 / r, 2 * np.log(r) + 1, -5 * r**3, 7 * r**5]
     )
-    values, slopes = [np.ones(len(places))], [np.zeros_like(places)]
-    for earlier, axis in terms:
-        values.append(values[earlier] * places[:, axis])
+    powers, slopes = [np.ones(len(places))], [np.zeros_like(places)]
+    for earlier, axis in terms:  # The product rule, term by term.
+        powers.append(powers[earlier] * places[:, axis])
         slopes.append(slopes[earlier] * places[:, axis, None])
-        slopes[-1][:, axis] += values[earlier]
+        slopes[-1][:, axis] += powers[earlier]
     return np.concatenate([offsets * slope_over_r[:, None], np.stack(slopes, axis=-1)], axis=-1)
 
 
@@ -74,7 +71,7 @@ def _radial(r2: Lanes, order: int) -> Lanes:
     if order == 0:
         return splat(0.0)
     if order == 2:
-        return 0.5 * r2 * log(maximum(r2, 1e-200))
+        return 0.5 * r2 * log(maximum(r2, _LEAST_R * _LEAST_R))
     r = sqrt(r2)
     if order == 1:
         return 0.0 - r
@@ -97,10 +94,10 @@ def _row(nodes: Array, order: int, terms: Array, place: Array, row: Array) -> No
 
 @kernel
 def _fill(
-    nodes: Array, orders: Array, terms: Array, model: Array, places: Array, out: Array
+    nodes: Array, orders: Array, terms: Array, splines: Array, places: Array, out: Array
 ) -> None:
-    for j in range(len(model)):
-        _row(nodes[model[j]], orders[model[j]], terms, places[j], out[j])
+    for j in range(len(splines)):
+        _row(nodes[splines[j]], orders[splines[j]], terms, places[j], out[j])
 
 
 @kernel
@@ -108,17 +105,17 @@ def _combine(
     nodes: Array,
     orders: Array,
     terms: Array,
-    model: Array,
+    splines: Array,
     places: Array,
     coefficients: Array,
     row: Array,
     out: Array,
 ) -> None:
     count = nodes.shape[2]
-    for j in range(len(model)):
-        _row(nodes[model[j]], orders[model[j]], terms, places[j], row)
+    for j in range(len(splines)):
+        _row(nodes[splines[j]], orders[splines[j]], terms, places[j], row)
         for column in range(out.shape[1]):
-            own, lanes = coefficients[model[j], column], splat(0.0)
+            own, lanes = coefficients[splines[j], column], splat(0.0)
             for first in range(0, count, WIDTH):
                 lanes += load(row, first) * load(own, first)
             total = 0.0

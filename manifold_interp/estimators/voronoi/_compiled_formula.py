@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.jit import inlined, kernel
-from .._core.lane_math import LOG2_E, exp2
-from .._core.lanes import WIDTH, Lanes, at, lane, load, maximum, splat, store, where
-from ..search._tiles import Tiles
+from ..._core.arrays import Array
+from ..._core.jit import inlined, kernel
+from ..._core.lane_math import LOG2_E, exp2
+from ..._core.lanes import WIDTH, Lanes, at, lane, load, maximum, splat, store, where
+from ...search import Tiles
 
 _RUN = 2 * WIDTH  # From this many columns on, vectors run along them instead of across the queries.
 

@@ -1,0 +1,7 @@
+"""How samples become a value. Each method is one folder or file, and `_base` is their contract."""
+
+from ._base import Answer, Estimator, Fit, Queries, Table, Weights
+from .nearest import Nearest
+from .voronoi import Voronoi
+
+__all__ = ["Answer", "Estimator", "Fit", "Nearest", "Queries", "Table", "Voronoi", "Weights"]

@@ -1,0 +1,162 @@
+"""What an estimator is given, and what it gives back.
+
+An estimator sees only tidy data: distinct sites, with a real number in every column at each.
+Duplicates, gaps, kinds of value, shapes and pickling are dealt with before it is called.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._core.arrays import Array
+from .._core.threads import Advance, run_streams, silent
+from ..manifolds import CheckedManifold
+from ..search import Batch, Request, Search
+
+
+@dataclass(frozen=True)
+class Table:
+    """Distinct sites, and their values (site, column).
+
+    A site's value is the mean of the caller's rows there. Those are kept too, since their scatter
+    shows the noise: `row_values` may have NaN, and `row_sites` is -1 for a row that is not used.
+    """
+
+    space: CheckedManifold
+    points: Array
+    search: Search
+    values: Array
+    row_sites: Array
+    row_values: Array
+
+    @classmethod
+    def of(cls, space: CheckedManifold, points: Array, search: Search, values: Array) -> "Table":
+        """A table with one row at each site."""
+        return cls(space, points, search, values, np.arange(len(points)), values)
+
+    def with_values(self, values: Array) -> "Table":
+        """Other values at the same sites."""
+        return Table.of(self.space, self.points, self.search, values)
+
+
+@dataclass(frozen=True)
+class Queries:
+    """Points (query, *point_shape) to answer at, and how to go about it."""
+
+    points: Array
+    workers: int = -1
+    max_distance: float = np.inf
+    """A query with no site this close gets no answer."""
+    skip: Array | None = None
+    """For each query, a site to do without, or -1. This is how samples are left out in turn."""
+    dtype: DTypeLike = np.float64
+    """Of the values to give back."""
+    advance: Advance = silent
+    """Moves the progress bar on by a number of queries."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def take(self, rows: Array | slice) -> "Queries":
+        """Some of the queries, for a step that does not count as progress."""
+        skip = None if self.skip is None else self.skip[rows]
+        return replace(self, points=self.points[rows], skip=skip, advance=silent)
+
+
+class Answer(NamedTuple):
+    """What an estimator found for each query."""
+
+    values: Array
+    """(query, column), or (query, column, component) for gradients. NaN without an answer."""
+    nearest: Array
+    """The nearest site; -1 if none is in reach."""
+    ambiguous: Array | None = None
+    """Whether sites were in reach, but their values have no single mean."""
+
+
+class Weights(NamedTuple):
+    """Rows of the matrix that takes the sites' values to the queries'.
+
+    Query `rows[j]` gives the sites `sites[start[j]:start[j + 1]]` the same range of `shares`.
+    """
+
+    rows: Array
+    start: Array
+    sites: Array
+    shares: Array
+
+
+class Fit(ABC):
+    """An estimator applied to a table. It never changes, and may be used from several threads."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+
+    @abstractmethod
+    def predict(self, queries: Queries) -> Answer:
+        """The values at the queries."""
+
+    def gradient(self, queries: Queries) -> Answer:
+        """The gradients of those values, as flattened tangent vectors."""
+        raise NotImplementedError(f"{type(self).__name__} has no gradient")
+
+    def weights(self, queries: Queries, consume: Callable[[Weights], object]) -> Array:
+        """Pass on the weights of each query that has an answer, a batch at a time, on threads.
+
+        Returns each query's nearest site, as in `Answer`.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has no weights")
+
+    def leave_one_out(self, sites: Array, workers: int, max_distance: float = np.inf) -> Array:
+        """The values (site, column) at some sites, each predicted without itself."""
+        return self.predict(Queries(self.table.points[sites], workers, max_distance, sites)).values
+
+
+class Estimator(ABC):
+    """A method with its options."""
+
+    is_local_average = False
+    """Whether it averages with weights that depend only on a site's distance and the nearest
+    site's. Columns with different gaps can then share one search."""
+    is_light = False
+    """Whether a fit takes no more memory than its table, so that any number may be kept."""
+
+    @abstractmethod
+    def fit(self, table: Table) -> Fit:
+        """Apply it to a table. This should be quick: costly work can wait for the first query."""
+
+    def tuned(
+        self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float
+    ) -> "Estimator":
+        """The estimator to use, once it has learned what it needs from some typical tables."""
+        return self
+
+
+def visit_neighbours(
+    search: Search,
+    queries: Queries,
+    consume: Callable[[Batch], object],
+    reach: float = 1.0,
+    with_logs: bool = False,
+) -> Array:
+    """Pass `consume` the sites within `reach` times each query's nearest, in batches, on threads.
+
+    Returns each query's nearest site, or -1.
+    """
+    nearest = np.full(len(queries), -1, np.int32)
+
+    def record(batch: Batch) -> None:
+        if len(batch.rows):
+            nearest[batch.rows] = batch.nearest
+            consume(batch)
+            queries.advance(len(batch.rows))
+
+    request = Request(
+        queries.points, reach, queries.max_distance, queries.skip, queries.workers, with_logs
+    )
+    run_streams(search.streams(request), record, queries.workers)
+    return nearest

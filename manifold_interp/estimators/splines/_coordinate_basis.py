@@ -1,0 +1,219 @@
+"""Splines in local coordinates, and the regions in which they can be trusted."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._core.arrays import Array, length
+from ..._core.jit import kernel
+from ...manifolds import CheckedManifold
+from . import _polyharmonic
+from ._stencils import Basis, Gradients, Stencils, concatenated
+
+TRUSTED = 2.3, 3.0
+"""In standard deviations of the nodes, where a spline starts to fade and where it is gone."""
+_SAME_NODE = 1e-9  # of the radius: two nodes this close would make the system singular
+_CROWDED = 0.12  # of the usual spacing: a node this close to an earlier one is left out
+_CLOSEST = 0.035  # of the radius: any closer, and a high order's matrix loses too many digits
+_THINNEST = 0.04  # of the radius: across a narrower stencil, such as a track, no slope is fitted
+_LEAST_VARIANCE = 1e-6  # Keeps a stencil that lies in a line from having no width at all.
+_FARTHEST_PROBE = 0.9  # of the radius, where a spline has all but faded
+_OUTER_PROBES = 2.7  # standard deviations, which is about half way through the fade
+_PROBES_PER_AXIS = 16
+
+
+class Shapes(NamedTuple):
+    """The nodes of each spline in its own coordinates, and the ellipsoid that they fill."""
+
+    units: Array
+    """What the manifold's local coordinates are divided by, to bring all nodes within 1."""
+    nodes: Array
+    """(spline, coordinate, node)"""
+    middles: Array
+    """(spline, coordinate): the mean of the nodes."""
+    whitening: Array
+    """(spline, axis, coordinate): from an offset to standard deviations along the axes."""
+    axes: Array
+    """(spline, dim, coordinate): the longest axes, each one standard deviation long."""
+
+
+@dataclass(frozen=True)
+class CoordinateBasis(Basis):
+    """Polyharmonic splines in the local coordinates that the manifold provides."""
+
+    space: CheckedManifold
+    points: Array
+    stencils: Stencils
+    shapes: Shapes
+    order: int
+
+    @classmethod
+    def on(cls, space: CheckedManifold, points: Array, stencils: Stencils, order: int) -> Self:
+        """Lay out the stencils in coordinates, and make those of orders above 1 safe."""
+        shapes = _laid_out(space, points, stencils)
+        stencils = _thinned(stencils, shapes, _SAME_NODE)
+        if order > 1:
+            stencils, shapes = _made_safe(stencils, shapes, space.dim)
+        return cls(space, points, stencils, shapes, order)
+
+    @property
+    def terms(self) -> int:  # type: ignore[override]
+        return 1 + len(self._monomials)
+
+    def joined(self, others: Sequence[Self]) -> Self:
+        parts = self, *others
+        stencils = concatenated([part.stencils for part in parts])
+        return replace(self, stencils=stencils, shapes=concatenated([p.shapes for p in parts]))
+
+    def places(self, splines: Array, queries: Array) -> Array:
+        coordinates = self.space.local_coordinates(self._centres(splines), queries)
+        return coordinates / self.shapes.units[splines, None]
+
+    def functions(self, splines: Array, places: Array) -> Array:
+        return _polyharmonic.functions(*self._layout, splines, places)
+
+    def values(self, splines: Array, places: Array, coefficients: Array) -> Array:
+        return _polyharmonic.values(*self._layout, splines, places, coefficients)
+
+    def gradients(self, splines: Array, places: Array, queries: Array) -> Gradients:
+        jacobian = self.space.local_gradients(self._centres(splines), queries)
+        jacobian = jacobian / self.shapes.units[splines, None, None]
+        functions = jacobian @ _polyharmonic.gradients(*self._layout, splines, places)
+        if self.order <= 1:
+            return Gradients(functions, None)
+        deviations = self._deviations(splines, places)
+        heading = deviations / np.maximum(length(deviations), _SAME_NODE)[:, None]
+        outward = np.einsum("pi,pij->pj", heading, self.shapes.whitening[splines])
+        return Gradients(functions, np.einsum("paj,pj->pa", jacobian, outward))
+
+    def at_nodes(self, splines: Array) -> Array:
+        nodes, size = self.shapes.nodes[splines], self.stencils.size
+        places = nodes.swapaxes(1, 2).reshape(-1, nodes.shape[1])
+        return self.functions(np.repeat(splines, size), places).reshape(len(splines), size, -1)
+
+    def in_use(self, splines: Array) -> Array:
+        terms = _term_counts(self.shapes)[self.stencils.orders[splines], None]
+        return np.hstack([self.stencils.members[splines] >= 0, np.arange(self.terms) < terms])
+
+    def numbers_per_place(self, columns: int) -> int:
+        return columns
+
+    def outwardness(self, splines: Array, places: Array) -> Array | None:
+        return length(self._deviations(splines, places)) if self.order > 1 else None
+
+    def probe(self, splines: Array, coefficients: Array) -> Array | None:
+        if self.order <= 1:
+            return None
+        shapes, orders = self.shapes, self.stencils.orders[splines]
+        probes = shapes.middles[splines, None] + _probes(self.space.dim) @ shapes.axes[splines]
+        probes *= _FARTHEST_PROBE / np.maximum(length(probes), _FARTHEST_PROBE)[..., None]
+        owners = np.repeat(np.arange(len(splines)), probes.shape[1])
+        layout = shapes.nodes[splines], orders, self._monomials
+        values = _polyharmonic.values(
+            *layout, owners, probes.reshape(len(owners), -1), coefficients
+        )
+        return values.reshape(*probes.shape[:2], -1) * (orders > 1)[:, None, None]
+
+    @property
+    def _monomials(self) -> Array:
+        return _polyharmonic.monomials(self.shapes.nodes.shape[1], self.order)
+
+    @property
+    def _layout(self) -> tuple[Array, Array, Array]:
+        return self.shapes.nodes, self.stencils.orders, self._monomials
+
+    def _centres(self, splines: Array) -> Array:
+        return self.points.take(self.stencils.centres[splines], axis=0)
+
+    def _deviations(self, splines: Array, places: Array) -> Array:
+        offsets = places - self.shapes.middles.take(splines, axis=0)
+        return np.einsum("pij,pj->pi", self.shapes.whitening.take(splines, axis=0), offsets)
+
+
+def _laid_out(space: CheckedManifold, points: Array, stencils: Stencils) -> Shapes:
+    """The nodes' coordinates, as yet without their ellipsoids."""
+    count, size = stencils.members.shape
+    nodes = stencils.nodes(points, slice(None))
+    centres = np.repeat(nodes[:, 0], size, axis=0)
+    coordinates = space.local_coordinates(centres, nodes.reshape(centres.shape))
+    coordinates = coordinates.reshape(count, size, -1)
+    units = length(coordinates).max(axis=1)
+    units[units == 0] = 1
+    scaled = np.ascontiguousarray((coordinates / units[:, None, None]).swapaxes(1, 2))
+    nothing = np.empty((count, 0))
+    return Shapes(units, scaled, nothing, nothing, nothing)
+
+
+def _made_safe(stencils: Stencils, shapes: Shapes, dim: int) -> tuple[Stencils, Shapes]:
+    """Thin out crowds, find the trusted regions, and lower the orders that lack the nodes."""
+    thinned = _thinned(stencils, shapes, max(_CROWDED * stencils.spacing(dim), _CLOSEST))
+    present = thinned.members >= 0
+    counts = present.sum(axis=1, keepdims=True)
+    shares = present / counts
+    middles = np.einsum("man,mn->ma", shapes.nodes, shares)
+    offsets = shapes.nodes - middles[:, :, None]
+    covariance = (offsets * shares[:, None]) @ offsets.swapaxes(1, 2)
+    # This term keeps a centre that lies at the rim of its stencil within the trusted region.
+    covariance += np.einsum("ma,mb->mab", middles, middles) / TRUSTED[0] ** 2
+    variances, directions = np.linalg.eigh(covariance)
+    deviations = np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
+    whitening = np.ascontiguousarray((directions / deviations[:, None]).swapaxes(1, 2))
+    axes = (directions * deviations[:, None]).swapaxes(1, 2)[:, -dim:].copy()
+
+    orders = np.where(deviations[:, -dim] < _THINNEST, 1, stencils.orders)
+    with_enough_nodes = (counts >= _term_counts(shapes)).sum(axis=1) - 1
+    orders = np.minimum(orders, with_enough_nodes)
+    # Order 1 stays close to the range of its values. It needs neither thinning nor a region.
+    linear = orders == 1
+    members = np.where(linear[:, None], stencils.members, thinned.members)
+    whitening[linear] = 0
+    return (
+        Stencils(members, stencils.radii, orders),
+        Shapes(shapes.units, shapes.nodes, middles, whitening, axes),
+    )
+
+
+def _term_counts(shapes: Shapes) -> Array:
+    """How many terms the polynomial has at each order."""
+    coordinates = shapes.nodes.shape[1]
+    return np.array([math.comb(coordinates + degree, degree) for degree in _polyharmonic.DEGREES])
+
+
+@cache
+def _probes(dim: int) -> Array:
+    """Where a spline is tested, in standard deviations of its nodes: out to where it fades."""
+    count = _PROBES_PER_AXIS * dim
+    if dim == 1:
+        return np.linspace(-_OUTER_PROBES, _OUTER_PROBES, count)[:, None]
+    if dim == 2:
+        turns = np.arange(count) * np.pi * (3 - 5**0.5)  # The golden angle spreads them evenly.
+        directions = np.column_stack([np.cos(turns), np.sin(turns)])
+    else:
+        directions = np.random.default_rng(0).standard_normal((count, dim))
+    # Overshoot is worst far out, so over a third of the probes end up on the outer shell.
+    radii = np.minimum(np.linspace(0.6, 4, count), _OUTER_PROBES)
+    return directions * (radii / length(directions))[:, None]
+
+
+def _thinned(stencils: Stencils, shapes: Shapes, least: float) -> Stencils:
+    """Without each node that is closer than `least` to one kept before it."""
+    members = stencils.members.copy()
+    _drop_crowded(shapes.nodes, members, least)
+    return stencils._replace(members=members)
+
+
+@kernel
+def _drop_crowded(nodes: Array, members: Array, least: float) -> None:
+    for spline in range(len(nodes)):
+        for j in range(1, nodes.shape[2]):
+            for i in range(j):
+                gap2 = 0.0
+                for axis in range(nodes.shape[1]):
+                    gap2 += (nodes[spline, axis, i] - nodes[spline, axis, j]) ** 2
+                if gap2 < least * least and members[spline, i] >= 0:
+                    members[spline, j] = -1
+                    break

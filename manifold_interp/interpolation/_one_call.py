@@ -1,0 +1,153 @@
+"""Interpolating in one call, for any number of fields: in memory, or as Dask arrays."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Array, as_numbers
+from .._core.lazy import is_lazy, task_threads
+from .._core.warnings import warn
+from ..manifolds import Manifold, along_one_axis, check_manifold, is_single_precision
+from ._base import Interpolator
+from ._methods import MethodName, method_class
+from .kinds import result_dtype, value_shape
+
+_FIELDS_TO_LEARN_FROM = 8
+_GOLDEN_RATIO = 0.618034
+
+
+def interpolate(
+    manifold: Manifold,
+    points: ArrayLike,
+    values: ArrayLike,
+    queries: ArrayLike,
+    *,
+    method: MethodName = "voronoi",
+    progress: bool = False,
+    **options: Any,
+) -> Array:
+    """Interpolate in one call.
+
+    Args:
+        manifold: The space that the points lie in.
+        points: The samples' places, of shape (n, *manifold.point_shape).
+        values: Their values, of shape (n, ...); NaN or masked where missing.
+        queries: Where values are wanted, of shape (..., *manifold.point_shape).
+        method: "voronoi" is the paper's formula, with the options of `VoronoiInterpolator`.
+            "nearest" takes the nearest sample's value and keeps its type, so it serves labels:
+            integers, booleans or text. Repeated samples of those give the most frequent one.
+        progress: Whether to show a bar on standard error.
+        **options: Those of the method. All take `codomain`, `max_distance`, `duplicates`,
+            `nan_policy` and `workers`. With many fields, what is left to "auto" is learned once,
+            from eight of them.
+
+    Returns:
+        The values, in the samples' unit. The shape is the queries' leading axes, then the values'
+        trailing axes. If the values or the queries are a Dask array, so is the result. Where some
+        query has no answer, integer labels come back as floats with NaN, and text with None.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> clock = mi.Circle(period=24)
+        >>> mi.interpolate(clock, [22, 2], [11.0, 9.0], [0, 2]).tolist()
+        [10.0, 9.0]
+        >>> mi.interpolate(clock, [3, 15], ["night", "day"], [23, 12], method="nearest").tolist()
+        ['night', 'day']
+    """
+    build = method_class(method, options)
+    if is_lazy(values):
+        points, rows = _one_row_each(manifold, points, values)
+        return _lazily(build, manifold, points, rows, queries, options)
+    if build._learns(options):
+        points, values = _one_row_each(manifold, points, as_numbers(values, "values"))
+        if math.prod(values.shape[1:]) > _FIELDS_TO_LEARN_FROM:
+            options = _with_learned(build, manifold, points, _some_fields(values), options)
+    return build(manifold, points, values, **options)(queries, progress=progress)
+
+
+def _one_row_each(manifold: Manifold, points: ArrayLike, values: Any) -> tuple[Array, Any]:
+    """A copy of the points, and their values, along one axis even if they came as a grid."""
+    check_manifold(manifold, "manifold")
+    given = np.asarray(points) if is_lazy(points) else points
+    flat, leading = along_one_axis(manifold, manifold.as_points(given, "points"))
+    if is_single_precision(points):  # Duplicates are judged by the precision of what was given.
+        flat = np.reshape(np.asarray(given), flat.shape)
+    return flat.copy(), values.reshape((len(flat), *value_shape(values, leading)))
+
+
+def _some_fields(values: Any) -> Array:
+    """A selection that does not depend on the chunks, so neither does what is learned from it."""
+    count = math.prod(values.shape[1:])
+    chosen = np.arange(count)
+    if count > _FIELDS_TO_LEARN_FROM:
+        # These steps keep out of step with any cycle, such as values by day and none by night.
+        spread = np.arange(_FIELDS_TO_LEARN_FROM) * _GOLDEN_RATIO % 1
+        chosen = np.unique((spread * count).astype(int))
+    columns = [values[:, *map(int, np.unravel_index(i, values.shape[1:]))] for i in chosen]
+    return np.stack(columns, axis=1)
+
+
+def _with_learned(
+    build: Any, manifold: Manifold, points: Array, values: Array, options: dict[str, Any]
+) -> dict[str, Any]:
+    """The options, with nothing left to learn."""
+    f = _build_or_none(build, manifold, points, values, options)
+    if f is None:
+        warn('the fields that "auto" chooses from are all missing, so it means 0; set it yourself')
+        return options | {k: 0 for k in ("order", "smoothing") if options.get(k) == "auto"}
+    return options | f._learned_options()
+
+
+def _build_or_none(
+    build: Any, manifold: Manifold, points: Array, values: Array, options: dict[str, Any]
+) -> Interpolator | None:
+    """None for fields that are missing altogether, as a chunk of time steps may be."""
+    missing = np.ma.masked_invalid(values) if values.dtype.kind in "fc" else values
+    if options.get("nan_policy") != "raise" and np.ma.getmaskarray(missing).all():
+        return None
+    return build(manifold, points, values, **options)
+
+
+def _evaluate(f: Interpolator | None, queries: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+    from ._chunked import as_promised
+
+    return as_promised(np.full(shape, np.nan) if f is None else np.asarray(f(queries)), dtype)
+
+
+def _lazily(
+    build: Any, manifold: Manifold, points: Array, values: Any, queries: Any, options: Any
+) -> Any:
+    """One index for each chunk of fields, and one task for each of those and each of queries."""
+    import dask
+
+    from ._chunked import assemble, promised_dtype, query_blocks, shared
+
+    codomain = options.get("codomain")
+    point_axes = range(values.ndim - len(codomain.point_shape), values.ndim) if codomain else []
+    values = values.rechunk(dict.fromkeys([0, *point_axes], -1))
+    options = options | {"workers": task_threads(options.get("workers", -1))}
+    space, sites, settings = shared(manifold), shared(points), shared(options)
+    if build._learns(options) and values.ndim > 1:
+        settings = dask.delayed(_with_learned)(build, space, sites, _some_fields(values), settings)
+    fields = values.to_delayed()[0, ...]
+    interpolators = {
+        index: dask.delayed(_build_or_none)(build, space, sites, fields[index], settings)
+        for index in np.ndindex(fields.shape)
+    }
+
+    blocks, query_chunks = query_blocks(manifold, queries)
+    chunks = query_chunks + values.chunks[1:]
+    dtype = result_dtype(values.dtype)
+    if build._keeps_type and codomain is None and values.dtype.kind not in "fc":
+        limited = options.get("max_distance") not in (None, math.inf)
+        has_nan = not is_lazy(queries) and np.isnan(manifold.as_points(queries, "queries")).any()
+        dtype = promised_dtype(values.dtype, may_be_missing=limited or bool(has_nan))
+
+    def task(index: tuple[int, ...]) -> Any:
+        of_queries, of_fields = index[: len(query_chunks)], index[len(query_chunks) :]
+        shape = tuple(sizes[i] for sizes, i in zip(chunks, index))
+        return dask.delayed(_evaluate)(interpolators[of_fields], blocks[of_queries], shape, dtype)
+
+    return assemble(task, chunks, dtype)

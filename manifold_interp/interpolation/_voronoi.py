@@ -1,0 +1,146 @@
+"""The paper's interpolator, and its higher orders."""
+
+import math
+from numbers import Integral, Real
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from ..estimators import Estimator, Voronoi
+from ..manifolds import Manifold
+from ._base import Duplicates, Interpolator, NanPolicy
+
+Auto = Literal["auto"]
+_ORDERS = range(5)
+
+
+class VoronoiInterpolator(Interpolator):
+    """Interpolate scattered samples on a manifold, with nothing to tune.
+
+    The value at a query is a Gaussian average of the samples' values g_i, whose bandwidth is the
+    query's distance to the nearest sample:
+
+        eps = min d_i,   w_i = exp(-(d_i / eps)^2),   value = sum(w_i g_i) / sum(w_i)
+
+    It is exact at the samples, continuous, and within the range of the values. An instance can be
+    pickled, and used from several threads at once.
+
+    Args:
+        manifold: The space that the points lie in.
+        points: The samples' places, of shape (n, *manifold.point_shape).
+        values: Their values, of shape (n, ...): real or complex, NaN or masked where missing.
+        order: 0 is the formula above. 1 to 4 put a small spline, from rough to very smooth, in
+            place of each g_i: still exact and continuous, but free to leave the values' range.
+            "auto" picks the order with the least leave-one-out error.
+        smoothing: Above 0, the result no longer passes through noisy values. It has no unit: 0.1
+            is light, 100 heavy. "auto" picks it by leave-one-out error.
+        codomain: A manifold in which the values live, such as `Circle(360)` for directions. The
+            average is then the weighted Frechet mean; where that is not unique it is NaN.
+        max_distance: Queries with no sample this close, in the manifold's unit, give NaN.
+        duplicates: Points that are equal up to round-off are one sample, with the "mean" of
+            their values; or "raise" to refuse them.
+        nan_policy: "omit" fits each column without its missing values; "raise" refuses them.
+        tol: Samples are dropped that weigh less than this, relative to the nearest one. The
+            result moves by less than 50 tol times the range of the values. 0 keeps every sample.
+        workers: How many threads to use; -1 is every core.
+
+    Examples:
+        >>> import manifold_interp as mi
+        >>> f = mi.VoronoiInterpolator(mi.Circle(period=360), [350, 10, 180], [1.0, 3.0, 9.0])
+        >>> f([0, 10]).round(6).tolist()
+        [2.0, 3.0]
+    """
+
+    def __init__(
+        self,
+        manifold: Manifold,
+        points: ArrayLike,
+        values: ArrayLike,
+        *,
+        order: int | Auto = 0,
+        smoothing: float | Auto = 0.0,
+        codomain: Manifold | None = None,
+        max_distance: float | None = None,
+        duplicates: Duplicates = "mean",
+        nan_policy: NanPolicy = "omit",
+        tol: float = 1e-12,
+        workers: int = -1,
+    ) -> None:
+        fixed_order, fixed_smoothing = _checked_order(order), _checked_smoothing(smoothing)
+        if codomain is not None:
+            if fixed_order or fixed_smoothing:
+                raise ValueError(
+                    "a codomain works only with order=0 and smoothing=0, because splines take "
+                    "differences of values, which a manifold does not have"
+                )
+            fixed_order, fixed_smoothing = 0, 0.0
+        super().__init__(
+            manifold,
+            points,
+            values,
+            _estimator(fixed_order, fixed_smoothing, _checked_tol(tol)),
+            codomain=codomain,
+            max_distance=max_distance,
+            duplicates=duplicates,
+            nan_policy=nan_policy,
+            workers=workers,
+        )
+
+    @property
+    def order(self) -> int:
+        """The order in use, from 0 to 4. What "auto" chose is kept when samples are added."""
+        return self._stored_options()["order"]
+
+    @property
+    def smoothing(self) -> float:
+        """The smoothing in use, which has no unit. What "auto" chose is kept likewise."""
+        return self._stored_options()["smoothing"]
+
+    def _stored_options(self) -> dict[str, Any]:
+        return {"order": 0, "smoothing": 0.0} | vars(self._fitted.estimator)
+
+    def _restored_estimator(self, order: int, smoothing: float, tol: float) -> Estimator:
+        return _estimator(order, smoothing, tol)
+
+    @staticmethod
+    def _learns(options: dict[str, Any]) -> bool:
+        automatic = any(isinstance(options.get(name), str) for name in ("order", "smoothing"))
+        return automatic and options.get("codomain") is None
+
+    def _learned_options(self) -> dict[str, Any]:
+        return {"order": self.order, "smoothing": self.smoothing}
+
+
+def _estimator(order: int | None, smoothing: float | None, tol: float) -> Estimator:
+    """None stands for "auto"."""
+    if order == 0 and smoothing == 0:
+        return Voronoi(tol)
+    from ..estimators.splines import ChosenSplines, Splines  # They bring in scipy.
+
+    if order is None or smoothing is None:
+        return ChosenSplines(order, smoothing, tol)
+    return Splines(order, smoothing, tol)
+
+
+def _checked_order(order: object) -> int | None:
+    if isinstance(order, str) and order == "auto":
+        return None
+    if isinstance(order, bool) or not isinstance(order, Integral) or int(order) not in _ORDERS:
+        raise ValueError(f"order must be 0, 1, 2, 3, 4 or 'auto'; got {order!r}")
+    return int(order)
+
+
+def _checked_smoothing(smoothing: object) -> float | None:
+    if isinstance(smoothing, str) and smoothing == "auto":
+        return None
+    if not isinstance(smoothing, Real) or not 0 <= float(smoothing) < math.inf:
+        raise ValueError(
+            f"smoothing must be a finite number, 0 or more, or 'auto'; got {smoothing!r}"
+        )
+    return float(smoothing)
+
+
+def _checked_tol(tol: object) -> float:
+    if not isinstance(tol, Real) or not 0 <= float(tol) < 1:
+        raise ValueError(f"tol must be at least 0 and below 1; got {tol!r}")
+    return float(tol)

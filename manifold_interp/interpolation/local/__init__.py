@@ -1,1 +1,0 @@
-"""Orders above 0, and smoothing: a small spline at each sample, blended by the Voronoi weights."""
