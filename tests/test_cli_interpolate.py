@@ -85,7 +85,7 @@ def test_a_failed_write_keeps_the_old_output(refused, monkeypatch):
         raise OSError("disk full")
 
     Path("o.csv").write_text("old")
-    monkeypatch.setattr("manifold_interp.io._csv_output._write", fail)
+    monkeypatch.setattr("manifold_interp.io.tables._write._write", fail)
     assert "disk full" in refused(GLOBE + "--grid 4x4 -o o.csv")
     assert Path("o.csv").read_text() == "old" and len(list(Path().iterdir())) == 2
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from manifold_interp.io._table import TableFormat, read_table
+from manifold_interp.io.tables import TableFormat, read_table
 
 ROWS = [f"{10.5 + 40 * i},{-60.25 + 15 * i},{3.125 + i},site {i}" for i in range(9)]
 CLEAN = "\n".join(["lon,lat,t°,name", *ROWS, ""])
@@ -137,7 +137,7 @@ def test_refusals(read, content, cause):
 
 
 def test_a_file_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr("manifold_interp.io._table_source.MAX_BYTES", 100)
+    monkeypatch.setattr("manifold_interp.io.tables._source.MAX_BYTES", 100)
     assert "past the limit" in read(CLEAN)[2]
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..io._csv_output import write_csv
-from ..io._netcdf import DEGREES, grid_dataset, open_netcdf, station_dataset, write_netcdf
+from ..io.netcdf import DEGREES, grid_dataset, open_netcdf, station_dataset, write_netcdf
+from ..io.tables import write_csv
 from ..manifolds import Circle
 from ..xarray import find_coordinate, regrid
 from ._interpolate_table import INTERPOLATOR_FLAGS, check_flags

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array
-from ..io._csv_output import write_csv
-from ..io._output import check_outputs
+from ..io import check_outputs
+from ..io.tables import write_csv
 from ._columns import Columns
 from ._messages import say, watched
 from ._samples import Flags, check_space_flags, read_queries, read_samples
@@ -92,7 +92,7 @@ def check_flags(flags: Flags) -> None:
 def _write_mesh(
     path: str, mesh: Any, names: list[str], result: Array, period: float | None
 ) -> None:
-    from ..io._ply import write_ply
+    from ..io.meshes import write_ply
     from ..plot._fields import Field
     from ..plot._meshes import colour_scale
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import manifolds
 from .._core.arrays import Array
-from ..io._table import Table, TableFormat, read_table
+from ..io.tables import Table, TableFormat, read_table
 from ._messages import say
 from ._spaces import Space, flat_space, sphere_space
 from ._table_options import TABLE_FLAGS

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.threads import blocks, progress_bar, thread_count
-from ..io._output import check_outputs
+from ..io import check_outputs
 from ..io._scan import Scan, open_scan
 from ..io._volume_output import check_volume_name
 from ..sinogram import Sinogram, find_center

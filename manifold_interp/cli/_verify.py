@@ -31,7 +31,7 @@ def verify(**given: Any) -> int:
     The exit status is 1 if a check comes out otherwise than expected.
     """
     from .. import diagnostics
-    from ..io._output import check_outputs
+    from ..io import check_outputs
     from ._samples import check_space_flags, example_space, read_samples
 
     flags = SimpleNamespace(**given)

@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._output import check_outputs as check_outputs
+from ._output import replacing as replacing
+
 __all__ = ["read_sinogram"]
 
 if _TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..io._output import replacing
+from ..io import replacing
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..diagnostics import Check, Curves, Report
-from ..io._output import replacing
+from ..io import replacing
 from ._figure import panels
 
 _STYLE = """

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import Array
-from ._table_source import StoredNumber
+from ..._core.arrays import Array
+from ._source import StoredNumber
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", ".", "?"})
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from ._table_numbers import looks_numeric
-from ._table_source import SPACES, Row, Source
+from ._numbers import looks_numeric
+from ._source import SPACES, Row, Source
 
 _PREVIEW_ROWS = 2000
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._core.arrays import Array
-from ._table_layout import Layout, find_layout, is_blank, is_comment
-from ._table_numbers import decimal_marks, is_sentinel, outlying_sentinels, parse_numbers
-from ._table_source import SPACES, Source, open_source
+from ..._core.arrays import Array
+from ._layout import Layout, find_layout, is_blank, is_comment
+from ._numbers import decimal_marks, is_sentinel, outlying_sentinels, parse_numbers
+from ._source import SPACES, Source, open_source
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ import sys
 from collections.abc import Sequence
 from typing import TextIO
 
-from .._core.arrays import Array
-from .._core.threads import blocks
-from ._output import replacing
+from ..._core.arrays import Array
+from ..._core.threads import blocks
+from .._output import replacing
 
 
 def write_csv(path: str, names: Sequence[str], columns: Sequence[Array]) -> None:

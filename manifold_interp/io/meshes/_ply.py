@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import Array
-from ._output import replacing
+from ..._core.arrays import Array
+from .._output import replacing
 
 _CHANNELS = ("red", "green", "blue")
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._core.arrays import Array
-from .._core.extras import needs_extra
-from ._output import replacing
+from ..._core.arrays import Array
+from ..._core.extras import needs_extra
+from .._output import replacing
 
 with needs_extra("xarray"):
     import netCDF4  # noqa: F401

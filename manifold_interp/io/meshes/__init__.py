@@ -1,0 +1,5 @@
+"""Writing meshes."""
+
+from ._ply import write_ply as write_ply
+
+__all__: list[str] = []
