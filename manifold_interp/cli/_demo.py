@@ -12,7 +12,7 @@ from ._messages import say
 def demo(out: str) -> None:
     """Draw pictures of what the package does, from made-up data."""
     say("The first run compiles the kernels, which takes a little while.")
-    from ..plot._figure import save
+    from ..plot import save
     from ._demo_scenes import SCENES
 
     Path(out).mkdir(parents=True, exist_ok=True)

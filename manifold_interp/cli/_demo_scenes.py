@@ -10,10 +10,7 @@ from .. import sinogram as ct
 from .._core.arrays import Array
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Circle, Mesh, Sphere, Torus
-from ..plot._fields import Field, curve, surface
-from ..plot._meshes import shaded
-from ..plot._report import overview
-from ..plot._scans import side_by_side
+from ..plot import Field, curve, overview, shaded, side_by_side, surface
 
 
 def _error(estimate: Array, truth: Array) -> str:

@@ -112,8 +112,7 @@ def _draw(
     flags: Flags, space: Any, source: Any, coords: tuple[str, str], onto: Any, angles: list[Any]
 ) -> None:
     """A world map of the first step along the other dimensions."""
-    from ..plot._fields import MAX_PANELS, Field, surface
-    from ..plot._figure import save
+    from ..plot import MAX_PANELS, Field, save, surface
 
     lon, lat = (find_coordinate(source, "", name, flags.samples).variable for name in coords)
     sizes = {**lat.sizes, **lon.sizes}

@@ -47,7 +47,7 @@ def run(flags: Flags) -> None:
         + (f"; {empty:,} have no value (NaN)" if empty else "")
     )
     if flags.plot:
-        from ..plot._figure import save
+        from ..plot import save
         from ._pictures import Scene
 
         scene = Scene(f, space, names, sites, values)
@@ -78,10 +78,9 @@ def check_flags(flags: Flags) -> None:
     if flags.cells and not flags.plot:
         raise ValueError("--cells goes with --plot")
     if flags.plot:
-        from ..plot._fields import MAX_PANELS
-        from ..plot._figure import check_picture
+        from ..plot import MAX_PANELS, check_picture
 
-        check_picture(flags.plot)
+        check_picture(flags.plot, "--plot")
         if len(flags.coords) > 2 and not on_mesh:
             raise ValueError(f"--plot draws one or two coordinates, not {len(flags.coords)}")
         if len(flags.values) > MAX_PANELS:
@@ -93,8 +92,7 @@ def _write_mesh(
     path: str, mesh: Any, names: list[str], result: Array, period: float | None
 ) -> None:
     from ..io.meshes import write_ply
-    from ..plot._fields import Field
-    from ..plot._meshes import colour_scale
+    from ..plot import Field, colour_scale
 
     first = result[:, 0]
     colours = colour_scale(Field(names[0], first, first, period)).to_rgba(first, bytes=True)

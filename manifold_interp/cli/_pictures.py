@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._core.arrays import Array
-from ..plot._fields import Field, curve, surface
-from ..plot._meshes import shaded
+from ..plot import Field, curve, shaded, surface
 from ._columns import Columns
 from ._spaces import Space, grid_coordinates
 

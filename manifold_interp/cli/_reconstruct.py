@@ -53,8 +53,7 @@ def reconstruct(**given: Any) -> None:
                     views, image = one_row(slab, middle - row), images[middle - row]
     say(f"wrote {len(scan.rows):,} slice(s) of {size} x {size}, from {len(views.degrees):,} views")
     if flags.plot:
-        from ..plot._figure import save
-        from ..plot._scans import side_by_side
+        from ..plot import save, side_by_side
 
         shown = {f"{len(views.degrees):,} views": views, "plain FBP": fbp(views, size=size)}
         shown[{"fbp": "plain FBP", "upsampled": "upsampled FBP", "tv": "TV"}[flags.method]] = image

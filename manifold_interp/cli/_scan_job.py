@@ -27,9 +27,9 @@ def opened(flags: SimpleNamespace, needs_center: bool = True) -> Iterator[Scan]:
     """The scan that the flags describe, with its centre settled."""
     check_volume_name(flags.output)
     if flags.plot:
-        from ..plot._figure import check_picture
+        from ..plot import check_picture
 
-        check_picture(flags.plot)
+        check_picture(flags.plot, "--plot")
     if not flags.angles and (flags.endpoint or flags.radians):
         raise ValueError("--endpoint and --radians go with --angles")
     check_outputs([flags.output, flags.plot], [flags.scan, flags.angles, flags.flat, flags.dark])

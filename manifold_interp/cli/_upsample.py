@@ -36,8 +36,7 @@ def upsample(**given: Any) -> None:
     if not keeps_angles(flags.output):
         say("this format does not store the angles or the centre; .h5 does")
     if flags.plot:
-        from ..plot._figure import save
-        from ..plot._scans import side_by_side
+        from ..plot import save, side_by_side
 
         titles = (
             f"{len(measured.degrees):,} measured views",

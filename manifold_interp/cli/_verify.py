@@ -49,7 +49,7 @@ def verify(**given: Any) -> int:
         space = example_space(flags)
     report = diagnostics.verify(space.manifold, rng=flags.seed, **data)  # type: ignore[arg-type]
     if flags.report:
-        from ..plot._report import write_report
+        from ..plot import write_report
 
         write_report(flags.report, report, source)
     click.echo(json.dumps(report.to_dict(), indent=2) if flags.as_json else report)

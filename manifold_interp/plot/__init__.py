@@ -1,3 +1,15 @@
 """The command line's pictures. Internal."""
 
+from ._fields import MAX_PANELS as MAX_PANELS
+from ._fields import Field as Field
+from ._fields import curve as curve
+from ._fields import surface as surface
+from ._figure import check_picture as check_picture
+from ._figure import save as save
+from ._meshes import colour_scale as colour_scale
+from ._meshes import shaded as shaded
+from ._report import overview as overview
+from ._report import write_report as write_report
+from ._scans import side_by_side as side_by_side
+
 __all__: list[str] = []

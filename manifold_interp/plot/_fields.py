@@ -66,7 +66,7 @@ def surface(
 ) -> Figure:
     """Values over two coordinates, with the samples as dots. Grey is where there is no value."""
     x, y = grid
-    extent = [*_edges(x), *_edges(y)]
+    extent = (*_edges(x), *_edges(y))
     figure, axes = panels(len(fields), (11, 5.3) if world else (7, 5.8), 1 + (len(fields) > 2))
     for ax, field in zip(axes, fields):
         colours = field.colours()
@@ -80,12 +80,13 @@ def surface(
             border[1:, :, 3] += cells[1:] != cells[:-1]
             ax.imshow(np.minimum(border, 0.6), origin="lower", extent=extent)
         known = ~np.isnan(field.at_samples)
+        site_x, site_y = sites[known].T
         if known.sum() <= 500:
             shown = field.at_samples[known]
-            ax.scatter(*sites[known].T, c=shown, s=22, edgecolors="w", linewidths=0.7, **colours)
+            ax.scatter(site_x, site_y, c=shown, s=22, edgecolors="w", linewidths=0.7, **colours)
         else:
             dots = {"markersize": np.clip(150 / known.sum() ** 0.5, 0.3, 2.5), "markeredgewidth": 0}
-            ax.plot(*sites[known].T, "o", color="k", alpha=0.55, rasterized=True, **dots)
+            ax.plot(site_x, site_y, "o", color="k", alpha=0.55, rasterized=True, **dots)
         ratio = (extent[1] - extent[0]) / (extent[3] - extent[2])
         ax.set(xlim=extent[:2], ylim=extent[2:], aspect="equal" if 1 / 3 < ratio < 3 else "auto")
         ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]), facecolor="0.85")

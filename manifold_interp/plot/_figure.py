@@ -1,9 +1,10 @@
 """Making and saving figures, without pyplot's global state or a screen."""
 
+import math
 import warnings
 from pathlib import Path
-from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..io import replacing
@@ -11,20 +12,19 @@ from ..io import replacing
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
-def check_picture(path: str) -> None:
-    """Refuse a file name that cannot be drawn to."""
+def check_picture(path: str, option: str) -> None:
+    """Refuse a file name that cannot be drawn to. `option` is what the user gave it as."""
     if Path(path).suffix.lower() not in FORMATS:
-        raise ValueError(f"--plot {path}: the name must end in one of {', '.join(FORMATS)}")
+        raise ValueError(f"{option} {path}: the name must end in one of {', '.join(FORMATS)}")
 
 
-def panels(
-    count: int, size: tuple[float, float], per_row: int, **options: Any
-) -> tuple[Figure, Any]:
+def panels(count: int, size: tuple[float, float], per_row: int) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes, each `size` inches."""
     across = min(count, per_row)
-    down = -(-count // across)
-    figure = Figure(figsize=(size[0] * across, size[1] * down), layout="constrained")
-    return figure, [figure.add_subplot(down, across, i + 1, **options) for i in range(count)]
+    down = math.ceil(count / across)
+    width, height = size
+    figure = Figure(figsize=(width * across, height * down), layout="constrained")
+    return figure, [figure.add_subplot(down, across, i + 1) for i in range(count)]
 
 
 def literal(label: str) -> str:

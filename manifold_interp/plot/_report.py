@@ -1,16 +1,21 @@
 """A report of the checks as one self-contained web page."""
 
+from __future__ import annotations
+
 import base64
 import io
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..diagnostics import Check, Curves, Report
 from ..io import replacing
 from ._figure import panels
+
+if TYPE_CHECKING:  # Drawing a map should not wait for the checks to load.
+    from ..diagnostics import Check, Curves, Report
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
@@ -57,7 +62,7 @@ def overview(report: Report) -> Figure:
     return figure
 
 
-def draw_curves(ax: Any, curves: Curves) -> None:
+def draw_curves(ax: Axes, curves: Curves) -> None:
     """Measurements as solid lines, theory as dashed ones. On a log scale, zero is the bottom."""
     for label, (x, y) in curves.lines.items():
         style = "--" if label in curves.references else "o-" if len(x) < 12 else "-"
