@@ -1,5 +1,7 @@
 """Tables as people really save them."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import openpyxl
@@ -136,8 +138,41 @@ def test_refusals(read, content, cause):
     assert (status, out) == (2, "") and cause in err
 
 
+@pytest.mark.parametrize(
+    ("content", "options", "keyword", "flag"),
+    [
+        (CLEAN + "1,2,-999,x", {}, "`missing=()` keeps", "--missing none keeps"),
+        (CLEAN + "1,2,calm,x\n" * 5, {}, "`max_bad=1`", "--max-bad 1"),
+        ("lon;lat;t°\n1;2;1,5\n3;4;1.125\n", {}, "`decimal=','` or", "--decimal , or"),
+        ("lon,lat,t°\n35,139,1\n", {}, "`columns` takes", "--coords takes"),
+        (CLEAN, {"encoding": "morse"}, "`encoding='morse'` is", "--encoding morse is"),
+    ],
+)
+def test_options_are_named_as_the_caller_knows_them(read, content, options, keyword, flag):
+    flags = "".join(f" --{name} {value}" for name, value in options.items())
+    assert flag in read(content, NAMED + flags)[2]
+    try:
+        table = read_table("t.csv", ["lon", "lat", "t°"], TableFormat(**options), lonlat=True)
+        message = table.notes[0]
+    except ValueError as error:
+        message = str(error)
+    assert keyword in message and "--" not in message
+
+
+def test_the_word_quote_in_a_file_name_is_no_open_quote(tmp_path):
+    path = tmp_path / "quotes.csv"
+    path.write_text("1,2\n3,4\n")
+    assert read_table(str(path), ["2"], TableFormat()).numbers.tolist() == [[2], [4]]
+
+
+def test_reading_a_table_loads_nothing_heavy():
+    code = "import sys, manifold_interp.io.tables; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"h5py", "matplotlib", "numba", "openpyxl", "scipy", "xarray"} & set(loaded)
+
+
 def test_a_file_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr("manifold_interp.io.tables._source.MAX_BYTES", 100)
+    monkeypatch.setattr("manifold_interp.io.tables._bytes.MAX_BYTES", 100)
     assert "past the limit" in read(CLEAN)[2]
 
 

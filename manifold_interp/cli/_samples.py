@@ -9,7 +9,7 @@ from .._core.arrays import Array
 from ..io.tables import Table, TableFormat, read_table
 from ._messages import say
 from ._spaces import Space, flat_space, sphere_space
-from ._table_options import TABLE_FLAGS
+from ._table_options import TABLE_FLAGS, as_flag
 
 Flags = SimpleNamespace
 
@@ -29,7 +29,7 @@ def check_space_flags(flags: Flags) -> None:
 
 def read_columns(flags: Flags, path: str, columns: list[str]) -> Table:
     """Read a table, and say what was left out."""
-    form = TableFormat(**{name: getattr(flags, name) for name in TABLE_FLAGS})
+    form = TableFormat(**{name: getattr(flags, name) for name in TABLE_FLAGS}, spell=as_flag)
     table = read_table(path, columns, form, lonlat=flags.on == "sphere" and len(flags.coords) == 2)
     for note in table.notes:
         say(note)

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import click
@@ -10,7 +11,17 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 TABLE_FLAGS = ("delimiter", "decimal", "encoding", "sheet", "missing", "max_bad")
 
 
-def column_list(context: Any, parameter: Any, given: Sequence[str]) -> list[str]:
+def as_flag(option: str, value: object = None) -> str:
+    """An option of the table reader as it is typed here, for the reader's errors and notes."""
+    flag = "--coords" if option == "columns" else "--" + option.replace("_", "-")
+    if value is None:
+        return flag
+    return f"{flag} none" if value == () else f"{flag} {value}"
+
+
+def column_list(
+    context: click.Context, parameter: click.Parameter, given: Sequence[str]
+) -> list[str]:
     """Split comma-separated names; double quotes protect a name that has a comma."""
     names = [name.strip() for cells in csv.reader(given, skipinitialspace=True) for name in cells]
     if not all(names) or (given and not names):
@@ -46,21 +57,26 @@ def is_netcdf(path: str | None) -> bool:
     return path is not None and path.lower().endswith((".nc", ".nc4", ".cdf"))
 
 
-def settle_coords(flags: Any) -> None:
+def settle_coords(flags: SimpleNamespace) -> None:
     """Fill in the usual coordinate columns of a space that has some."""
-    flags.coords = flags.coords or {"sphere": ["lon", "lat"], "mesh": ["x", "y", "z"]}.get(flags.on)
+    usual = {"sphere": ["lon", "lat"], "mesh": ["x", "y", "z"]}
+    flags.coords = flags.coords or usual.get(flags.on)
     if not flags.coords:
         raise click.UsageError("Missing option '--coords'.")
 
 
-def _delimiter(context: Any, parameter: Any, text: str | None) -> str | None:
-    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text or "", text)
-    if text is not None and (len(text) != 1 or text in '"\r\n'):
+def _delimiter(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
+    if text is None:
+        return None
+    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(text) != 1 or text in '"\r\n':
         raise click.BadParameter("give one character, tab or space")
     return text
 
 
-def _codes(context: Any, parameter: Any, text: str | None) -> tuple[float, ...] | None:
+def _codes(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> tuple[float, ...] | None:
     if text is None:
         return None
     try:

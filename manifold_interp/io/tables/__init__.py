@@ -1,8 +1,12 @@
-"""Reading columns of numbers from text files and workbooks, and writing them as CSV."""
+"""Reading columns of numbers from text files and workbooks, and writing them as CSV.
 
-from ._read import Table as Table
-from ._read import TableFormat as TableFormat
+`read_table` opens a source of rows, finds its layout, takes the text of the wanted cells, settles
+the decimal mark, parses the numbers, and leaves out those that stand for "no data".
+"""
+
+from ._format import TableFormat as TableFormat
 from ._read import read_table as read_table
+from ._table import Table as Table
 from ._write import write_csv as write_csv
 
 __all__: list[str] = []

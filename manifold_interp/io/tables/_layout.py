@@ -1,16 +1,21 @@
-"""Working out a table's delimiter, its header and where the wanted columns are."""
+"""Working out a table's delimiter, where its data start and where the wanted columns are."""
 
-import difflib
-import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
+from ._format import TableFormat
+from ._header import column_name, column_position, find_header, is_column_number, no_such_column
 from ._numbers import looks_numeric
-from ._source import SPACES, Row, Source
+from ._rows import Row, has_number, is_blank, usual_width, without_comments
+from ._source import Source
+from ._text import SPACES, OpenQuoteError
 
-_PREVIEW_ROWS = 2000
+_PREVIEW_ROWS = 2000  # The header must be among these, which bounds the work on a large file.
+_SCORED_ROWS = 300  # from the end of a preview, where titles and notes are least likely
+# Spaces count for less than other delimiters, as they also cut numbers out of labels and tabs.
+_SPACES_HANDICAP = 3
 
 
 @dataclass(frozen=True)
@@ -20,141 +25,110 @@ class Layout:
     delimiter: str
     first_line: int
     width: int
+    """How many cells a row should have."""
     positions: list[int]
+    """Where each wanted column is in a row, counted from 0."""
     names: list[str]
 
 
-def is_blank(cells: list[str]) -> bool:
-    """Whether a row has nothing in it."""
-    return not "".join(cells).strip()
+class _Preview(NamedTuple):
+    """The first rows that are not blank, as one delimiter cuts them."""
+
+    delimiter: str
+    rows: list[Row]
 
 
-def is_comment(cells: list[str]) -> bool:
-    """Whether a row starts with #, other than in a spreadsheet's error such as #N/A."""
-    first = cells[0].strip()
-    error = first.upper() == first and (first.endswith(("!", "?")) or first == "#N/A")
-    return first.startswith("#") and not error
-
-
-def find_layout(name: str, source: Source, wanted: Sequence[str], delimiter: str | None) -> Layout:
+def find_layout(source: Source, columns: Sequence[str], form: TableFormat) -> Layout:
     """Locate columns given by name, or by number from 1."""
-    previews: dict[str, list[Row]] = {}
-    failure = ValueError(f"{name} is empty")
-    for candidate in [delimiter] if delimiter else source.delimiters:
-        try:
-            rows = (row for row in source.rows(candidate) if not is_blank(row[1]))
-            if preview := list(islice(rows, _PREVIEW_ROWS)):
-                previews[candidate] = preview
-        except ValueError as error:
-            failure = error
+    previews, open_quote = _previews(source, form)
+    previews.sort(key=_numeric_score, reverse=True)
+    names = [column for column in columns if not is_column_number(column)]
+
+    if names and (layout := _layout_by_name(source.name, previews, columns, names)):
+        return layout
+    # No header vouches for a delimiter, so the right one may be the one that met an open quote.
+    if open_quote:
+        raise open_quote
     if not previews:
-        raise failure
-    # The right delimiter is the one that cuts the most text into numbers. Spaces count for less,
-    # because they also cut numbers out of labels and tabs.
-    ranked = sorted(previews, key=lambda d: -_numeric_text(previews[d]) / (3 if d == SPACES else 1))
-    named = [column for column in wanted if not column.strip().isdecimal()]
-    if not named:
-        if "quote" in str(failure):
-            raise failure
-        return _by_number(name, ranked[0], previews[ranked[0]], wanted)
-    headers = {d: found for d in ranked if (found := _header_with(previews[d], named, d))}
-    if not headers and "quote" in str(failure):
-        raise failure
+        raise ValueError(f"{source.name} is empty")
+    if names:
+        raise no_such_column(source, previews[0].rows, names, form.spell)
+    return _layout_by_number(source.name, previews[0], columns, form)
+
+
+def _previews(source: Source, form: TableFormat) -> tuple[list[_Preview], OpenQuoteError | None]:
+    """A preview for each delimiter that can read the file, and the error if one cannot."""
+    previews, open_quote = [], None
+    for delimiter in [form.delimiter] if form.delimiter else source.delimiters:
+        filled = (Row(line, cells) for line, cells in source.rows(delimiter) if not is_blank(cells))
+        try:
+            rows = list(islice(filled, _PREVIEW_ROWS))
+        except OpenQuoteError as error:
+            open_quote = error
+            continue
+        if rows:
+            previews.append(_Preview(delimiter, rows))
+    return previews, open_quote
+
+
+def _numeric_score(preview: _Preview) -> float:
+    """How many characters a delimiter cuts into numbers. The right one cuts the most."""
+    characters = 0
+    for row in without_comments(preview.rows[-_SCORED_ROWS:]):
+        if len(row.cells) > 1:
+            numbers = filter(looks_numeric, row.cells)
+            characters += sum(len("".join(number.split())) for number in numbers)
+    return characters / _SPACES_HANDICAP if preview.delimiter == SPACES else characters
+
+
+def _layout_by_name(
+    file: str, previews: list[_Preview], columns: Sequence[str], names: list[str]
+) -> Layout | None:
+    """The layout under a header that has all the names, if there is such a header."""
+    headers = {}
+    for preview in previews:
+        if found := find_header(preview.rows, names, preview.delimiter):
+            headers[preview.delimiter] = found
     if not headers:
-        raise _not_found(name, previews[ranked[0]], named, source.encoding)
+        return None
+    delimiter = _best_delimiter(previews, headers)
+    header = headers[delimiter]
+    width = len(header.cells)
+    positions = [column_position(file, header.cells, width, column) for column in columns]
+    titles = [column_name(header.cells, *place) for place in zip(columns, positions)]
+    return Layout(delimiter, header.line + 1, width, positions, titles)
+
+
+def _best_delimiter(previews: list[_Preview], headers: dict[str, Row]) -> str:
+    """Choose among the delimiters that give a header. The previews come best first."""
+    header_widths = {delimiter: len(header.cells) for delimiter, header in headers.items()}
+    splitting = [preview for preview in previews if header_widths.get(preview.delimiter, 0) > 1]
+    for preview in splitting:
+        if usual_width(preview.rows) == header_widths[preview.delimiter]:
+            return preview.delimiter
+    if splitting:
+        return splitting[0].delimiter
     # A header of one name fits any delimiter, and then a comma in the rows is a decimal comma.
-    split = [d for d in headers if len(headers[d][1]) > 1]
-    best = min(split, key=lambda d: _body(previews[d])[1] != len(headers[d][1]), default=None)
-    best = best or next((d for d in headers if d != ","), ",")
-    line, header = headers[best]
-    positions = [_position(name, header, len(header), column) for column in wanted]
-    return Layout(best, line + 1, len(header), positions, _names(header, wanted, positions))
+    return next((delimiter for delimiter in headers if delimiter != ","), ",")
 
 
-def _numeric_text(rows: list[Row]) -> int:
-    split = (cells for _, cells in rows[-300:] if len(cells) > 1 and not is_comment(cells))
-    return sum(len("".join(c.split())) for cells in split for c in cells if looks_numeric(c))
-
-
-def _key(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).lstrip("' ").split()).casefold()
-
-
-def _header_with(rows: list[Row], named: list[str], delimiter: str) -> Row | None:
-    """The first row that has all the names. A commented one counts only if no other does."""
-    keys, commented = set(map(_key, named)), None
-    for line, cells in rows:
-        if keys <= set(map(_key, cells)) and not is_comment(cells):
-            return line, cells
-        if is_comment(cells):
-            first = cells[0].lstrip("# ")
-            if not first and delimiter == SPACES:
-                cells = cells[1:]
-            elif _key(cells[0]) not in keys:
-                cells = [first, *cells[1:]]
-            if keys <= set(map(_key, cells)):
-                commented = line, cells
-    return commented
-
-
-def _position(name: str, header: list[str], width: int, column: str) -> int:
-    exact = [i for i, cell in enumerate(header) if cell.strip() == column.strip()]
-    matches = exact or [i for i, cell in enumerate(header) if _key(cell) == _key(column)]
-    if len(matches) > 1:
-        numbers = " and ".join(str(i + 1) for i in matches)
-        raise ValueError(f"{name}: columns {numbers} are all called {column!r}; give the number")
-    if matches:
-        return matches[0]
-    if not 1 <= int(column) <= width:
-        raise ValueError(f"{name} has no column {column}: its columns are numbered 1 to {width}")
-    return int(column) - 1
-
-
-def _names(header: list[str], wanted: Sequence[str], positions: list[int]) -> list[str]:
-    def name(column: str, position: int) -> str:
-        if not column.strip().isdecimal():
-            return column.strip()
-        return (header[position].strip() if header else "") or f"column{position + 1}"
-
-    return [name(column, position) for column, position in zip(wanted, positions)]
-
-
-def _body(rows: list[Row]) -> tuple[list[Row], int]:
-    """The rows that are not comments, and their usual width."""
-    body = [row for row in rows if not is_comment(row[1])]
-    widths = Counter(len(cells) for _, cells in body[::-1] if any(map(looks_numeric, cells)))
-    return body, widths.most_common(1)[0][0] if widths else 0
-
-
-def _by_number(name: str, delimiter: str, rows: list[Row], wanted: Sequence[str]) -> Layout:
-    body, width = _body(rows)
+def _layout_by_number(
+    file: str, preview: _Preview, columns: Sequence[str], form: TableFormat
+) -> Layout:
+    """The layout of a table that need not have a header."""
+    width = usual_width(preview.rows)
     if not width:
-        raise ValueError(f"{name} has no rows of numbers; is --delimiter needed?")
-    positions = [_position(name, [], width, column) for column in wanted]
-    full = [row for row in body if len(row[1]) >= width]
+        raise ValueError(f"{file} has no rows of numbers; is {form.spell('delimiter')} needed?")
+    positions = [column_position(file, [], width, column) for column in columns]
+
+    # The header, if any, is the last full row of words above the first wanted number.
+    full_rows = [row for row in without_comments(preview.rows) if len(row.cells) >= width]
     header: list[str] = []
-    first_line = full[0][0]
-    for line, cells in full:
-        if any(looks_numeric(cells[position]) for position in positions):
+    first_line = full_rows[0].line
+    for row in full_rows:
+        if has_number([row.cells[position] for position in positions]):
             break
-        if len(cells) == width and not any(map(looks_numeric, cells)):
-            header, first_line = cells, line + 1
-    return Layout(delimiter, first_line, width, positions, _names(header, wanted, positions))
-
-
-def _not_found(name: str, rows: list[Row], named: list[str], encoding: str) -> ValueError:
-    body, width = _body(rows)
-    keys = set(map(_key, named))
-    wide = [cells for _, cells in body[:50] if len(cells) >= width] or [rows[0][1]]
-    header = max(wide, key=lambda cells: len(keys & set(map(_key, cells))))
-    missing = next((c for c in named if _key(c) not in map(_key, header)), named[0])
-    if not keys & set(map(_key, header)) and any(map(looks_numeric, header)):
-        advice = f"it seems to have no header, so give the columns by number, 1 to {width}"
-    else:
-        names = [cell.strip() for cell in header]
-        close = difflib.get_close_matches(missing, names, 1)
-        advice = f"did you mean {close[0]!r}? " if close else ""
-        advice += "Its columns are: " + ", ".join(names[:20]) + ", ..." * (len(names) > 20)
-        if encoding == "cp1252":
-            advice += " (read as cp1252; --encoding sets another code page)"
-    return ValueError(f"{name} has no column {missing!r}; {advice}")
+        if len(row.cells) == width and not has_number(row.cells):
+            header, first_line = row.cells, row.line + 1
+    titles = [column_name(header, *place) for place in zip(columns, positions)]
+    return Layout(preview.delimiter, first_line, width, positions, titles)

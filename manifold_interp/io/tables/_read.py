@@ -1,139 +1,110 @@
-"""Reading columns of numbers from a table, with an account of everything that is left out."""
+"""Reading columns of numbers from a table, step by step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._core.arrays import Array
-from ._layout import Layout, find_layout, is_blank, is_comment
-from ._numbers import decimal_marks, is_sentinel, outlying_sentinels, parse_numbers
-from ._source import SPACES, Source, open_source
+from ._cells import read_cells
+from ._decimal_marks import decimal_marks
+from ._format import DecimalMark, TableFormat
+from ._layout import find_layout
+from ._numbers import parse_numbers
+from ._sentinels import is_sentinel, outlying_sentinels
+from ._source import open_source
+from ._table import Table
+
+_LONGITUDE, _LATITUDE = 0, 1  # their columns, in a table of places on a globe
+_MAX_LATITUDE = 90 + 1e-5  # A pole that has been through float32 may lie a little beyond 90.
+_MAX_LONGITUDE = 720  # Tracks may run on past 360 to avoid a jump; two turns are allowed.
+_STRAY_SHARE = 0.01  # of a column of latitudes, that may be codes for "no data" or typing errors
+_MAX_QUOTED = 40  # characters of a bad cell that a message shows
 
 
-@dataclass(frozen=True)
-class TableFormat:
-    """What the user has said about a file. Whatever is None is worked out."""
+def read_table(path: str, columns: Sequence[str], form: TableFormat, lonlat: bool = False) -> Table:
+    """Read columns of numbers from delimited text or an .xlsx workbook.
 
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    missing: tuple[float, ...] | None = None
-    """The codes for "no data"."""
-    max_bad: float | None = None
-    """The share of a column that may be unusable."""
+    Args:
+        path: The file, or "-" for standard input.
+        columns: Each wanted column's name, or its number counted from 1.
+        form: What is known about the file.
+        lonlat: Whether the first two columns are longitude and latitude in degrees.
 
+    Raises:
+        ValueError: If the file is ambiguous, or too much of it is unusable.
+    """
+    source = open_source(path, form)
+    layout = find_layout(source, columns, form)
+    cells = read_cells(source, layout, form)
+    marks = decimal_marks(path, layout, cells.columns, form)
 
-@dataclass
-class Table:
-    """The wanted columns of a file: NaN wherever a cell is unusable."""
-
-    file: str
-    names: list[str]
-    numbers: Array
-    lines: Array
-    positions: list[int]
-    notes: list[str] = field(default_factory=list)
-
-    def leave_out(self, column: int, mask: Array, what: str) -> None:
-        """Blank some cells of a column, and note it."""
-        if mask.any():
-            self.numbers[mask, column] = np.nan
-            self.notes.append(
-                f"{self.file}: left out {np.count_nonzero(mask)} cell(s) of "
-                f"{self.names[column]!r}, first on line {self.lines[mask][0]}: {what}"
-            )
-
-
-def read_table(path: str, wanted: Sequence[str], form: TableFormat, lonlat: bool = False) -> Table:
-    """Read columns by name or number. With `lonlat` the first two are degrees on a globe."""
-    source = open_source(path, form.encoding, form.sheet)
-    layout = find_layout(path, source, wanted, form.delimiter)
-    cells, lines, notes = _cells(path, source, layout, form)
-    table = Table(
-        path, layout.names, np.empty((len(lines), len(wanted))), lines, layout.positions, notes
-    )
-    marks = [form.decimal] * len(cells) if form.decimal else None
-    for column, mark in enumerate(
-        marks or decimal_marks(path, table.names, cells, layout.delimiter)
-    ):
-        numbers, words = parse_numbers(cells[column], mark)
-        table.numbers[:, column] = numbers
-        table.leave_out(column, np.isnan(numbers) & ~words, "empty, or marked as missing")
-        if words.any():
-            what = f"{cells[column][words.argmax()].strip()[:40]!r} is not a number"
-            if _much(words.sum(), len(words), form):
-                raise _mostly_bad(table, column, words, what)
-            table.leave_out(column, words, what)
+    numbers = np.empty((len(cells.lines), len(columns)))
+    table = Table(path, layout.names, numbers, cells.lines, layout.positions, cells.notes)
+    for column, (text, mark) in enumerate(zip(cells.columns, marks)):
+        _fill_column(table, column, text, mark, form)
+        is_degrees = lonlat and column in (_LONGITUDE, _LATITUDE)
         if form.missing is not None:
-            table.leave_out(column, np.isin(numbers, form.missing), "given in --missing")
-        elif not (lonlat and column < 2) and (codes := outlying_sentinels(numbers)).any():
-            what = f"{numbers[codes][0]:g} looks like a code for no data (--missing none keeps it)"
-            table.leave_out(column, codes, what)
+            is_code = np.isin(numbers[:, column], form.missing)
+            table.leave_out(column, is_code, f"given in {form.spell('missing')}")
+        elif not is_degrees:  # Degrees have a known range, which is a surer test.
+            _leave_out_likely_codes(table, column, form)
     if lonlat:
         _check_degrees(table, form)
-    for column, bad in enumerate(np.isnan(table.numbers).T):
-        if bad.sum() > 1 and bad.mean() > (0.499 if form.max_bad is None else form.max_bad):
-            raise _mostly_bad(table, column, bad, "no usable number")
+
+    for column, missing in enumerate(np.isnan(numbers).T):
+        if form.too_many_missing(missing.sum(), len(missing)):
+            raise _mostly_bad(table, column, missing, "no usable number", form)
     return table
 
 
-def _much(count: int, total: int, form: TableFormat) -> bool:
-    return count > 2 and count > total * (0.25 if form.max_bad is None else form.max_bad)
+def _fill_column(
+    table: Table, column: int, text: list[str], mark: DecimalMark, form: TableFormat
+) -> None:
+    parsed = parse_numbers(text, mark)
+    table.numbers[:, column] = parsed.numbers
+    is_empty = np.isnan(parsed.numbers) & ~parsed.is_word
+    table.leave_out(column, is_empty, "empty, or marked as missing")
+    if parsed.is_word.any():
+        first_word = text[parsed.is_word.argmax()].strip()
+        reason = f"{first_word[:_MAX_QUOTED]!r} is not a number"
+        if form.too_many_malformed(parsed.is_word.sum(), len(text)):
+            raise _mostly_bad(table, column, parsed.is_word, reason, form)
+        table.leave_out(column, parsed.is_word, reason)
 
 
-def _mostly_bad(table: Table, column: int, bad: Array, what: str) -> ValueError:
-    return ValueError(
-        f"{table.file}: {bad.sum()} of {len(bad)} cells of {table.names[column]!r} are unusable, "
-        f"first on line {table.lines[bad][0]}: {what}; check the column and --decimal, or allow "
-        "it with --max-bad 1"
-    )
-
-
-def _cells(
-    path: str, source: Source, layout: Layout, form: TableFormat
-) -> tuple[list[list[str]], Array, list[str]]:
-    """The text of the wanted columns, each row's line number, and notes on odd rows."""
-    columns: list[list[str]] = [[] for _ in layout.positions]
-    lines, ragged, commented = [], [], []
-    width = layout.width
-    for line, cells in source.rows(layout.delimiter):
-        if line < layout.first_line or is_blank(cells):
-            continue
-        if "#" in cells[0] and is_comment(cells):
-            commented += [line] * (len(cells) == width)
-            continue
-        if len(cells) != width:
-            # Extra cells, or too few between spaces, may have shifted the columns.
-            shifted = not is_blank(cells[width:]) or layout.delimiter == SPACES
-            ragged += [line] * shifted
-            cells = [""] * width if shifted else cells + [""] * width
-        lines.append(line)
-        for column, position in zip(columns, layout.positions):
-            column.append(cells[position])
-    notes = []
-    if ragged:
-        notes = [
-            f"{path}: {len(ragged)} row(s) do not have {width} cells, first on line {ragged[0]}"
-        ]
-        if _much(len(ragged), len(lines), form) or len(ragged) == len(lines):
-            raise ValueError(f"{notes[0]}; check the header, or give --delimiter")
-    if commented:
-        notes.append(f"{path}: {len(commented)} row(s) start with #, first on line {commented[0]}")
-    return columns, np.array(lines, int), notes
+def _leave_out_likely_codes(table: Table, column: int, form: TableFormat) -> None:
+    numbers = table.numbers[:, column]
+    is_code = outlying_sentinels(numbers)
+    if is_code.any():
+        first_code = numbers[is_code][0]
+        no_codes = form.spell("missing", ())
+        reason = f"{first_code:g} looks like a code for no data ({no_codes} keeps it)"
+        table.leave_out(column, is_code, reason)
 
 
 def _check_degrees(table: Table, form: TableFormat) -> None:
-    lon, lat = table.numbers[:, 0], table.numbers[:, 1]
-    outside = np.abs(lat) > 90 + 1e-5
-    unexplained = outside & ~is_sentinel(lat)
-    could_swap = np.count_nonzero(np.abs(lon) > 90) <= len(lon) / 100
-    if unexplained.any() and (could_swap or _much(unexplained.sum(), len(lat), form)):
+    """Leave out places that are not on the globe, or refuse columns that seem to be swapped."""
+    lon, lat = table.numbers[:, _LONGITUDE], table.numbers[:, _LATITUDE]
+    past_a_pole = np.abs(lat) > _MAX_LATITUDE
+    unexplained = past_a_pole & ~is_sentinel(lat)
+    lon_could_be_lat = np.count_nonzero(np.abs(lon) > 90) <= _STRAY_SHARE * len(lon)
+    too_many = form.too_many_malformed(unexplained.sum(), len(lat))
+    if unexplained.any() and (lon_could_be_lat or too_many):
         raise ValueError(
-            f"{table.file}, line {table.lines[unexplained][0]}: {table.names[1]!r} is "
+            f"{table.file}, line {table.lines[unexplained][0]}: {table.names[_LATITUDE]!r} is "
             f"{lat[unexplained][0]:g}, which is no latitude; the columns are probably swapped "
-            "(--coords takes longitude first; --missing names a code for no data)"
+            f"({form.spell('columns')} takes longitude first; {form.spell('missing')} names a "
+            "code for no data)"
         )
-    table.leave_out(1, outside, "not a latitude")
-    table.leave_out(0, np.abs(lon) > 720, "not a longitude")
+    table.leave_out(_LATITUDE, past_a_pole, "not a latitude")
+    table.leave_out(_LONGITUDE, np.abs(lon) > _MAX_LONGITUDE, "not a longitude")
+
+
+def _mostly_bad(
+    table: Table, column: int, bad: Array, reason: str, form: TableFormat
+) -> ValueError:
+    return ValueError(
+        f"{table.file}: {bad.sum()} of {len(bad)} cells of {table.names[column]!r} are unusable, "
+        f"first on line {table.lines[bad][0]}: {reason}; check the column and "
+        f"{form.spell('decimal')}, or allow it with {form.spell('max_bad', 1)}"
+    )

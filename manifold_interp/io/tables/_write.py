@@ -9,6 +9,9 @@ from ..._core.arrays import Array
 from ..._core.threads import blocks
 from .._output import replacing
 
+_CELLS_AT_ONCE = 2**18  # bounds the memory that the text takes
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
 
 def write_csv(path: str, names: Sequence[str], columns: Sequence[Array]) -> None:
     """Write a header and columns of numbers, with every digit. "-" is standard output."""
@@ -21,9 +24,15 @@ def write_csv(path: str, names: Sequence[str], columns: Sequence[Array]) -> None
 
 
 def _write(file: TextIO, names: Sequence[str], columns: Sequence[Array]) -> None:
-    # A spreadsheet would run a name that starts like a formula; the apostrophe keeps it text.
-    safe = ["'" * name.lstrip().startswith(("=", "+", "-", "@")) + name for name in names]
-    csv.writer(file, lineterminator="\n").writerow(safe)
-    for part in blocks(len(columns[0]), 2**18 // len(columns)):
-        cells = [map(repr, column[part].tolist()) for column in columns]
-        file.write("\n".join(map(",".join, zip(*cells))).replace("nan", "NaN") + "\n")
+    csv.writer(file, lineterminator="\n").writerow(map(_kept_as_text, names))
+    # Numbers need no quoting, and joining them is faster than the csv module.
+    for rows in blocks(len(columns[0]), _CELLS_AT_ONCE // len(columns)):
+        text_columns = [map(repr, column[rows].tolist()) for column in columns]
+        lines = map(",".join, zip(*text_columns))
+        text = "\n".join(lines) + "\n"
+        file.write(text.replace("nan", "NaN"))
+
+
+def _kept_as_text(name: str) -> str:
+    """A spreadsheet would run a name that starts like a formula; an apostrophe prevents that."""
+    return "'" + name if name.lstrip().startswith(_FORMULA_STARTS) else name

@@ -1,0 +1,66 @@
+"""The rows of an .xlsx workbook."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ._bytes import check_size
+from ._format import TableFormat
+from ._numbers import StoredNumber
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+
+
+class WorkbookSource:
+    """One sheet of a workbook."""
+
+    # A sheet has neither. These stand in, so that it is read just as text is.
+    delimiters: tuple[str, ...] = ("\t",)
+    encoding = "utf-8"
+
+    def __init__(self, name: str, data: bytes, form: TableFormat) -> None:
+        self.name = name
+        filled = {}
+        for sheet in _open_workbook(name, data).worksheets:
+            sheet.reset_dimensions()  # Some programs record a wrong size, which would cut rows off.
+            if any(any(row) for row in sheet.values):
+                filled[sheet.title] = sheet
+        title = form.sheet
+        if title is None and len(filled) == 1:
+            (title,) = filled
+        if title not in filled:
+            titles = ", ".join(filled) or "none"
+            raise ValueError(
+                f"{name}: choose a sheet with {form.spell('sheet')}; those with data are: {titles}"
+            )
+        self._sheet = filled[title]
+
+    def rows(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+        """The line number and the cells of every row, blank ones included."""
+        try:
+            for line, cells in enumerate(self._sheet.values, 1):
+                yield line, [_as_text(cell) for cell in cells]
+        except (zipfile.BadZipFile, SyntaxError) as error:  # Broken XML is a SyntaxError.
+            raise ValueError(f"{self.name} is damaged ({error})") from None
+
+
+def _open_workbook(name: str, data: bytes) -> "Workbook":
+    import openpyxl  # Reading text should not wait for it to load.
+
+    try:
+        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        check_size(name, sum(member.file_size for member in members))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles and extensions, which go unread.
+            return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
+        raise ValueError(f"{name} is not a readable .xlsx workbook ({error})") from None
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return StoredNumber(cell)
+    return "" if cell is None else str(cell)
