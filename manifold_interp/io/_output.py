@@ -10,17 +10,26 @@ from pathlib import Path
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | Path | None]) -> None:
     """Refuse, before any work is done, outputs that cannot be written or would destroy a file."""
-    taken = [(Path(path), "an input") for path in inputs if path and path != "-"]
-    for path in (Path(output) for output in outputs if output and output != "-"):
+    taken = [(path, "an input") for path in _files(inputs)]
+    for path in _files(outputs):
         if path.is_dir():
             raise ValueError(f"{path} is a folder; name a file to write")
         if not path.resolve().parent.is_dir():
             raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
         for other, role in taken:
-            linked = path.exists() and other.exists() and path.samefile(other)
-            if linked or path.resolve() == other.resolve():
+            if _same_file(path, other):
                 raise ValueError(f"{path} is also {role}; choose another name for the output")
         taken.append((path, "another output"))
+
+
+def _files(names: Iterable[str | Path | None]) -> list[Path]:
+    """The names that were given and are not "-", which is standard input or output."""
+    return [Path(name) for name in names if name and name != "-"]
+
+
+def _same_file(a: Path, b: Path) -> bool:
+    """Whether two paths lead to one file, also through a link. The file need not exist."""
+    return a.resolve() == b.resolve() or (a.exists() and b.exists() and a.samefile(b))
 
 
 @contextmanager
@@ -30,7 +39,9 @@ def replacing(path: str | Path) -> Iterator[Path]:
     if target.exists() and not target.is_file():  # A pipe or a device must stay what it is.
         yield target
         return
-    suffix, target = target.suffix, target.resolve()
+    suffix = target.suffix  # Writers choose the format by it.
+    target = target.resolve()  # A symbolic link stays one, and its file is replaced.
+    # In the same folder, because a rename is atomic only within one file system.
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{suffix}")
     try:
         yield temporary
@@ -39,7 +50,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
         os.replace(temporary, target)
     except OSError as error:
         if error.filename and Path(error.filename) == temporary:
-            error.filename = str(path)
+            error.filename = str(path)  # The user has never heard of the temporary name.
         raise
     finally:
         temporary.unlink(missing_ok=True)
