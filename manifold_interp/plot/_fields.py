@@ -2,15 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.arrays import Array
 from ._figure import literal, panels
 
 MAX_PANELS = 12
+_MAX_COLOURED_DOTS = 500  # More would hide the field, so they are drawn small and black.
+_MAX_TRUE_ASPECT = 3  # A map that is longer than this for its width is stretched to its panel.
+_BORDER_OPACITY = 0.6
+
+
+class Colours(TypedDict):
+    """A colour scale, as matplotlib's keyword arguments."""
+
+    cmap: str
+    vmin: float
+    vmax: float
 
 
 @dataclass
@@ -27,7 +39,7 @@ class Field:
         if self.period:
             self.at_samples = self.at_samples % self.period
 
-    def colours(self) -> dict[str, Any]:
+    def colours(self) -> Colours:
         """One scale for the grid and the samples."""
         if self.period:
             return {"cmap": "twilight", "vmin": 0, "vmax": self.period}
@@ -40,16 +52,18 @@ def curve(
     axis: Array, label: str, sites: Array, fields: Sequence[Field], cells: Array | None
 ) -> Figure:
     """Values along one coordinate."""
-    figure, axes = panels(len(fields), (9, 3.6), 1 if len(fields) < 4 else 2)
+    figure, axes = panels(len(fields), (9, 3.6), per_row=1 if len(fields) < 4 else 2)
     for ax, field in zip(axes, fields):
         size = np.clip(3000 / len(sites), 2, 25)
         ax.scatter(sites, field.at_samples, s=size, c="0.35", linewidths=0, label="samples")
         line = field.on_grid.copy()
         if field.period:  # No stroke across the picture where the angle wraps.
-            line[1:][np.abs(np.diff(line)) > field.period / 2] = np.nan
+            wraps = np.abs(np.diff(line)) > field.period / 2
+            line[1:][wraps] = np.nan
         ax.plot(axis, line, color="C3", label="interpolant")
         if cells is not None:
-            borders = ((axis[1:] + axis[:-1]) / 2)[cells[1:] != cells[:-1]]
+            midpoints = (axis[1:] + axis[:-1]) / 2
+            borders = midpoints[cells[1:] != cells[:-1]]
             ax.vlines(borders, 0, 1, transform=ax.get_xaxis_transform(), colors="0.8", zorder=0)
         ax.set(xlabel=literal(label), ylabel=literal(field.name))
         ax.legend(loc="upper right")
@@ -66,29 +80,24 @@ def surface(
 ) -> Figure:
     """Values over two coordinates, with the samples as dots. Grey is where there is no value."""
     x, y = grid
-    extent = (*_edges(x), *_edges(y))
-    figure, axes = panels(len(fields), (11, 5.3) if world else (7, 5.8), 1 + (len(fields) > 2))
+    left, right = _edges(x)
+    bottom, top = _edges(y)
+    extent = (left, right, bottom, top)
+    elongation = (right - left) / (top - bottom)
+    aspect = "equal" if 1 / _MAX_TRUE_ASPECT < elongation < _MAX_TRUE_ASPECT else "auto"
+    size = (11, 5.3) if world else (7, 5.8)
+    figure, axes = panels(len(fields), size, per_row=1 if len(fields) < 3 else 2)
     for ax, field in zip(axes, fields):
         colours = field.colours()
-        blend = "nearest" if field.period else "antialiased"
+        blend = "nearest" if field.period else "antialiased"  # Angles cannot be averaged plainly.
         image = ax.imshow(
             field.on_grid, origin="lower", extent=extent, interpolation=blend, **colours
         )
         if cells is not None:
-            border = np.zeros((*cells.shape, 4), np.float32)
-            border[:, 1:, 3] = cells[:, 1:] != cells[:, :-1]
-            border[1:, :, 3] += cells[1:] != cells[:-1]
-            ax.imshow(np.minimum(border, 0.6), origin="lower", extent=extent)
+            ax.imshow(_border_image(cells), origin="lower", extent=extent)
         known = ~np.isnan(field.at_samples)
-        site_x, site_y = sites[known].T
-        if known.sum() <= 500:
-            shown = field.at_samples[known]
-            ax.scatter(site_x, site_y, c=shown, s=22, edgecolors="w", linewidths=0.7, **colours)
-        else:
-            dots = {"markersize": np.clip(150 / known.sum() ** 0.5, 0.3, 2.5), "markeredgewidth": 0}
-            ax.plot(site_x, site_y, "o", color="k", alpha=0.55, rasterized=True, **dots)
-        ratio = (extent[1] - extent[0]) / (extent[3] - extent[2])
-        ax.set(xlim=extent[:2], ylim=extent[2:], aspect="equal" if 1 / 3 < ratio < 3 else "auto")
+        _draw_samples(ax, sites[known], field.at_samples[known], colours)
+        ax.set(xlim=(left, right), ylim=(bottom, top), aspect=aspect)
         ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]), facecolor="0.85")
         ax.set_title(f"{literal(field.name)}, from {known.sum():,} samples (dots)")
         if world:
@@ -97,6 +106,27 @@ def surface(
     return figure
 
 
+def _border_image(cells: Array) -> Array:
+    """An RGBA image that is dark where the cell changes, and clear elsewhere."""
+    on_border = np.zeros(cells.shape, bool)
+    on_border[:, 1:] = cells[:, 1:] != cells[:, :-1]
+    on_border[1:] |= cells[1:] != cells[:-1]
+    image = np.zeros((*cells.shape, 4), np.float32)
+    image[on_border, 3] = _BORDER_OPACITY
+    return image
+
+
+def _draw_samples(ax: Axes, sites: Array, values: Array, colours: Colours) -> None:
+    x, y = sites.T
+    if len(sites) <= _MAX_COLOURED_DOTS:
+        ax.scatter(x, y, c=values, s=22, edgecolors="w", linewidths=0.7, **colours)
+    else:
+        size = np.clip(150 / np.sqrt(len(sites)), 0.3, 2.5)  # points: the more, the smaller
+        ax.plot(x, y, "ko", alpha=0.55, markersize=size, markeredgewidth=0, rasterized=True)
+
+
 def _edges(centres: Array) -> tuple[float, float]:
-    half = (centres[-1] - centres[0]) / max(1, len(centres) - 1) / 2 or 0.5
-    return centres[0] - half, centres[-1] + half
+    """Where a row of even pixels starts and ends. A lone pixel is one unit wide."""
+    span = centres[-1] - centres[0]
+    pixel = span / (len(centres) - 1) if span else 1
+    return centres[0] - pixel / 2, centres[-1] + pixel / 2
