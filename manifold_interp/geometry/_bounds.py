@@ -1,131 +1,120 @@
-"""Cheap bounds that keep each sample's front local.
+"""An upper bound on each query's bandwidth, which is its distance to the nearest sample.
 
-One sweep from all samples bounds every query's bandwidth from above. A second, from all queries,
-gives each vertex its reach: a front that arrives there later than that matters to no query.
+One run of Dijkstra's algorithm along the edges, from all samples at once, serves every query.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import inlined, kernel
+from ._groups import Groups, group_by
 from ._heap import Heap, heap_arrays, pop, push
-from ._surface import Fans, Places, Surface, group_by
-from ._vectors import gap, row
+from ._surface import Fans, Places, Surface
+from ._vectors import chord, row
+
+
+class _Paths(NamedTuple):
+    """The shortest paths along edges to each vertex, from distinct samples, in no order."""
+
+    length: Array  # (vertex, slot); infinite in an empty slot
+    sample: Array  # (vertex, slot); -1 in an empty slot
 
 
 class BandwidthBound:
-    """Upper bounds on the distance to the nearest sample, by paths along edges."""
+    """Upper bounds on the distance to the nearest sample."""
 
-    def __init__(self, surface: Surface, samples: Places, ranks: int) -> None:
-        """With two `ranks`, a vertex knows two samples, so a query may do without one."""
+    def __init__(self, surface: Surface, samples: Places, can_skip: bool) -> None:
+        """With `can_skip`, each vertex knows two samples, so that a query may do without one."""
         count = len(surface.vertices)
-        self._vertices, self._samples = surface.vertices, samples
-        self._by_corner = group_by(samples.corners[:, 0], count)
-        self._paths = np.full((count, ranks), np.inf), np.full((count, ranks), -1)
-        _sweep(tuple(surface.fans), tuple(samples), *self._paths, heap_arrays(count * ranks))
+        slots = 2 if can_skip else 1
+        self._vertices = surface.vertices
+        self._samples = samples
+        self._samples_by_corner = group_by(samples.corners[:, 0], count)
+        self._paths = _Paths(np.full((count, slots), np.inf), np.full((count, slots), -1))
+        heap = heap_arrays(count * slots)
+        _find_paths(tuple(surface.fans), tuple(samples), tuple(self._paths), heap)
 
     def __call__(self, queries: Places, skip: Array) -> Array:
-        """A bound for each query; infinite if its piece of the surface has no sample."""
+        """A bound for each query; infinite if its piece of the surface has no sample.
+
+        `skip` has, for each query, one sample to ignore, or -1.
+        """
         bounds = np.empty(len(skip))
-        known = self._vertices, tuple(self._samples), *self._by_corner, *self._paths
-        _bound(*known, tuple(queries), skip, bounds)
+        _bound_queries(
+            self._vertices,
+            tuple(self._samples),
+            tuple(self._samples_by_corner),
+            tuple(self._paths),
+            tuple(queries),
+            skip,
+            bounds,
+        )
         return bounds
 
 
-def vertex_reach(surface: Surface, queries: Places, radii: Array) -> Array:
-    """For each vertex y, about the largest radius(x) - |x - y| over the queries x."""
-    count = len(surface.vertices)
-    reach, owner = np.full(count, -np.inf), np.empty(count, int)
-    _spread(tuple(surface.fans), tuple(queries), radii, reach, owner, heap_arrays(count))
-    return reach
-
-
 @inlined
-def _offer(
-    paths: Array, owners: Array, heap: Heap, size: int, vertex: int, sample: int, path: float
-) -> int:
-    """Keep a path if it is among the shortest, from distinct samples, to its vertex."""
-    ranks = paths.shape[1]
-    rank = 0 if paths[vertex, 0] >= paths[vertex, -1] else ranks - 1
-    for other in range(ranks):
-        if owners[vertex, other] == sample:
-            rank = other
-    if path >= paths[vertex, rank]:
-        return size
-    paths[vertex, rank], owners[vertex, rank] = path, sample
-    return push(heap, size, vertex * ranks + rank, path)
+def _offer(paths: _Paths, heap: Heap, queued: int, vertex: int, sample: int, length: float) -> int:
+    """Keep and queue a path if it is among the shortest to its vertex. Returns the heap's size."""
+    # It competes with the path from the same sample if there is one, and else with the longest.
+    slots = paths.length.shape[1]
+    slot = 0 if paths.length[vertex, 0] >= paths.length[vertex, -1] else slots - 1
+    for other in range(slots):
+        if paths.sample[vertex, other] == sample:
+            slot = other
+    if length >= paths.length[vertex, slot]:
+        return queued
+    paths.length[vertex, slot] = length
+    paths.sample[vertex, slot] = sample
+    return push(heap, queued, vertex * slots + slot, length)
 
 
 @kernel
-def _sweep(
-    fan_fields: tuple, sample_fields: tuple, paths: Array, owners: Array, queue: tuple
+def _find_paths(
+    fan_fields: tuple, sample_fields: tuple, path_fields: tuple, heap_fields: tuple
 ) -> None:
-    fans, samples, heap, size = Fans(*fan_fields), Places(*sample_fields), Heap(*queue), 0
+    fans, samples = Fans(*fan_fields), Places(*sample_fields)
+    paths, heap = _Paths(*path_fields), Heap(*heap_fields)
+    queued = 0
     for sample in range(len(samples.xyz)):
         for corner in samples.corners[sample]:
-            path = gap(row(samples.xyz, sample), row(fans.vertices, corner))
-            size = _offer(paths, owners, heap, size, np.int64(corner), sample, path)
-    while size:
-        item, size = pop(heap, size)
-        vertex, rank = divmod(item, paths.shape[1])
+            length = chord(row(samples.xyz, sample), row(fans.vertices, corner))
+            queued = _offer(paths, heap, queued, np.int64(corner), sample, length)
+    while queued:
+        item, queued = pop(heap, queued)
+        vertex, slot = divmod(item, paths.length.shape[1])
         for entry in range(fans.start[vertex], fans.start[vertex + 1]):
             for side in range(2):
-                path, onward = (
-                    paths[vertex, rank] + fans.sides[entry, side],
-                    fans.others[entry, side],
-                )
-                size = _offer(
-                    paths, owners, heap, size, np.int64(onward), owners[vertex, rank], path
-                )
+                neighbour = np.int64(fans.others[entry, side])
+                length = paths.length[vertex, slot] + fans.sides[entry, side]
+                queued = _offer(paths, heap, queued, neighbour, paths.sample[vertex, slot], length)
 
 
 @kernel
-def _bound(
+def _bound_queries(
     vertices: Array,
     sample_fields: tuple,
-    start: Array,
-    members: Array,
-    paths: Array,
-    owners: Array,
+    group_fields: tuple,
+    path_fields: tuple,
     query_fields: tuple,
     skip: Array,
     bounds: Array,
 ) -> None:
     samples, queries = Places(*sample_fields), Places(*query_fields)
+    by_corner, paths = Groups(*group_fields), _Paths(*path_fields)
     for i in range(len(bounds)):
-        x, best = row(queries.xyz, i), np.inf
+        query = row(queries.xyz, i)
+        best = np.inf
+        # By way of a corner of the query's face.
         for corner in queries.corners[i]:
-            for rank in range(paths.shape[1]):
-                if owners[corner, rank] != skip[i]:
-                    best = min(best, paths[corner, rank] + gap(x, row(vertices, corner)))
+            to_corner = chord(query, row(vertices, corner))
+            for slot in range(paths.length.shape[1]):
+                if paths.sample[corner, slot] != skip[i]:
+                    best = min(best, paths.length[corner, slot] + to_corner)
+        # Straight to a sample in the same face.
         first = queries.corners[i, 0]
-        for sample in members[start[first] : start[first + 1]]:  # Straight within its own face.
+        for sample in by_corner.members[by_corner.start[first] : by_corner.start[first + 1]]:
             if sample != skip[i] and row(samples.corners, sample) == row(queries.corners, i):
-                best = min(best, gap(x, row(samples.xyz, sample)))
+                best = min(best, chord(query, row(samples.xyz, sample)))
         bounds[i] = best
-
-
-@kernel
-def _spread(
-    fan_fields: tuple, query_fields: tuple, radii: Array, reach: Array, owner: Array, queue: tuple
-) -> None:
-    # Queries are handed on along edges but measured in straight lines, since a path along edges
-    # can be far longer than the geodesic and would cut fronts off too soon.
-    fans, queries, heap, size = Fans(*fan_fields), Places(*query_fields), Heap(*queue), 0
-    for i in range(len(radii)):
-        for corner in queries.corners[i]:
-            left = radii[i] - gap(row(queries.xyz, i), row(fans.vertices, corner))
-            if left > reach[corner]:
-                reach[corner], owner[corner] = left, i
-                size = push(heap, size, corner, -left)
-    while size:
-        vertex, size = pop(heap, size)
-        i = owner[vertex]
-        if reach[vertex] + fans.margin[vertex] < 0:
-            continue
-        for entry in range(fans.start[vertex], fans.start[vertex + 1]):
-            for onward in fans.others[entry]:
-                left = radii[i] - gap(row(queries.xyz, i), row(fans.vertices, onward))
-                if left > reach[onward]:
-                    reach[onward], owner[onward] = left, i
-                    size = push(heap, size, onward, -left)

@@ -9,10 +9,15 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.jit import kernel
 from .._core.threads import blocks, run_streams
-from ._front import Front, clear, front_arrays, march, pull, read_off
+from ._front import Front, clear, march, new_workspace, sources_per_block
+from ._groups import Groups, group_by
 from ._heap import Heap
-from ._surface import Fans, Places, Surface, group_by
+from ._surface import Fans, Places, Surface
 from ._vectors import put, row
+from ._within_face import distance_at, empty_logs, log_at
+
+_MIN_BLOCKS = 16  # so that even a few sources are shared among the threads
+_SPARE_HITS = 2**18  # A thread's buffer holds this many, beyond the most that one source can give.
 
 
 class Hits(NamedTuple):
@@ -21,7 +26,7 @@ class Hits(NamedTuple):
     source: Array
     target: Array
     distance: Array
-    pulls: Array  # (pair, 3), or (pair, 0) if they were not asked for
+    logs: Array  # (pair, 3): of the source, at the target; (pair, 0) if they were not asked for
 
 
 class TooManyHits(Exception):
@@ -31,89 +36,125 @@ class TooManyHits(Exception):
         self.factor = factor
 
 
+class _Part(NamedTuple):
+    """The hits of some consecutive sources."""
+
+    first_source: int
+    source_count: int
+    hits: Hits
+
+
 class Gatherer:
     """Finds the pairs in which the distance is at most the source's radius plus the target's."""
 
     def __init__(
-        self, surface: Surface, targets: Places, radii: Array, reach: Array, pulls: bool
+        self, surface: Surface, targets: Places, radii: Array, reach: Array, with_logs: bool
     ) -> None:
         """`reach` bounds, at each vertex, what is left of any target's radius."""
-        self._surface, self._width = surface, 3 * pulls
-        by_corner = group_by(targets.corners[:, 0], len(surface.vertices))
-        self._targets = tuple(targets), radii, *by_corner, reach
-        self._room = len(radii) + 2**18
-        self._memory = threading.local()
+        self._surface = surface
+        self._targets = targets
+        self._target_radii = radii
+        self._targets_by_corner = group_by(targets.corners[:, 0], len(surface.vertices))
+        self._reach = reach
+        self._with_logs = with_logs
+        self._per_thread = threading.local()
 
     def run(
         self, sources: Places, chosen: Array, radii: Array, workers: int, limit: float = np.inf
     ) -> list[Hits]:
-        """The hits of the chosen sources, in their order."""
-        found: dict[int, Hits] = {}
-        lock, totals = threading.Lock(), [0, 0]
+        """The hits of the chosen sources, in their order. Raises `TooManyHits` past `limit`."""
+        parts: list[_Part] = []
+        hit_count = sources_done = 0
+        lock = threading.Lock()
 
-        def keep(item: tuple[int, int, Hits]) -> None:
-            first, done, found[item[0]] = item
+        def keep(part: _Part) -> None:
+            nonlocal hit_count, sources_done
             with lock:
-                totals[0] += len(found[first].source)
-                totals[1] += done
-                if totals[0] > limit:
-                    raise TooManyHits(totals[0] / limit * len(chosen) / totals[1])
+                parts.append(part)
+                hit_count += len(part.hits.source)
+                sources_done += part.source_count
+                if hit_count > limit:
+                    raise TooManyHits(hit_count / limit * len(chosen) / sources_done)
 
-        # A block is about a tenth of a second even if every front covers the whole surface.
-        size = min(max(1, 10**6 // len(self._surface.vertices)), len(chosen) // 16 + 1)
-        parts = blocks(len(chosen), size)
-        run_streams([self._stream(sources, chosen, radii, part) for part in parts], keep, workers)
-        return [found[first] for first in sorted(found)]
+        size = min(sources_per_block(self._surface), len(chosen) // _MIN_BLOCKS + 1)
+        streams = [self._stream(sources, chosen, radii, b) for b in blocks(len(chosen), size)]
+        run_streams(streams, keep, workers)
+        parts.sort(key=lambda part: part.first_source)
+        return [part.hits for part in parts]
 
     def _stream(
-        self, sources: Places, chosen: Array, radii: Array, part: slice
-    ) -> Iterator[tuple[int, int, Hits]]:
-        memory, room, first = self._memory, self._room, part.start
-        if not hasattr(memory, "front"):
-            memory.front = front_arrays(self._surface)
-            indices = np.empty(room, np.int32), np.empty(room, np.int32)
-            memory.hits = *indices, np.empty(room), np.empty((room, self._width))
-        while first < part.stop:
-            work = tuple(sources), chosen[first : part.stop], radii[first : part.stop]
-            fans = tuple(self._surface.fans)
-            done, used = _gather(fans, *memory.front, *work, *self._targets, memory.hits)
-            yield first, done, Hits(*(field[:used].copy() for field in memory.hits))
-            first += done
+        self, sources: Places, chosen: Array, radii: Array, block: slice
+    ) -> Iterator[_Part]:
+        """The hits of a block of the chosen sources, one full buffer at a time."""
+        memory = self._per_thread
+        if not hasattr(memory, "workspace"):
+            memory.workspace = new_workspace(self._surface)
+            memory.buffer = self._new_buffer()
+        first = block.start
+        while first < block.stop:
+            source_count, hit_count = _gather(
+                tuple(self._surface.fans),
+                memory.workspace.front,
+                memory.workspace.heap,
+                tuple(sources),
+                chosen[first : block.stop],
+                radii[first : block.stop],
+                tuple(self._targets),
+                self._target_radii,
+                tuple(self._targets_by_corner),
+                self._reach,
+                tuple(memory.buffer),
+            )
+            hits = Hits(*(field[:hit_count].copy() for field in memory.buffer))
+            yield _Part(first, source_count, hits)
+            first += source_count
+
+    def _new_buffer(self) -> Hits:
+        size = len(self._target_radii) + _SPARE_HITS
+        return Hits(
+            source=np.empty(size, np.int32),
+            target=np.empty(size, np.int32),
+            distance=np.empty(size),
+            logs=empty_logs(size, self._with_logs),
+        )
 
 
 @kernel
 def _gather(
     fan_fields: tuple,
     front_fields: tuple,
-    queue: tuple,
+    heap_fields: tuple,
     source_fields: tuple,
     chosen: Array,
     source_radii: Array,
     target_fields: tuple,
     target_radii: Array,
-    start: Array,
-    members: Array,
+    group_fields: tuple,
     reach: Array,
     hit_fields: tuple,
 ) -> tuple[int, int]:
     """Returns how many sources it had room for, and how many hits they gave."""
-    fans, front, heap = Fans(*fan_fields), Front(*front_fields), Heap(*queue)
-    sources, targets, hits = Places(*source_fields), Places(*target_fields), Hits(*hit_fields)
+    fans, front, heap = Fans(*fan_fields), Front(*front_fields), Heap(*heap_fields)
+    sources, targets = Places(*source_fields), Places(*target_fields)
+    by_corner, hits = Groups(*group_fields), Hits(*hit_fields)
+    with_logs = hits.logs.shape[1] > 0
     used = 0
     for done in range(len(chosen)):
-        if used + len(members) > len(hits.source):
+        if used + len(target_radii) > len(hits.source):  # The next source might hit every target.
             return done, used
         source, radius = chosen[done], source_radii[done]
         origin = row(sources.xyz, source)
-        count = march(fans, front, heap, sources, source, reach, radius)
-        for vertex in front.touched[:count]:
-            for target in members[start[vertex] : start[vertex + 1]]:
-                distance, straight = read_off(fans, front, origin, targets, target)
+        touched = march(fans, front, heap, sources, source, reach, radius)
+        for vertex in front.touched[:touched]:
+            for target in by_corner.members[by_corner.start[vertex] : by_corner.start[vertex + 1]]:
+                distance, is_straight = distance_at(fans, front, origin, targets, target)
                 if distance <= radius + target_radii[target]:
-                    hits.source[used], hits.target[used] = source, target
+                    hits.source[used] = source
+                    hits.target[used] = target
                     hits.distance[used] = distance
-                    if hits.pulls.shape[1]:
-                        put(hits.pulls, used, pull(fans, front, origin, targets, target, straight))
+                    if with_logs:
+                        log = log_at(fans, front, origin, targets, target, is_straight)
+                        put(hits.logs, used, log)
                     used += 1
-        clear(front, count)
+        clear(front, touched)
     return len(chosen), used

@@ -9,11 +9,11 @@ from .._core.jit import inlined
 
 
 class Heap(NamedTuple):
-    """A binary heap. Its size is kept by the caller."""
+    """A binary heap. Its size is kept by the caller, where it can stay in a register."""
 
-    keys: Array
-    items: Array
-    slots: Array  # where each item is, or -1
+    keys: Array  # by slot
+    items: Array  # by slot
+    slots: Array  # by item: where it is, or -1
 
 
 def heap_arrays(count: int) -> tuple[Array, Array, Array]:
@@ -23,7 +23,14 @@ def heap_arrays(count: int) -> tuple[Array, Array, Array]:
 
 @inlined
 def _place(heap: Heap, slot: int, key: float, item: int) -> None:
-    heap.keys[slot], heap.items[slot], heap.slots[item] = key, item, slot
+    heap.keys[slot] = key
+    heap.items[slot] = item
+    heap.slots[item] = slot
+
+
+@inlined
+def _parent(slot: int) -> int:
+    return (slot - 1) >> 1
 
 
 @inlined
@@ -31,9 +38,10 @@ def push(heap: Heap, size: int, item: int, key: float) -> int:
     """Add an item, or lower its key. Returns the new size."""
     slot = np.int64(heap.slots[item])
     if slot < 0:
-        slot, size = np.int64(size), size + 1
-    while slot and heap.keys[(slot - 1) >> 1] > key:
-        parent = (slot - 1) >> 1
+        slot = np.int64(size)
+        size += 1
+    while slot and heap.keys[_parent(slot)] > key:
+        parent = _parent(slot)
         _place(heap, slot, heap.keys[parent], heap.items[parent])
         slot = parent
     _place(heap, slot, key, item)
@@ -43,11 +51,15 @@ def push(heap: Heap, size: int, item: int, key: float) -> int:
 @inlined
 def pop(heap: Heap, size: int) -> tuple[int, int]:
     """Remove the item with the least key. Returns it and the new size."""
-    top, size = heap.items[0], size - 1
-    key, item, slot = heap.keys[size], heap.items[size], 0
+    top = heap.items[0]
+    size -= 1
+    key, item = heap.keys[size], heap.items[size]  # The last item sinks from the top to its place.
+    slot = 0
     while 2 * slot + 1 < size:
         child = 2 * slot + 1
-        child += heap.keys[child + 1] < heap.keys[child]  # At worst this reads the moving item.
+        # Take the smaller child without a branch, which would be mispredicted half the time.
+        # If there is no second child, this reads the sinking item, and that does no harm.
+        child += heap.keys[child + 1] < heap.keys[child]
         if heap.keys[child] >= key:
             break
         _place(heap, slot, heap.keys[child], heap.items[child])

@@ -1,4 +1,10 @@
-"""The neighbour search on a surface: each sample's front runs just as far as some query needs."""
+"""The neighbour search on a surface: each sample's front runs just as far as some query needs.
+
+1. Bound each query's bandwidth, and so the radius in which it needs samples (`_bounds`).
+2. Work out from those radii how far a front may run at each vertex (`_reach`).
+3. March a front from each sample, and note the queries that it meets (`_gather`).
+4. Sort those pairs by query (`_regroup`).
+"""
 
 from collections.abc import Iterator
 
@@ -6,59 +12,77 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._core.arrays import Array
-from .._core.jit import kernel
 from .._core.threads import blocks
-from ..search._base import Batch, Request, Search, closest_pairs, select_pairs
+from ..search._base import Batch, Request, Search, closest_pairs
 from ..search._ordering import spatial_order
-from ._bounds import BandwidthBound, vertex_reach
+from ._bounds import BandwidthBound
 from ._gather import Gatherer, Hits, TooManyHits
 from ._locate import Locator
+from ._reach import vertex_reach
+from ._regroup import batches_by_query
 from ._surface import Places, Surface
 
 PAIRS_AT_ONCE = 2**25
 """Bounds the memory, at 28 bytes a pair. Queries that need more are taken in several passes."""
-_PAIRS_PER_BATCH = 2**17
+_MEMORY_WITH_LOGS = 3  # times that of a pair without its logarithm, rounded up
+_EXPECTED_PAIRS_PER_QUERY = 64  # sets the size of the first passes
+_SPLIT_SAFETY = 1.2  # A pass that overflows is cut finer than estimated, so as not to fail again.
+
+_MIN_REACH = 2  # in bandwidths: a front squeezed into a thin corridor loses accuracy
+_ROUND_OFF_ALLOWANCE = 1 + 1e-6  # keeps a sample that lies exactly on the radius
+
+# In the search for the k closest samples, a front first runs a little past the straight line to
+# the kth, since the geodesic is never shorter, and grows until it has met enough of them.
+_FIRST_DETOUR = 1.1
+_LEAST_RADIUS = 1e-3  # of the margin: a radius of zero could never grow
+_RADIUS_GROWTH = 1.6
 
 
 class SurfaceSearch(Search):
     """Samples on a triangulated surface."""
 
     def __init__(self, surface: Surface, locate: Locator, samples: Places) -> None:
-        self._surface, self._locate, self._samples = surface, locate, samples
-        self._bounds: dict[int, BandwidthBound] = {}
+        self._surface = surface
+        self._locate = locate
+        self._samples = samples
+        self._bounds: dict[bool, BandwidthBound] = {}  # by whether queries can skip a sample
 
     def extended(self, points: Array) -> Search:
-        new = self._locate(points[len(self._samples.xyz) :])
-        samples = Places(*map(np.concatenate, zip(self._samples, new)))
-        return SurfaceSearch(self._surface, self._locate, samples)
+        added = self._locate(points[len(self._samples.xyz) :])
+        return SurfaceSearch(self._surface, self._locate, self._samples.followed_by(added))
 
     def closest(self, sites: Array, k: int, workers: int) -> tuple[Array, Array]:
         surface, samples = self._surface, self._samples
-        pieces = surface.pieces[samples.corners[:, 0]]
-        available = np.minimum(np.bincount(pieces)[pieces[sites]], k)
-        # Fronts start at the straight-line distance, which is never longer, and grow if they must.
-        chords = cKDTree(samples.xyz).query(samples.xyz[sites], [min(k, len(pieces))])[0][:, 0]
-        radii = 1.1 * chords + 1e-3 * surface.fans.margin[samples.corners[sites, 0]]
-        gatherer = Gatherer(
-            surface, samples, np.zeros(len(pieces)), np.zeros(len(surface.vertices)), False
-        )
-        members, distances = np.empty((len(sites), k), int), np.empty((len(sites), k))
-        position, waiting = np.empty(len(pieces), int), np.arange(len(sites))
+        count = len(samples.xyz)
+        piece = surface.piece_of(samples)
+        samples_on_piece = np.bincount(piece)
+        available = np.minimum(samples_on_piece[piece[sites]], k)
+        radii = self._first_radii(sites, min(k, count))
+        no_radii, no_reach = np.zeros(count), np.zeros(len(surface.vertices))
+        gatherer = Gatherer(surface, samples, no_radii, no_reach, with_logs=False)
+
+        members = np.empty((len(sites), k), int)
+        distances = np.empty((len(sites), k))
+        position = np.empty(count, int)  # of a sample, among the waiting sites
+        waiting = np.arange(len(sites))
         while len(waiting):
-            position[sites[waiting]] = np.arange(len(waiting))
-            hits = Hits(
-                *map(
-                    np.concatenate,
-                    zip(*gatherer.run(samples, sites[waiting], radii[waiting], workers)),
-                )
+            sources = sites[waiting]
+            position[sources] = np.arange(len(sources))
+            parts = gatherer.run(samples, sources, radii[waiting], workers)
+            hits = Hits(*(np.concatenate(field) for field in zip(*parts)))
+            members[waiting], distances[waiting] = closest_pairs(
+                sources, position[hits.source], hits.target, hits.distance, k
             )
-            found = closest_pairs(
-                sites[waiting], position[hits.source], hits.target, hits.distance, k
-            )
-            members[waiting], distances[waiting] = found
-            waiting = waiting[(found[0] >= 0).sum(axis=1) < available[waiting]]
-            radii *= 1.6
+            found = np.count_nonzero(members[waiting] >= 0, axis=1)
+            waiting = waiting[found < available[waiting]]
+            radii *= _RADIUS_GROWTH
         return members, distances
+
+    def _first_radii(self, sites: Array, k: int) -> Array:
+        samples = self._samples
+        to_kth, _ = cKDTree(samples.xyz).query(samples.xyz[sites], [k])
+        margin = self._surface.fans.margin[samples.corners[sites, 0]]
+        return _FIRST_DETOUR * to_kth[:, 0] + _LEAST_RADIUS * margin
 
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         # One stream, because the work that threads can share is by sample and not by query.
@@ -66,66 +90,39 @@ class SurfaceSearch(Search):
 
     def _stream(self, request: Request) -> Iterator[Batch]:
         queries = self._locate(request.queries, request.workers)
-        ranks = 1 if request.skip is None else 2
-        if ranks not in self._bounds:
-            self._bounds[ranks] = BandwidthBound(self._surface, self._samples, ranks)
-        skip = np.full(len(queries.xyz), -1) if request.skip is None else request.skip.astype(int)
-        bound = self._bounds[ranks](queries, skip)
-        # At least twice the bandwidth: a front squeezed into a thin corridor loses accuracy.
-        radii = np.minimum(bound, request.max_distance) * max(request.reach, 2) * (1 + 1e-6)
+        bound = self._bandwidth_bound(queries, request.skip)
+        bandwidth = np.minimum(bound, request.max_distance)
+        radii = bandwidth * max(request.reach, _MIN_REACH) * _ROUND_OFF_ALLOWANCE
+
+        # A pass takes queries that lie close together, so that it needs few of the samples.
         order = spatial_order(queries.xyz, request.workers)
         order = order[np.isfinite(bound[order])]
-        waiting = [order[part] for part in blocks(len(order), PAIRS_AT_ONCE // 64)]
-        while waiting:
-            rows = waiting.pop()
+        pass_size = PAIRS_AT_ONCE // _EXPECTED_PAIRS_PER_QUERY
+        passes = [order[block] for block in blocks(len(order), pass_size)]
+        while passes:
+            rows = passes.pop()
             try:
                 hits = self._hits(request, queries.take(rows), radii[rows])
             except TooManyHits as excess:
-                waiting += np.array_split(rows, min(len(rows), int(1.2 * excess.factor) + 1))
+                parts = int(_SPLIT_SAFETY * excess.factor) + 1
+                passes += np.array_split(rows, min(len(rows), parts))
                 continue
-            yield from _batches(request, rows, hits)
+            yield from batches_by_query(request, rows, hits)
+
+    def _bandwidth_bound(self, queries: Places, skip: Array | None) -> Array:
+        can_skip = skip is not None
+        if can_skip not in self._bounds:
+            self._bounds[can_skip] = BandwidthBound(self._surface, self._samples, can_skip)
+        skipped = np.full(len(queries.xyz), -1) if skip is None else skip.astype(int)
+        return self._bounds[can_skip](queries, skipped)
 
     def _hits(self, request: Request, queries: Places, radii: Array) -> list[Hits]:
+        """Every pair of a query and a sample within its radius."""
         surface, samples = self._surface, self._samples
         reach = vertex_reach(surface, queries, radii)
-        needed = np.flatnonzero((reach + surface.fans.margin >= 0)[samples.corners].any(axis=1))
-        limit = max(PAIRS_AT_ONCE // (3 if request.pulls else 1), len(needed))
+        within_reach = reach + surface.fans.margin >= 0
+        needed = np.flatnonzero(within_reach[samples.corners].any(axis=1))
+        limit = PAIRS_AT_ONCE // _MEMORY_WITH_LOGS if request.pulls else PAIRS_AT_ONCE
+        limit = max(limit, len(needed))  # A single query must fit, since it cannot be split.
         gatherer = Gatherer(surface, queries, radii, reach, request.pulls)
         return gatherer.run(samples, needed, np.zeros(len(needed)), request.workers, limit)
-
-
-def _batches(request: Request, rows: Array, hits: list[Hits]) -> Iterator[Batch]:
-    """Regroup hits from source order into query order."""
-    start = np.zeros(len(rows) + 1, int)
-    for part in hits:
-        np.add.at(start[1:], part.target, 1)
-    total = np.cumsum(start, out=start)[-1]
-    sample, distance = np.empty(total, np.int32), np.empty(total)
-    pulls, cursor = np.empty((total, 3 * request.pulls)), start.copy()
-    while hits:
-        _deal(*hits.pop(0), cursor, sample, distance, pulls)
-    cuts = np.unique(np.searchsorted(start, np.arange(0, total, _PAIRS_PER_BATCH)))
-    for first, stop in zip(cuts, [*cuts[1:], len(rows)]):
-        span = slice(start[first], start[stop])
-        query = np.repeat(rows[first:stop], np.diff(start[first : stop + 1]))
-        wanted = pulls[span] if request.pulls else None
-        yield select_pairs(request, query, sample[span].astype(int), distance[span], wanted)
-
-
-@kernel
-def _deal(
-    source: Array,
-    target: Array,
-    distance: Array,
-    pulls: Array,
-    cursor: Array,
-    to_sample: Array,
-    to_distance: Array,
-    to_pulls: Array,
-) -> None:
-    for j in range(len(source)):
-        slot = cursor[target[j]]
-        cursor[target[j]] += 1
-        to_sample[slot], to_distance[slot] = source[j], distance[j]
-        for axis in range(pulls.shape[1]):
-            to_pulls[slot, axis] = pulls[j, axis]

@@ -1,4 +1,8 @@
-"""A clean triangulation, in the arrays that the surface kernels read."""
+"""A clean triangulation, in the arrays that the surface kernels read.
+
+Kernels take `Fans`, `Places` and the like as plain tuples and name the fields again inside,
+because numba is much slower to recognise a named tuple at each call.
+"""
 
 from typing import NamedTuple
 
@@ -8,11 +12,15 @@ from scipy.sparse import coo_array, csgraph
 from .._core.arrays import Array, length
 from ..search._ordering import spatial_order
 
+# The distance in a face is read from its corners, which are reached from their own neighbours.
+_MARGIN_IN_EDGES = 2
+_NEGLIGIBLE_AREA = 1e-12  # over the square of the edges nearby: such a face has no reliable plane
+
 
 class Fans(NamedTuple):
-    """The triangles around each vertex A: entries `start[A]:start[A + 1]`."""
+    """The fan of triangles ABC around each vertex A: the entries `start[A]:start[A + 1]`."""
 
-    vertices: Array
+    vertices: Array  # (vertex, xyz)
     start: Array
     others: Array  # (entry, 2): the other corners, B and C
     sides: Array  # (entry, 3): the lengths of AB, AC and BC
@@ -30,27 +38,58 @@ class Places(NamedTuple):
         """Some of the points."""
         return Places(*(np.ascontiguousarray(field[rows]) for field in self))
 
+    def followed_by(self, more: "Places") -> "Places":
+        """These points, and then some more."""
+        return Places(*(np.concatenate(fields) for fields in zip(self, more)))
+
 
 class Surface:
-    """Triangles that share their vertices, with no vertex unused and no face repeated."""
+    """Triangles that share their vertices, with no vertex unused and no face repeated.
+
+    Attributes:
+        vertices: (vertex, xyz), in an order of their own.
+        faces: (face, 3), as rows of `vertices`.
+        fans: The triangles around each vertex.
+        pieces: For each vertex, the number of its connected piece.
+        areas: The area of each face.
+        solid: The faces that can hold a point. The others have no area, and only pass fronts on.
+    """
 
     def __init__(self, vertices: Array, faces: Array) -> None:
         order = spatial_order(vertices, 1)  # Fronts run much faster through neighbouring memory.
-        self.vertices, self.faces = vertices[order], np.argsort(order).astype(np.int32)[faces]
-        turns = np.concatenate([np.roll(self.faces, -shift, axis=1) for shift in range(3)])
-        turns = turns[np.argsort(turns[:, 0], kind="stable")]
-        a, b, c = turns.T
-        edges = (a, b), (a, c), (b, c)
-        sides = np.column_stack([length(self.vertices[u] - self.vertices[v]) for u, v in edges])
-        start = np.searchsorted(a, np.arange(len(vertices) + 1))
-        margin = 2 * np.maximum.reduceat(sides.max(axis=1), start[:-1])
-        self.fans = Fans(self.vertices, start, turns[:, 1:].copy(), sides, margin)
-        graph = coo_array((np.ones(len(a), bool), (a, b)), shape=(len(vertices),) * 2)
-        self.pieces = csgraph.connected_components(graph, directed=False)[1]
+        new_number = np.argsort(order).astype(np.int32)
+        self.vertices = vertices[order]
+        self.faces = new_number[faces]
+        self.fans = _build_fans(self.vertices, self.faces)
+        self.pieces = _connected_pieces(self.faces, len(vertices))
         self.areas = length(face_normals(self.vertices, self.faces)) / 2
-        longest = sides.max(axis=1, initial=0)[start[:-1]][self.faces].max(axis=1)
-        self.solid = np.flatnonzero(self.areas > 1e-12 * longest**2)
-        """The faces that can hold a point. The others, which have no area, only pass fronts on."""
+
+        edge_at_vertex = self.fans.sides[self.fans.start[:-1]].max(axis=1)
+        edge_at_face = edge_at_vertex[self.faces].max(axis=1)
+        self.solid = np.flatnonzero(self.areas > _NEGLIGIBLE_AREA * edge_at_face**2)
+
+    def piece_of(self, places: Places) -> Array:
+        """The connected piece that each place is on."""
+        return self.pieces[places.corners[:, 0]]
+
+
+def _build_fans(vertices: Array, faces: Array) -> Fans:
+    # Each face is entered three times, once with each of its corners as A.
+    entries = np.concatenate([np.roll(faces, -shift, axis=1) for shift in range(3)])
+    entries = entries[np.argsort(entries[:, 0], kind="stable")]
+    a, b, c = entries.T
+    start = np.searchsorted(a, np.arange(len(vertices) + 1))
+    edges = (a, b), (a, c), (b, c)
+    sides = np.column_stack([length(vertices[u] - vertices[v]) for u, v in edges])
+    longest_in_fan = np.maximum.reduceat(sides.max(axis=1), start[:-1])
+    return Fans(vertices, start, entries[:, 1:].copy(), sides, _MARGIN_IN_EDGES * longest_in_fan)
+
+
+def _connected_pieces(faces: Array, vertex_count: int) -> Array:
+    tails, heads = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+    graph = coo_array((np.ones(len(tails), bool), (tails, heads)), (vertex_count, vertex_count))
+    _, pieces = csgraph.connected_components(graph, directed=False)
+    return pieces
 
 
 def face_normals(vertices: Array, corners: Array) -> Array:
@@ -63,11 +102,5 @@ def in_plane(vertices: Array, corners: Array, vectors: Array) -> Array:
     """Each vector's part in the plane of its face."""
     normals = face_normals(vertices, corners)
     normals /= length(normals)[:, None]
-    return vectors - normals * np.einsum("ij,ij->i", vectors, normals)[:, None]
-
-
-def group_by(keys: Array, count: int) -> tuple[Array, Array]:
-    """(start, members): the positions that hold key k are `members[start[k]:start[k + 1]]`."""
-    start = np.zeros(count + 1, int)
-    np.cumsum(np.bincount(keys, minlength=count), out=start[1:])
-    return start, np.argsort(keys, kind="stable")
+    heights = np.einsum("ij,ij->i", vectors, normals)
+    return vectors - normals * heights[:, None]

@@ -29,7 +29,7 @@ def scaled(v: Vector, t: float) -> Vector:
 
 
 @inlined
-def along(a: Vector, v: Vector, t: float) -> Vector:
+def plus_scaled(a: Vector, v: Vector, t: float) -> Vector:
     """a + t v."""
     return a[0] + t * v[0], a[1] + t * v[1], a[2] + t * v[2]
 
@@ -45,12 +45,13 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 
 @inlined
-def gap2(a: Vector, b: Vector) -> float:
-    """The squared distance."""
+def squared_chord(a: Vector, b: Vector) -> float:
+    """The squared distance in a straight line."""
     step = minus(a, b)
     return dot(step, step)
 
 
 @inlined
-def gap(a: Vector, b: Vector) -> float:
-    return math.sqrt(gap2(a, b))
+def chord(a: Vector, b: Vector) -> float:
+    """The distance in a straight line, through space."""
+    return math.sqrt(squared_chord(a, b))
