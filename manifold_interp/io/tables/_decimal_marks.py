@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ._format import DecimalMark, TableFormat
 from ._layout import Layout
-from ._numbers import StoredNumber, fitting_marks, tidy
+from ._numbers import PATTERNS, StoredNumber, tidy
 
 
 class _Evidence(NamedTuple):
@@ -51,14 +51,15 @@ def _weigh(cells: list[str]) -> _Evidence:
         if isinstance(cell, StoredNumber):
             continue
         text = tidy(cell)
-        marks = fitting_marks(text)
-        if len(marks) == 1:
-            votes[marks[0]] += 1
+        fits_point = PATTERNS["."].fullmatch(text) is not None
+        fits_comma = PATTERNS[","].fullmatch(text) is not None
+        if fits_point != fits_comma:
+            votes["." if fits_point else ","] += 1
             if text.count(".") + text.count(",") > 1:
                 groups_digits = True
-        elif marks and "," in text:
+        elif fits_point and "," in text:
             ambiguous[","] = text
-        elif marks and "." in text:
+        elif fits_point and "." in text:
             ambiguous["."] = text
     if groups_digits:  # Beside 1,234.5 there is no doubt what 1,234 means.
         ambiguous = {}

@@ -33,7 +33,8 @@ def _number_pattern(mark: DecimalMark) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:{with_whole_part}|{fraction_only})(?:{exponent})?")
 
 
-_PATTERNS = {mark: _number_pattern(mark) for mark in _THOUSANDS_SEPARATORS}
+PATTERNS = {mark: _number_pattern(mark) for mark in _THOUSANDS_SEPARATORS}
+"""What a tidy cell must match to be a number, by decimal mark."""
 
 
 class StoredNumber(str):
@@ -52,14 +53,10 @@ def tidy(cell: str) -> str:
     return (cell if cell.isascii() else cell.translate(_TO_ASCII)).strip()
 
 
-def fitting_marks(tidy_cell: str) -> list[DecimalMark]:
-    """The decimal marks under which a cell is a number."""
-    return [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(tidy_cell)]
-
-
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return bool(fitting_marks(tidy(cell)))
+    text = tidy(cell)
+    return bool(PATTERNS["."].fullmatch(text) or PATTERNS[","].fullmatch(text))
 
 
 def parse_numbers(cells: list[str], mark: DecimalMark) -> Parsed:
@@ -80,7 +77,7 @@ def _to_floats(cells: list[str], mark: DecimalMark) -> Array:
     if mark == "." and "_" not in "".join(cells):
         with suppress(ValueError):
             return np.fromiter(map(float, cells), float, len(cells))
-    is_number = _PATTERNS[mark].fullmatch
+    is_number = PATTERNS[mark].fullmatch
     to_python = str.maketrans(mark + "dD", ".ee", _THOUSANDS_SEPARATORS[mark])
     literals = (
         text.translate(to_python) if is_number(text) else "nan" for text in map(tidy, cells)
