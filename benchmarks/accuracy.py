@@ -1,13 +1,12 @@
-"""Accuracy and speed of the higher orders, against the usual alternatives."""
+"""Accuracy and speed of the higher orders, against the usual alternatives at their best."""
 
 import warnings
 from functools import partial
 
 import datasets
 import numpy as np
-from common import faster, idw, race, report, rms, run, slower, timed
-from scipy.interpolate import RBFInterpolator, griddata
-from scipy.spatial import cKDTree
+import peers
+from common import faster, race, report, rms, run, slower, timed
 
 import manifold_interp as mi
 
@@ -15,90 +14,32 @@ AUTO = {"order": "auto", "smoothing": "auto"}
 warnings.simplefilter("ignore")
 
 
-def embedded(space, points):
-    """Flat coordinates without a seam, for the peers."""
-    if not isinstance(space, mi.Torus):
-        return points
-    return np.hstack([np.cos(np.radians(points)), np.sin(np.radians(points))])
+def ours(problem, **options):
+    return mi.interpolate(problem.space, problem.points, problem.values, problem.queries, **options)
 
 
-def planar(space, points):
-    return np.column_stack(space.to_lonlat(points)) if isinstance(space, mi.Sphere) else points
+def tuned_weighting(problem):
+    return peers.best_weighting(problem).predict(problem)
 
 
-def distinct(points, values):
-    """Repeated sites averaged, since they make the peers' matrices singular."""
-    sites, which = np.unique(points.round(12), axis=0, return_inverse=True)
-    return sites, np.bincount(which, values) / np.bincount(which)
+def tuned_spline(problem):
+    return peers.best_spline(problem).predict_on_both_cores(problem)
 
 
-def rbf(kernel, space, points, values, queries):
-    data, queries = distinct(embedded(space, points), values), embedded(space, queries)
-    try:
-        return RBFInterpolator(*data, neighbors=30, kernel=kernel)(queries)
-    except np.linalg.LinAlgError:  # The polynomial is undetermined along a grid's polar rows.
-        return RBFInterpolator(*data, neighbors=30, kernel=kernel, degree=0)(queries)
-
-
-def nearest(space, points, values, queries):
-    return values[cKDTree(embedded(space, points)).query(embedded(space, queries))[1]]
-
-
-def cubic_griddata(space, points, values, queries):
-    result = griddata(planar(space, points), values, planar(space, queries), method="cubic")
-    return np.where(np.isnan(result), nearest(space, points, values, queries), result)
-
-
-def verde_spline(space, points, values, queries):
-    import verde
-
-    spline = verde.SplineCV(dampings=(1e-10, 1e-6, 1e-3, 1e-1))
-    return spline.fit(tuple(planar(space, points[:2000]).T), values[:2000]).predict(
-        tuple(planar(space, queries).T)
-    )
-
-
-def gaussian_process(space, points, values, queries):
-    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
-
-    x, fits = embedded(space, points), []
-    for shape in kernels.RBF(0.05, (0.01, 1)), kernels.Matern(0.3, nu=0.5):
-        kernel = kernels.ConstantKernel() * shape + kernels.WhiteKernel(0.01, (1e-8, 10))
-        fits.append(GaussianProcessRegressor(kernel, normalize_y=True).fit(x[:1000], values[:1000]))
-    kernel = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_).kernel_
-    model = GaussianProcessRegressor(kernel, normalize_y=True, optimizer=None)
-    return model.fit(x[:6000], values[:6000]).predict(embedded(space, queries))
-
-
-PEERS = {
-    "inverse distance, 8 neighbours": lambda s, p, v, q: idw(embedded(s, p), v, embedded(s, q)),
-    "`RBFInterpolator`, linear": partial(rbf, "linear"),
-    "`RBFInterpolator`, thin plate": partial(rbf, "thin_plate_spline"),
-}
-METHODS = {
-    "order 0": mi.interpolate,
-    '"auto"': partial(mi.interpolate, **AUTO),
-    "nearest neighbour": nearest,
-    **PEERS,
-    "`griddata`, cubic": cubic_griddata,
-    "verde `SplineCV`": verde_spline,
-    "Gaussian process": gaussian_process,
-}
+def error(method, problem):
+    return rms(method(problem) - problem.truth)
 
 
 def paper_square():
-    ratios = []
-    for seed in range(5):
-        *data, truth = datasets.square(seed)
-        ratios.append(
-            rms(mi.interpolate(*data, order="auto") - truth) / rms(rbf("quintic", *data) - truth)
-        )
-    report(
-        "square: error over scipy's local quintic, 5 seeds",
-        np.mean(ratios),
-        f"worst {max(ratios):.2f}",
-        at_most=0.9,
-    )
+    problems = [datasets.square(seed) for seed in range(5)]
+    errors = np.array([error(partial(ours, order="auto"), problem) for problem in problems])
+    rivals = {"polyharmonic": peers.POLYHARMONIC, "Gaussian": peers.GAUSSIAN}
+    for name, kernels in rivals.items():
+        splines = [peers.best_spline(problem, kernels) for problem in problems]
+        ratios = errors / [error(s.predict_on_both_cores, p) for s, p in zip(splines, problems)]
+        detail = f"{min(ratios):.2f} to {max(ratios):.2f}; first {splines[0]}"
+        title = f"square: error over scipy's best {name} spline, 5 seeds"
+        report(title, ratios.mean(), detail, at_most=0.9)
 
 
 def convergence():
@@ -122,14 +63,35 @@ def convergence():
 
 
 def speed():
+    def field(x):
+        return np.sin(4 * x[:, 0]) + x[:, 1]
+
     sphere = mi.Sphere()
     points, queries = sphere.sample(100_000, 0), sphere.sample(1_000_000, 1)
-    data = sphere, points, np.sin(4 * points[:, 0]) + points[:, 1], queries
-    ours = race(partial(mi.interpolate, *data, order=2), repeats=2)[0]
-    theirs = timed(lambda: RBFInterpolator(*data[1:3], neighbors=30)(queries))[0]
-    faster("1e5 to 1e6: order 2's speed over RBFInterpolator", ours, theirs, at_least=10)
+    problem = datasets.Problem(sphere, points, field(points), queries, field(queries))
+    order_2 = partial(ours, order=2)
+    our_time = race(partial(order_2, problem), repeats=2)[0]
+
+    # The peer's best is the fewest neighbours with which it is as accurate, on a validation split.
+    validation = problem.validation()
+    goal = error(order_2, validation)
+    for neighbours in 6, 8, 10, 12, 15, 20, 30, 60:
+        candidates = [kernel._replace(neighbours=neighbours) for kernel in peers.POLYHARMONIC]
+        spline = peers.best_of(candidates, problem)
+        if error(spline.predict_on_both_cores, validation) <= goal:
+            break
+    their_time, predicted = timed(partial(spline.predict_on_both_cores, problem))
+    faster("1e5 to 1e6: order 2's speed over RBFInterpolator", our_time, their_time, at_least=10)
+    ratio = error(order_2, problem) / rms(predicted - problem.truth)
+    report("1e5 to 1e6: order 2's error over RBFInterpolator's", ratio, str(spline))
+
+
+def cost_of_choosing():
+    sphere = mi.Sphere()
+    points, queries = sphere.sample(100_000, 0), sphere.sample(1_000_000, 1)
+    smooth = np.sin(4 * points[:, 0]) + points[:, 1]
     for name, noise in ("smooth", 0), ("noisy", 0.3):
-        values = data[2] + np.random.default_rng(0).normal(0, noise, len(points))
+        values = smooth + np.random.default_rng(0).normal(0, noise, len(points))
         f = mi.VoronoiInterpolator(sphere, points, values, **AUTO)
         call = partial(mi.interpolate, sphere, points, values, queries)
         times = (
@@ -140,38 +102,49 @@ def speed():
 
 
 def hold_out(folder):
-    for name, (*data, truth) in datasets.measured(folder).items():
-        f = mi.VoronoiInterpolator(*data[:3], **AUTO)
-        best = min(rms(peer(*data) - truth) for peer in PEERS.values())
-        choice = f"order {f.order}, smoothing {f.smoothing:g}"
-        report(
-            f"{name}: error over the best peer's",
-            rms(f(data[3]) - truth) / best,
-            choice,
-            at_most=1.02,
-        )
-        low, high = f.interval(data[3])
-        covered = 100 * np.mean((low <= truth) & (truth <= high))
-        report(
-            f"{name}: % covered by 90% intervals",
-            covered,
-            **({"at_least": 86} if covered < 90 else {"at_most": 94}),
-        )
+    for name, problem in datasets.measured(folder).items():
+        f = mi.VoronoiInterpolator(problem.space, problem.points, problem.values, **AUTO)
+        our_error = rms(f(problem.queries) - problem.truth)
+        print(f"{name}: order {f.order}, smoothing {f.smoothing:g}")
+        for peer in peers.best_weighting(problem), peers.best_spline(problem):
+            ratio = our_error / error(peer.predict, problem)
+            report(f"{name}: error over the peer's", ratio, str(peer), at_most=1.02)
+        low, high = f.interval(problem.queries)
+        covered = 100 * np.mean((low <= problem.truth) & (problem.truth <= high))
+        target = {"at_least": 86} if covered < 90 else {"at_most": 94}
+        report(f"{name}: % covered by 90% intervals", covered, **target)
+
+
+def print_table(methods, folder):
+    """A Markdown table. A method's time includes choosing its settings."""
+    problems = {"square": datasets.square(), "rough": datasets.rough()} | datasets.measured(folder)
+    print("| RMS error (seconds) |", " | ".join(problems), "|")
+    print("|---" * (len(problems) + 1) + "|")
+    for name, method in methods.items():
+        cells = []
+        for problem in problems.values():
+            seconds, predicted = timed(partial(method, problem))
+            cells.append(f"{rms(predicted - problem.truth):.3g} ({seconds:.2g})")
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)
 
 
 def table(folder):
-    problems = {"square": datasets.square(), "rough": datasets.rough()} | datasets.measured(folder)
-    print(
-        "| RMS error (seconds) |", " | ".join(problems), "|\n" + "|---" * (len(problems) + 1) + "|"
-    )
-    for name, method in METHODS.items():
-        runs = ((*timed(partial(method, *data)), truth) for *data, truth in problems.values())
-        print(
-            f"| {name} |",
-            *(f"{rms(x - truth):.3g} ({t:.2g}) |" for t, x, truth in runs),
-            flush=True,
-        )
+    methods = {
+        "order 0": ours,
+        '"auto"': partial(ours, **AUTO),
+        "nearest neighbour": peers.nearest,
+        "inverse distance, tuned": tuned_weighting,
+        "`RBFInterpolator`, tuned": tuned_spline,
+        "`griddata`, cubic (one thread)": peers.cubic_griddata,
+    }
+    print_table(methods, folder)
+
+
+def dense_table(folder):
+    methods = {"verde `SplineCV`": peers.verde_spline, "Gaussian process": peers.gaussian_process}
+    print_table(methods, folder)
 
 
 if __name__ == "__main__":
-    run(__doc__, [paper_square, convergence, speed], [hold_out, table])
+    synthetic = [paper_square, convergence, speed, cost_of_choosing]
+    run(__doc__, synthetic, [hold_out, table, dense_table])

@@ -2,7 +2,8 @@
 
 import numpy as np
 import trimesh
-from common import faster, peak_gigabytes, race, report, rms, run, slower, timed
+from common import THREADS, faster, peak_gigabytes, race, report, rms, run, slower, timed
+from processes import in_processes
 from scipy.spatial import ConvexHull
 
 import manifold_interp as mi
@@ -31,9 +32,16 @@ def icosphere():
     )
 
     def heat():
-        solver = potpourri3d.MeshHeatMethodDistanceSolver(ball.vertices, ball.faces)
-        for source in range(0, 40_000, 40):
-            solver.compute_distance(source)
+        # Its fastest setting: this mesh is Delaunay already, and needs no intrinsic triangulation.
+        solver = potpourri3d.MeshHeatMethodDistanceSolver(
+            ball.vertices, ball.faces, use_robust=False
+        )
+
+        def solve(sources):
+            for source in sources:
+                solver.compute_distance(source)
+
+        in_processes(solve, np.array_split(np.arange(0, 40_000, 40), THREADS))
 
     ours = race(lambda: at_every_vertex(ball, 1000))[0]
     faster("icosphere: speed over a heat solve per sample", ours, timed(heat)[0], at_least=10)
@@ -67,8 +75,11 @@ def geomstats_search():
         points, queries = space.sample(5000, 0), space.sample(5000, 1)
 
         def all_pairs(metric=theirs.metric, points=points, queries=queries):
-            for block in np.split(queries, 250):
-                metric.dist(np.repeat(block, 5000, axis=0), np.tile(points, (len(block), 1)))
+            def measure(share):
+                for block in np.array_split(share, len(share) // 20):
+                    metric.dist(np.repeat(block, 5000, axis=0), np.tile(points, (len(block), 1)))
+
+            in_processes(measure, np.array_split(queries, THREADS))
 
         data = space, points, field(points), queries
         times = race(lambda data=data: mi.interpolate(*data), all_pairs, repeats=2)
