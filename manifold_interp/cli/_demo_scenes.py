@@ -11,10 +11,7 @@ from .._core.arrays import Array
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Circle, Mesh, Sphere, Torus
 from ..manifolds.mesh import triangles_of
-from ..plot._fields import Field, curve, surface
-from ..plot._meshes import shaded
-from ..plot._report import overview
-from ..plot._scans import side_by_side
+from ..plot import Field, curve, overview, shaded, side_by_side, surface
 
 
 def _error(estimate: Array, truth: Array) -> str:

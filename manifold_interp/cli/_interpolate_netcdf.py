@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..io._csv_output import write_csv
-from ..io._netcdf import DEGREES, grid_dataset, open_netcdf, station_dataset, write_netcdf
+from ..io.netcdf import DEGREES, grid_dataset, open_netcdf, station_dataset, write_netcdf
+from ..io.tables import write_csv
 from ..xarray import find_coordinate, regrid
 from ._interpolate_table import check_flags
 from ._messages import say
@@ -108,8 +108,7 @@ def _draw(
     flags: Flags, space: Any, source: Any, coords: tuple[str, str], onto: Any, angles: list[Any]
 ) -> None:
     """A world map of the first step along the other dimensions."""
-    from ..plot._fields import MAX_PANELS, Field, surface
-    from ..plot._figure import save
+    from ..plot import MAX_PANELS, Field, save, surface
 
     lon, lat = (find_coordinate(source, "", name, flags.samples).variable for name in coords)
     sizes = {**lat.sizes, **lon.sizes}

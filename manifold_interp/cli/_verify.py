@@ -31,7 +31,7 @@ def verify(**given: Any) -> int:
     The exit status is 1 if a check comes out otherwise than expected.
     """
     from .. import diagnostics
-    from ..io._output import check_outputs
+    from ..io import check_outputs
     from ._samples import check_space_flags, example_space, read_samples
 
     flags = SimpleNamespace(**given)
@@ -49,7 +49,7 @@ def verify(**given: Any) -> int:
         space = example_space(flags)
     report = diagnostics.verify(space.manifold, rng=flags.seed, **data)  # type: ignore[arg-type]
     if flags.report:
-        from ..plot._report import write_report
+        from ..plot import write_report
 
         write_report(flags.report, report, source)
     click.echo(json.dumps(report.to_dict(), indent=2) if flags.as_json else report)
