@@ -37,7 +37,7 @@ def reconstruct(**given: Any) -> None:
         if given[flag] is not None and flags.method not in methods:
             raise click.UsageError(f"--{flag} goes with --method {' or '.join(methods)}")
 
-    from ..io._volume_output import volume_writer
+    from ..io.scans import volume_writer
     from ..sinogram import fbp
     from ..sinogram._sinogram import check_size
     from ._scan_job import one_row, opened, slabs

@@ -11,8 +11,7 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.threads import blocks, progress_bar, thread_count
 from ..io._output import check_outputs
-from ..io._scan import Scan, open_scan
-from ..io._volume_output import check_volume_name
+from ..io.scans import Scan, check_volume_name, open_scan
 from ..sinogram import Sinogram, find_center
 from ..sinogram._angles import as_degrees
 from ..sinogram._repair import Repairs

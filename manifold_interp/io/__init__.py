@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 __all__ = ["read_sinogram"]
 
 if _TYPE_CHECKING:
-    from ._scan import read_sinogram
+    from .scans import read_sinogram
 
 
 def __getattr__(name: str) -> object:
     if name != "read_sinogram":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from ._scan import read_sinogram  # Reading a table should not wait for the CT code to load.
+    from .scans import read_sinogram  # Reading a table should not wait for the CT code to load.
 
     return read_sinogram

@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from .._core.arrays import Array
+from ..._core.arrays import Array
 from ._frames import Frames, ScanContents, array_frames, explained, raw_frames
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nxs", ".nx")
@@ -23,7 +23,7 @@ def open_contents(path: Path, dataset: str | None, files: ExitStack) -> ScanCont
         if suffix in HDF5_SUFFIXES:
             import h5py
 
-            from ._scan_hdf5 import hdf5_contents
+            from ._hdf5 import hdf5_contents
 
             return hdf5_contents(
                 files.enter_context(h5py.File(path, "r", rdcc_nbytes=2**23)), dataset

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._core.arrays import Array
+from ..._core.arrays import Array
 
 
 @dataclass

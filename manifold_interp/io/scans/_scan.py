@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array, as_reals, check_choice, check_count
-from .._core.warnings import warn
-from ..sinogram._angles import as_degrees, looks_like_radians
-from ..sinogram._repair import Repairs, attenuation
-from ..sinogram._sinogram import Sinogram, check_center, check_shape, check_size
+from ..._core.arrays import Array, as_reals, check_choice, check_count
+from ..._core.warnings import warn
+from ...sinogram._angles import as_degrees, looks_like_radians
+from ...sinogram._repair import Repairs, attenuation
+from ...sinogram._sinogram import Sinogram, check_center, check_shape, check_size
+from ._formats import open_contents
 from ._frames import Frames, ScanContents, array_frames
-from ._scan_formats import open_contents
 
 _FEW_ROWS = 32
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._core.arrays import Array
-from ..sinogram import Sinogram
-from ._output import replacing
-from ._scan_formats import TIFF_SUFFIXES
+from ..._core.arrays import Array
+from ...sinogram import Sinogram
+from .._output import replacing
+from ._formats import TIFF_SUFFIXES
 
 Write = Callable[[int, Array], None]
 """Takes the first detector row of a slab, and the slab with three axes."""
