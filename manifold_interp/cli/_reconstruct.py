@@ -38,8 +38,7 @@ def reconstruct(**given: Any) -> None:
             raise click.UsageError(f"--{flag} goes with --method {' or '.join(methods)}")
 
     from ..io.scans import volume_writer
-    from ..sinogram import fbp
-    from ..sinogram._sinogram import check_size
+    from ..sinogram import check_size, fbp
     from ._scan_job import one_row, opened, slabs
 
     with opened(flags) as scan:

@@ -12,9 +12,7 @@ from .._core.arrays import Array
 from .._core.threads import blocks, progress_bar, thread_count
 from ..io._output import check_outputs
 from ..io.scans import Scan, check_volume_name, open_scan
-from ..sinogram import Sinogram, find_center
-from ..sinogram._angles import as_degrees
-from ..sinogram._repair import Repairs
+from ..sinogram import Repairs, Sinogram, as_degrees, find_center
 from ._messages import say, watched
 
 _NUMBERS_PER_SLAB = 2**24

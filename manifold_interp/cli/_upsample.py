@@ -17,8 +17,7 @@ from ._scan_options import UPSAMPLERS, scan_options
 def upsample(**given: Any) -> None:
     """Interpolate more views between those of SCAN, as line integrals."""
     from ..io.scans import keeps_angles, volume_writer
-    from ..sinogram._sinogram import check_size
-    from ..sinogram._upsample import even_angles
+    from ..sinogram import check_size, even_angles
     from ._scan_job import middle_rows, one_row, opened, slabs
 
     flags = SimpleNamespace(**given)

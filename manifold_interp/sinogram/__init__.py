@@ -1,11 +1,26 @@
 """Periodic sinograms: angular upsampling, projection and sparse-view reconstruction."""
 
+# The names outside `__all__` are for the file readers and the command line, and are not public.
 from ._center import find_center
+from ._checks import check_center as check_center
+from ._checks import check_shape as check_shape
+from ._checks import check_size as check_size
+from ._checks import looks_transposed as looks_transposed
+from ._counts import attenuation
+from ._counts import beam_if_counts as beam_if_counts
+from ._counts import open_beam as open_beam
 from ._fbp import fbp
 from ._project import backproject, project
-from ._repair import attenuation
+from ._repair import Repairs as Repairs
 from ._sinogram import Sinogram
+from ._slabs import one_row as one_row
+from ._slabs import repaired_slab as repaired_slab
+from ._slabs import upsampled_slab as upsampled_slab
 from ._tv import TVResult, tv
+from ._units import as_degrees as as_degrees
+from ._units import looks_like_radians as looks_like_radians
+from ._upsample import Upsampler as Upsampler
+from ._upsample import even_angles as even_angles
 
 __all__ = [
     "Sinogram",

@@ -5,37 +5,53 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._core.arrays import Array
 from ._repair import Repairs, repair
 
+LazyArray = Any
+"""A Dask array. Dask is optional, so its own type cannot be named here."""
 
-def whole_slices(data: Any, degrees: Array, dtype: Any) -> Any:
+_WHOLE_AXIS = -1  # Dask's chunk size for an axis that is not split.
+
+
+def whole_slices(data: LazyArray, degrees: Array, dtype: DTypeLike) -> LazyArray:
     """The data in chunks of rows, each repaired when it is computed."""
-    data = data.rechunk({0: -1, data.ndim - 1: -1})
-    return data.map_blocks(
-        partial(_repaired, degrees=degrees, dtype=dtype), meta=np.empty((0,) * data.ndim, dtype)
-    )
+    view_axis, detector_axis = 0, data.ndim - 1
+    data = data.rechunk({view_axis: _WHOLE_AXIS, detector_axis: _WHOLE_AXIS})
+    work = partial(_repaired, degrees=degrees, dtype=dtype)
+    return data.map_blocks(work, meta=np.empty((0,) * data.ndim, dtype))
 
 
-def _repaired(block: Array, degrees: Array, dtype: Any) -> Array:
-    stack = np.ma.filled(block.astype(dtype), np.nan).reshape(len(block), -1, block.shape[-1])
+def _repaired(block: Array, degrees: Array, dtype: DTypeLike) -> Array:
+    unmasked = np.ma.filled(block.astype(dtype), np.nan)
+    stack = unmasked.reshape(len(block), -1, block.shape[-1])
     repairs = Repairs()
-    stack = repair(stack, degrees, repairs, keep_views=True)[0]  # The shape has been promised.
+    # No view can be left out, because Dask has been promised the shape.
+    repaired = repair(stack, degrees, repairs, keep_views=True)
     repairs.report()
-    return stack.reshape(block.shape)
+    return repaired.stack.reshape(block.shape)
 
 
 def map_slices(
-    work: Callable[[Array], Array], array: Any, row_axis: int, shape: tuple[int, int], dtype: Any
-) -> Any:
+    work: Callable[[Array], Array],
+    views: LazyArray,
+    *,
+    shape: tuple[int, int],
+    row_axis: int,
+    dtype: DTypeLike,
+) -> LazyArray:
     """Apply `work` to chunks of whole slices. Each slice gives `shape`, with rows on `row_axis`."""
-    chunks: list[Any] = [(n,) for n in shape]
-    meta = np.empty((0,) * array.ndim, dtype)
-    if array.ndim == 2:
-        return array.map_blocks(work, chunks=chunks, meta=meta)
+    meta = np.empty((0,) * views.ndim, dtype)
+    if views.ndim == 2:
+        return views.map_blocks(work, chunks=[(length,) for length in shape], meta=meta)
     import dask.array as da
 
-    out = "arb" if row_axis else "rab"
-    new_axes = dict(zip("ab", shape))
-    return da.blockwise(work, out, array, "vrd", new_axes=new_axes, concatenate=True, meta=meta)
+    new_axes = dict(zip(("first", "second"), shape))
+    result_axes = list(new_axes)
+    result_axes.insert(row_axis, "row")
+    view_axes = ("view", "row", "detector")
+    return da.blockwise(
+        work, result_axes, views, view_axes, new_axes=new_axes, concatenate=True, meta=meta
+    )

@@ -7,7 +7,7 @@ from scipy import fft
 
 from .._core.arrays import Array, check_choice
 from .._core.lazy import is_lazy
-from ._angles import arcs, warn_of_wedge
+from ._coverage import arcs, warn_of_wedge
 from ._mirror import widened
 from ._project import each_image, field_radius, image_axis, image_size, lazy_images
 from ._projector import Projector

@@ -1,63 +1,73 @@
 """The view from the opposite side: p(angle + 180, t) = p(angle, -t), with t from the centre."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._core.arrays import Array
-from ._angles import SAME_ANGLE, distinct, is_covered, is_full_turn, linear_between, neighbours
+from ._angles import SAME_ANGLE, SortedViews, distance_to_opposite, linear_between, merged
+from ._coverage import is_covered, is_full_turn
+from ._cubic import FIRST_TAP, cubic_taps
+from ._edges import FADE_PARTS, cosine_fade
+
+_LEAST_WIDENING = 2  # Pixels. With less, the axis is as good as in the middle.
 
 
-def cubic_taps(t: Array) -> Array:
-    """Catmull-Rom weights of four pixels, for a position t past the second of them."""
-    taps = t * (t - 0.5 * t * t - 0.5), 1 + t * t * (1.5 * t - 2.5), t * (0.5 + 2 * t - 1.5 * t * t)
-    return np.stack([*taps, 0.5 * t * t * (t - 1)], axis=-1)
+class Widened(NamedTuple):
+    """Views on a detector that reaches equally far on both sides of the axis."""
+
+    views: Array
+    center: float
 
 
-def _reflected(views: Array, center: float, columns: Array) -> Array:
-    whole, part = divmod(2 * center, 1)
-    taps = enumerate(cubic_taps(np.array(part)).tolist(), -1)
-    terms = [w * views.take(int(whole) - columns + k, axis=-1, mode="clip") for k, w in taps if w]
-    return sum(terms[1:], terms[0])
-
-
-def merged(views: Array, degrees: Array) -> tuple[Array, Array]:
-    """Sorted distinct angles on the circle, and the mean view at each."""
-    angles, which = distinct(degrees, 360)
-    views, counts = views[np.argsort(which, kind="stable")], np.bincount(which)
-    if len(angles) < len(degrees):
-        views = np.add.reduceat(views, np.cumsum(counts) - counts, axis=0)
-        views /= counts.reshape(-1, *[1] * (views.ndim - 1))
-    return angles, views
-
-
-def closed_circle(views: Array, degrees: Array, center: float) -> tuple[Array, Array]:
-    """The views and their mirror images, by sorted angle. A measured view wins over an image."""
-    angles, views = merged(views, degrees)
-    before, after, _ = neighbours(angles, angles + 180)
-    apart = np.abs((angles[[before, after]] - angles) % 360 - 180).min(axis=0) > 2 * SAME_ANGLE
-    width, opposite = views.shape[-1], angles[apart] + 180
+def closed_circle(views: Array, degrees: Array, center: float) -> SortedViews:
+    """The views and their mirror images. A measured view wins over an image."""
+    measured = merged(views, degrees)
+    # Twice the tolerance, so that merging below cannot average an image with a measured view.
+    lacks_opposite = distance_to_opposite(measured.angles) > 2 * SAME_ANGLE
+    opposite = measured.angles[lacks_opposite] + 180
+    width = views.shape[-1]
     columns = np.arange(width)
-    images = _reflected(views[apart], center, columns)
+    images = _reflected(measured.views[lacks_opposite], center, columns)
+
     # With the axis off centre, one side of a mirror image was never on the detector.
-    unseen = np.abs(2 * center - columns - (width - 1) / 2) > width / 2
-    images[..., unseen] = linear_between(angles, views[..., unseen], opposite)
-    return merged(np.concatenate([views, images]), np.append(angles, opposite))
+    source_columns = 2 * center - columns
+    unseen = np.abs(source_columns - (width - 1) / 2) > width / 2
+    images[..., unseen] = linear_between(measured.angles, measured.views[..., unseen], opposite)
+    return merged(np.concatenate([measured.views, images]), np.append(measured.angles, opposite))
 
 
-def widened(views: Array, degrees: Array, center: float) -> tuple[Array, float]:
+def widened(views: Array, degrees: Array, center: float) -> Widened:
     """Past a half turn, extend the detector's short side with what the opposite views saw."""
     width = views.shape[-1]
     extra = int(abs(2 * center - (width - 1)))
-    if extra < 2 or not is_full_turn(degrees):
-        return views, center
-    on_left = center < (width - 1) / 2
-    angles, distinct_views = merged(views, degrees)
-    strip = _reflected(distinct_views, center, np.arange(extra) + (-extra if on_left else width))
-    strip = linear_between(angles, strip, degrees + 180)
-    unseen = ~is_covered(angles, degrees + 180)
-    fade = np.cos(np.minimum(np.arange(1, extra + 1) / (width / 4), 1) * np.pi / 2) ** 2
-    strip[unseen] = (
-        views[unseen][..., :1] * fade[::-1] if on_left else views[unseen][..., -1:] * fade
-    )
-    return np.concatenate(
-        [strip, views] if on_left else [views, strip], -1
-    ), center + extra * on_left
+    if extra < _LEAST_WIDENING or not is_full_turn(degrees):
+        return Widened(views, center)
+    short_on_left = center < (width - 1) / 2
+    new_columns = np.arange(-extra, 0) if short_on_left else np.arange(width, width + extra)
+
+    measured = merged(views, degrees)
+    images = _reflected(measured.views, center, new_columns)
+    strip = linear_between(measured.angles, images, degrees + 180)
+
+    # A view whose opposite lies in a missing wedge fades out instead.
+    no_opposite = ~is_covered(measured.angles, degrees + 180)
+    fade = cosine_fade(extra, width / FADE_PARTS)
+    if short_on_left:
+        strip[no_opposite] = views[no_opposite][..., :1] * fade[::-1]
+        return Widened(np.concatenate([strip, views], axis=-1), center + extra)
+    strip[no_opposite] = views[no_opposite][..., -1:] * fade
+    return Widened(np.concatenate([views, strip], axis=-1), center)
+
+
+def _reflected(views: Array, center: float, columns: Array) -> Array:
+    """These columns of the mirror images: column x is the view at 2 center - x."""
+    whole, fraction = divmod(2 * center, 1)
+    sources = int(whole) - columns
+    weights = cubic_taps(np.array(fraction)).tolist()  # Python floats leave float32 views float32.
+    terms = [
+        weight * views.take(sources + tap, axis=-1, mode="clip")
+        for tap, weight in enumerate(weights, FIRST_TAP)
+        if weight
+    ]
+    return sum(terms[1:], start=terms[0])

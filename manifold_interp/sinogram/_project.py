@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array, as_numbers, check_count, check_positive
 from .._core.lazy import is_lazy, task_threads
 from .._core.threads import in_blocks, thread_count
-from ._angles import as_degrees
+from ._checks import check_center, check_size
 from ._chunked import map_slices
 from ._projector import Projector
-from ._sinogram import Sinogram, check_center, check_sinogram, check_size
+from ._sinogram import Sinogram, check_sinogram
+from ._units import as_degrees
 
 
 def project(
@@ -94,7 +95,7 @@ def lazy_images(
     work = partial(
         _images_of, partial(make, size=size, workers=task_threads(workers), **options), geometry
     )
-    return map_slices(work, s.data, 0, (size, size), np.float32)
+    return map_slices(work, s.data, shape=(size, size), row_axis=0, dtype=np.float32)
 
 
 def _images_of(make: Callable[[Sinogram], Array], geometry: Sinogram, views: Array) -> Array:

@@ -1,22 +1,22 @@
-"""The sinogram data type."""
+"""The sinogram data type.
+
+Pickles name this module, the class and its instance attributes, so none of them may be renamed.
+"""
 
 import copy
 from functools import partial
-from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, as_numbers, check_choice, check_count, check_positive, read_only
 from .._core.lazy import is_lazy, task_threads
-from ._angles import as_degrees, warn_of_wedge
-from ._chunked import map_slices, whole_slices
+from ._checks import check_center, check_shape, check_size
+from ._chunked import LazyArray, map_slices, whole_slices
+from ._coverage import warn_of_wedge
 from ._repair import Repairs, repair
-from ._upsample import METHODS, even_angles, upsample
-
-MAX_NUMBERS = 2**32
-"""The most numbers in one result, 16 GiB of float32."""
+from ._units import as_degrees
+from ._upsample import UPSAMPLERS, Upsampler, even_angles, upsample
 
 
 class Sinogram:
@@ -26,26 +26,34 @@ class Sinogram:
     view with no usable pixel is left out. A warning gives the counts.
 
     Args:
-        data: Of shape (view, detector) or (view, row, detector). A Dask array stays lazy, as do
-            the views and images made from it.
-        degrees: The angle of each view, in any order and over any number of turns.
+        data: Line integrals, (view, detector) or (view, row, detector); `attenuation` makes them
+            from raw counts. A Dask array stays lazy, as do the views and images made from it.
+        degrees: The angle of each view, (view,), in any order and over any number of turns.
         radians: The same in radians; give exactly one of the two.
         center: The detector position of the rotation axis, in pixels from the middle of the
             first. The default is the middle of the detector, (n - 1) / 2.
-        pixel_size: The width of a detector pixel. Images are in attenuation per unit of it.
+        pixel_size: The width of a detector pixel, in any unit of length. Images are in
+            attenuation per that unit.
 
     Attributes:
         data: A read-only copy of the data: float32 if they were, otherwise float64.
-        degrees: The view angles.
-        center: The position of the axis.
+        degrees: The view angles, (view,).
+        center: The position of the axis, in pixels.
         pixel_size: The width of a pixel.
+
+    Examples:
+        >>> from manifold_interp import sinogram as ct
+        >>> ct.Sinogram([[0, 1, 2, 0], [0, 2, 1, 0]], degrees=[0, 90])
+        <Sinogram of shape (2, 4), center=1.5>
     """
 
     data: Array
     degrees: Array
     center: float
     pixel_size: float
-    _axis_on_pixel = False  # scikit-image's convention for where the axis is in the image
+    # Whether the axis passes through pixel size // 2 of an image, as in scikit-image, and not
+    # through its exact middle.
+    _axis_on_pixel = False
 
     def __init__(
         self,
@@ -60,51 +68,24 @@ class Sinogram:
         self._fill(data, as_degrees(degrees, radians), center, pixel_size, repairs)
         repairs.report()
 
-    def _fill(
-        self,
-        data: ArrayLike,
-        degrees: Array,
-        center: float | None,
-        pixel_size: float,
-        repairs: Repairs,
-    ) -> None:
-        array: Any = data if is_lazy(data) else as_numbers(data, "data")
-        check_shape(array.shape, len(degrees))
-        if array.dtype.kind == "c":
-            raise ValueError("data is complex; reconstruct its real and imaginary parts separately")
-        self.center = check_center(center, array.shape[-1])
-        self.pixel_size = check_positive(pixel_size, "pixel_size")
-        single = array.dtype.kind == "f" and array.itemsize <= 4
-        if is_lazy(array):
-            self.data = whole_slices(array, degrees, np.float32 if single else float)
-            self.degrees = read_only(degrees)
-            return
-        array = np.array(array, np.float32 if single else float, order="C")
-        stack, degrees = repair(array.reshape(len(array), -1, array.shape[-1]), degrees, repairs)
-        self.data, self.degrees = read_only(stack.reshape(-1, *array.shape[1:])), read_only(degrees)
-
-    @classmethod
-    def _repaired(
-        cls, data: Array, degrees: Array, center: float | None, pixel_size: float, repairs: Repairs
-    ) -> "Sinogram":
-        """Like the constructor, but silent: what was mended is added to `repairs`."""
-        sinogram = cls.__new__(cls)
-        sinogram._fill(data, degrees, center, pixel_size, repairs)
-        return sinogram
-
-    @classmethod
-    def _computed(cls, data: Array, degrees: Array, center: float, pixel_size: float) -> "Sinogram":
-        """From arrays that need neither checks nor a copy."""
-        sinogram = cls.__new__(cls)
-        sinogram.data, sinogram.degrees = read_only(data), read_only(degrees)
-        sinogram.center, sinogram.pixel_size = center, pixel_size
-        return sinogram
-
     @classmethod
     def from_skimage(cls, data: ArrayLike, theta: ArrayLike) -> "Sinogram":
-        """From `skimage.transform.radon`: data (detector, view), and angles in degrees.
+        """Take views in the layout of `skimage.transform.radon`.
 
-        Its reconstructions line up with those of `iradon`.
+        Args:
+            data: Line integrals, (detector, view).
+            theta: The angle of each view, (view,), in degrees.
+
+        Returns:
+            A sinogram (view, detector) whose reconstructions line up with those of `iradon`.
+
+        Examples:
+            >>> import numpy as np
+            >>> from skimage.transform import radon
+            >>> from manifold_interp import sinogram as ct
+            >>> image, theta = np.pad(np.ones((4, 4)), 6), [0, 60, 120]
+            >>> ct.Sinogram.from_skimage(radon(image, theta), theta)
+            <Sinogram of shape (3, 16), center=8>
         """
         array = as_numbers(data, "data")
         if array.ndim != 2:
@@ -115,16 +96,31 @@ class Sinogram:
 
     @property
     def radians(self) -> Array:
-        """The view angles in radians."""
+        """The view angles in radians, (view,).
+
+        Examples:
+            >>> from manifold_interp import sinogram as ct
+            >>> ct.Sinogram([[1, 2], [2, 1]], degrees=[0, 90]).radians.round(2)
+            array([0.  , 1.57])
+        """
         return np.radians(self.degrees)
 
-    def __repr__(self) -> str:
-        return f"<Sinogram of shape {self.data.shape}, center={self.center:g}>"
-
     def with_center(self, center: float) -> "Sinogram":
-        """The same views with another rotation centre, such as the one from `find_center`."""
+        """The same views with another rotation centre, such as the one from `find_center`.
+
+        Args:
+            center: The detector position of the axis, in pixels from the middle of the first.
+
+        Returns:
+            A new sinogram that shares this one's data.
+
+        Examples:
+            >>> from manifold_interp import sinogram as ct
+            >>> ct.Sinogram([[0, 1, 2, 0]], degrees=[0]).with_center(1.75)
+            <Sinogram of shape (1, 4), center=1.75>
+        """
         moved = copy.copy(self)
-        moved.center = check_center(center, self.data.shape[-1])
+        moved.center = check_center(center, self._width)
         return moved
 
     def upsample(
@@ -133,7 +129,7 @@ class Sinogram:
         *,
         degrees: ArrayLike | None = None,
         radians: ArrayLike | None = None,
-        method: str = "voronoi",
+        method: Upsampler = "voronoi",
         mirror: bool = True,
         workers: int = -1,
     ) -> "Sinogram":
@@ -143,30 +139,92 @@ class Sinogram:
             views: How many even views to make, from the least measured angle on: over a half turn,
                 or a full one if the scan goes further or `mirror` is off. The default is what the
                 detector's width needs, rounded up to include the views of an even scan.
-            degrees: The new angles, in place of `views`.
+            degrees: The new angles, (new view,), in place of `views`.
             radians: The same in radians.
             method: "voronoi" is the paper's, "linear" the baseline, and "trace" follows features
                 along the detector from one view to the next.
             mirror: Use each view, mirrored about the centre, as the view 180 degrees on. Turn it
                 off for fan- and cone-beam scans, which must then cover a full turn.
             workers: How many threads to use; -1 is every core.
+
+        Returns:
+            A sinogram (new view, detector) or (new view, row, detector), with this one's centre,
+            pixel size and precision.
+
+        Examples:
+            >>> from manifold_interp import sinogram as ct
+            >>> s = ct.Sinogram([[0, 4, 0], [2, 0, 2]], degrees=[0, 90])
+            >>> more = s.upsample(4, method="linear")
+            >>> more.degrees
+            array([  0.,  45.,  90., 135.])
+            >>> more.data[1]
+            array([1., 2., 1.])
         """
-        check_choice(method, "method", METHODS)
+        check_choice(method, "method", UPSAMPLERS)
+        numbers_per_view = self._rows_at_once * self._width
         if degrees is None and radians is None:
-            if views is not None:
-                check_size(
-                    check_count(views, "views") * self._rows_at_once * self.data.shape[-1], "views"
-                )
-            targets = even_angles(self.degrees, self.data.shape[-1], views, mirror)
+            if views is not None:  # Checked first, as even the angles could fill the memory.
+                check_size(check_count(views, "views") * numbers_per_view, "views")
+            targets = even_angles(self.degrees, self._width, views, mirror)
         elif views is not None:
             raise ValueError("give either views or the new angles, not both")
         else:
             targets = as_degrees(degrees, radians, doubt=False)
-        check_size(len(targets) * self._rows_at_once * self.data.shape[-1], "views")
+        check_size(len(targets) * numbers_per_view, "views")
         warn_of_wedge(self.degrees, 180 if mirror else 360)
         return self._upsampled(targets, method, mirror, workers)
 
-    def _upsampled(self, targets: Array, method: str, mirror: bool, workers: int) -> "Sinogram":
+    def __repr__(self) -> str:
+        return f"<Sinogram of shape {self.data.shape}, center={self.center:g}>"
+
+    def _fill(
+        self,
+        data: ArrayLike,
+        degrees: Array,
+        center: float | None,
+        pixel_size: float,
+        repairs: Repairs,
+    ) -> None:
+        """Check, copy and mend the data, and set every attribute."""
+        array: Array | LazyArray = data if is_lazy(data) else as_numbers(data, "data")
+        check_shape(array.shape, len(degrees))
+        if array.dtype.kind == "c":
+            raise ValueError("data is complex; reconstruct its real and imaginary parts separately")
+        self.center = check_center(center, array.shape[-1])
+        self.pixel_size = check_positive(pixel_size, "pixel_size")
+        fits_float32 = array.dtype.kind == "f" and np.can_cast(array.dtype, np.float32)
+        dtype = np.float32 if fits_float32 else np.float64
+        if is_lazy(array):
+            self.data = whole_slices(array, degrees, dtype)
+            self.degrees = read_only(degrees)
+            return
+        stack = np.array(array, dtype, order="C").reshape(len(array), -1, array.shape[-1])
+        repaired = repair(stack, degrees, repairs)
+        self.data = read_only(repaired.stack.reshape(-1, *array.shape[1:]))
+        self.degrees = read_only(repaired.degrees)
+
+    @classmethod
+    def _computed(cls, data: Array, degrees: Array, center: float, pixel_size: float) -> "Sinogram":
+        """From arrays that need neither checks nor a copy."""
+        sinogram = cls.__new__(cls)
+        sinogram.data = read_only(data)
+        sinogram.degrees = read_only(degrees)
+        sinogram.center = center
+        sinogram.pixel_size = pixel_size
+        return sinogram
+
+    def _with(self, data: Array, degrees: Array) -> "Sinogram":
+        """Other views in the same geometry."""
+        other = copy.copy(self)
+        other.data = data if is_lazy(data) else read_only(data)
+        other.degrees = read_only(degrees)
+        return other
+
+    def _upsampled(
+        self, targets: Array, method: Upsampler, mirror: bool, workers: int
+    ) -> "Sinogram":
+        """`upsample` without its checks and warnings."""
+        lazy = is_lazy(self.data)
         work = partial(
             upsample,
             degrees=self.degrees,
@@ -174,61 +232,32 @@ class Sinogram:
             targets=targets,
             method=method,
             mirror=mirror,
-            workers=task_threads(workers) if is_lazy(self.data) else workers,
+            workers=task_threads(workers) if lazy else workers,
         )
-        if is_lazy(self.data):
-            data = map_slices(
-                work, self.data, 1, (len(targets), self.data.shape[-1]), self.data.dtype
-            )
+        if lazy:
+            shape = len(targets), self._width
+            data = map_slices(work, self.data, shape=shape, row_axis=1, dtype=self.data.dtype)
         else:
             data = work(self.data)
         return self._with(data, targets)
 
-    def _with(self, data: Array, degrees: Array) -> "Sinogram":
-        """Other views in the same geometry."""
-        other = copy.copy(self)
-        other.data, other.degrees = data if is_lazy(data) else read_only(data), read_only(degrees)
-        return other
-
     @property
-    def _rows_at_once(self) -> int:
-        """How many rows are in memory together."""
-        stack: Any = self._stack
-        return max(stack.chunks[1]) if is_lazy(stack) else stack.shape[1]
+    def _width(self) -> int:
+        """How many pixels the detector has in a row."""
+        return self.data.shape[-1]
 
     @property
     def _stack(self) -> Array:
         """The data as (view, row, detector)."""
         return self.data if self.data.ndim == 3 else self.data[:, None]
 
-
-def check_shape(shape: tuple[int, ...], views: int) -> None:
-    """Refuse data that are not one view per angle."""
-    if len(shape) not in (2, 3) or 0 in shape:
-        raise ValueError(f"data must be (view, detector) or (view, row, detector); got {shape}")
-    if shape[0] != views:
-        advice = "give one angle per view"
-        if views in shape:
-            advice = "transpose it so that the views come first, or use Sinogram.from_skimage"
-        raise ValueError(f"data has shape {shape}, but there are {views} angles; {advice}")
-
-
-def check_center(center: float | None, width: int) -> float:
-    """The position of the axis, which must be on the detector."""
-    if center is None:
-        return (width - 1) / 2
-    if not isinstance(center, Real) or not 0 <= center <= width - 1:
-        raise ValueError(f"center must be a pixel position from 0 to {width - 1}; got {center!r}")
-    return float(center)
-
-
-def check_size(numbers: int, name: str) -> None:
-    """Refuse a result that is too large, before allocating it."""
-    if numbers > MAX_NUMBERS:
-        raise ValueError(
-            f"{name} asks for {numbers:,} numbers, past the limit of {MAX_NUMBERS:,}; lower it, or "
-            "take fewer rows at a time"
-        )
+    @property
+    def _rows_at_once(self) -> int:
+        """How many rows are in memory together."""
+        if is_lazy(self.data):
+            stack: LazyArray = self._stack
+            return max(stack.chunks[1])
+        return self._stack.shape[1]
 
 
 def check_sinogram(s: object) -> None:

@@ -13,10 +13,10 @@ from .._core.arrays import Array, as_reals, check_choice, check_count, check_pos
 from .._core.lazy import is_lazy
 from .._core.threads import run_streams, thread_count
 from .._core.warnings import warn
-from ._angles import arcs, distinct, warn_of_wedge
-from ._center import is_truncated
+from ._angles import distinct, merged
+from ._coverage import arcs, warn_of_wedge
+from ._edges import is_truncated
 from ._fbp import filtered_backprojection
-from ._mirror import merged
 from ._project import field_radius, image_axis, image_size, lazy_images
 from ._projector import Projector
 from ._sinogram import Sinogram

@@ -1,17 +1,20 @@
 """Interpolating views between the measured ones."""
 
 import math
+from typing import Literal, get_args
 
 import numpy as np
 
 from .._core.arrays import Array
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Circle
-from ._angles import SAME_ANGLE, distinct, is_full_turn, linear_between
-from ._mirror import closed_circle, merged
+from ._angles import SAME_ANGLE, distinct, linear_between, merged
+from ._coverage import is_full_turn
+from ._mirror import closed_circle
 from ._trace import follow_traces
 
-METHODS = ("voronoi", "linear", "trace")
+Upsampler = Literal["voronoi", "linear", "trace"]
+UPSAMPLERS = get_args(Upsampler)
 
 
 def even_angles(degrees: Array, width: int, views: int | None, mirror: bool) -> Array:
@@ -19,8 +22,10 @@ def even_angles(degrees: Array, width: int, views: int | None, mirror: bool) -> 
     period = 180 if mirror and not is_full_turn(degrees) else 360
     if views is None:
         # At the rim of the field, neighbouring views are then at most a pixel apart.
-        measured = len(distinct(degrees, period)[0])
-        views = measured * math.ceil(math.radians(period) * width / 2 / measured)
+        needed = math.radians(period) * width / 2
+        # With a multiple of their number, the views of an even scan are among the new ones.
+        measured = len(distinct(degrees, period).angles)
+        views = measured * math.ceil(needed / measured)
     return degrees.min() + np.arange(views) * period / views
 
 
@@ -29,22 +34,31 @@ def upsample(
     degrees: Array,
     center: float,
     targets: Array,
-    method: str,
+    method: Upsampler,
     mirror: bool,
     workers: int,
 ) -> Array:
     """The views at the target angles."""
-    angles, views = closed_circle(data, degrees, center) if mirror else merged(data, degrees)
+    known = closed_circle(data, degrees, center) if mirror else merged(data, degrees)
     if method == "voronoi":
-        result = VoronoiInterpolator(Circle(360), angles, views, workers=workers)(targets)
+        interpolator = VoronoiInterpolator(Circle(360), known.angles, known.views, workers=workers)
+        result = interpolator(targets)
     elif method == "linear":
-        result = linear_between(angles, views, targets)
+        result = linear_between(known.angles, known.views, targets)
     else:
-        width = data.shape[-1]
-        result = follow_traces(angles, views, targets, max(center, width - 1 - center), workers)
-    # A measured view comes back to the last bit, also where 0 and 360 were averaged above.
-    order = np.argsort(degrees)
-    first, stop = (np.searchsorted(degrees[order], targets + side * SAME_ANGLE) for side in (-1, 1))
-    measured = stop - first == 1
-    result[measured] = data[order[first[measured]]]
+        radius = max(center, data.shape[-1] - 1 - center)
+        result = follow_traces(known.angles, known.views, targets, radius, workers)
+    _restore_measured(result, targets, data, degrees)
     return result
+
+
+def _restore_measured(result: Array, targets: Array, data: Array, degrees: Array) -> None:
+    """Copy in each view that was measured once at a target's angle.
+
+    It then comes back to the last bit, also where the views at 0 and 360 were averaged.
+    """
+    order = np.argsort(degrees)
+    first = np.searchsorted(degrees[order], targets - SAME_ANGLE)
+    stop = np.searchsorted(degrees[order], targets + SAME_ANGLE)
+    measured_once = stop - first == 1
+    result[measured_once] = data[order[first[measured_once]]]

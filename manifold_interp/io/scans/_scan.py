@@ -11,9 +11,17 @@ from numpy.typing import ArrayLike
 
 from ..._core.arrays import Array, as_reals, check_choice, check_count
 from ..._core.warnings import warn
-from ...sinogram._angles import as_degrees, looks_like_radians
-from ...sinogram._repair import Repairs, attenuation
-from ...sinogram._sinogram import Sinogram, check_center, check_shape, check_size
+from ...sinogram import (
+    Repairs,
+    Sinogram,
+    as_degrees,
+    attenuation,
+    check_center,
+    check_shape,
+    check_size,
+    looks_like_radians,
+    repaired_slab,
+)
 from ._formats import open_contents
 from ._frames import Frames, ScanContents, array_frames
 
@@ -131,7 +139,7 @@ class Scan:
             data[:] = self._nearest_usable(rows)
             repairs.pixels += data.size
         geometry = self.degrees, self.center, self.pixel_size
-        return Sinogram._repaired(data if self.is_stack else data[:, 0], *geometry, repairs)
+        return repaired_slab(data if self.is_stack else data[:, 0], *geometry, repairs)
 
     def _line_integrals(self, rows: range) -> Array:
         span = slice(rows.start, rows.stop)

@@ -1,0 +1,21 @@
+"""Reading a view between its pixels."""
+
+import numpy as np
+
+from .._core.arrays import Array
+
+TAPS = 4
+"""Cubic interpolation reads this many pixels."""
+FIRST_TAP = -1
+"""Where they start, counted from the last pixel that is not past the position."""
+
+
+def cubic_taps(t: Array) -> Array:
+    """Catmull-Rom weights (..., 4) of four pixels, for a position t past the second of them."""
+    weights = [
+        t * (t - 0.5 * t * t - 0.5),
+        1 + t * t * (1.5 * t - 2.5),
+        t * (0.5 + 2 * t - 1.5 * t * t),
+        0.5 * t * t * (t - 1),
+    ]
+    return np.stack(weights, axis=-1)
