@@ -9,6 +9,7 @@ from ._checks import looks_transposed as looks_transposed
 from ._counts import attenuation
 from ._counts import beam_if_counts as beam_if_counts
 from ._counts import open_beam as open_beam
+from ._fbp import Filter as Filter
 from ._fbp import fbp
 from ._project import backproject, project
 from ._repair import Repairs as Repairs

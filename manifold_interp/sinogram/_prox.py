@@ -6,39 +6,39 @@ from .._core.arrays import Array
 from .._core.jit import inlined, kernel
 
 _DUAL_STEP = np.float32(0.248)  # The iteration is stable below 1/4.
+_LEAST_WEIGHT = 1e-15  # Stands in for a weight of zero, with which the kernel would divide 0 by 0.
 
 
 def total_variation(image: Array) -> float:
     """The isotropic total variation, by forward differences."""
-    down, right = np.zeros_like(image), np.zeros_like(image)
-    down[:-1], right[:, :-1] = image[1:] - image[:-1], image[:, 1:] - image[:, :-1]
+    down = np.zeros_like(image)
+    down[:-1] = image[1:] - image[:-1]
+    right = np.zeros_like(image)
+    right[:, :-1] = image[:, 1:] - image[:, :-1]
     return float(np.sqrt(down * down + right * right).sum(dtype=float))
 
 
 class Prox:
-    """argmin 0.5 |u - v|^2 + weight TV(u), over images between `lower` and `upper`.
+    """argmin 0.5 |u - v|^2 + weight TV(u), over square images u between `lower` and `upper`.
 
-    The dual field is kept from call to call, so a few steps each time are enough.
+    The answer is u = v + div p, within the bounds, for a dual field p = (down, right) that is
+    nowhere longer than `weight`. The field is kept from call to call, so a few steps each time are
+    enough.
     """
 
     def __init__(self, lower: Array, upper: Array) -> None:
-        self._bounds = lower.astype(np.float32), upper.astype(np.float32)
-        self._dual = np.zeros((2, len(lower) + 1, len(lower) + 1), np.float32)
+        self._lower = lower.astype(np.float32)
+        self._upper = upper.astype(np.float32)
+        # A row and a column of zeros in front spare the divergence a test for the image's edge.
+        shape = len(lower) + 1, len(lower) + 1
+        self._down = np.zeros(shape, np.float32)
+        self._right = np.zeros(shape, np.float32)
 
     def __call__(self, v: Array, weight: float, steps: int) -> Array:
         u = np.empty_like(v)
-        _chambolle(v, *self._bounds, np.float32(max(weight, 1e-15)), steps, *self._dual, u)
+        radius = np.float32(max(weight, _LEAST_WEIGHT))
+        _chambolle(v, self._lower, self._upper, radius, steps, self._down, self._right, u)
         return u
-
-
-@inlined
-def _primal(v: Array, lower: Array, upper: Array, down: Array, right: Array, u: Array) -> None:
-    """u = v + div p, within the bounds. The dual p has a row and a column of zeros in front."""
-    for i in range(len(v)):
-        above, below, sideways = down[i], down[i + 1], right[i + 1]
-        for j in range(len(v)):
-            value = v[i, j] + below[j + 1] - above[j + 1] + sideways[j + 1] - sideways[j]
-            u[i, j] = min(max(value, lower[i, j]), upper[i, j])
 
 
 @kernel
@@ -52,16 +52,38 @@ def _chambolle(
     right: Array,
     u: Array,
 ) -> None:
-    last = len(v) - 1
     for _ in range(steps):
-        _primal(v, lower, upper, down, right, u)
-        for i in range(last + 1):  # Step p along grad u, and back into the disc of radius `weight`.
-            here, below, p, q = u[i], u[min(i + 1, last)], down[i + 1], right[i + 1]
-            for j in range(last):
-                a = p[j + 1] + _DUAL_STEP * (below[j] - here[j])
-                b = q[j + 1] + _DUAL_STEP * (here[j + 1] - here[j])
-                shrink = weight / max(np.sqrt(a * a + b * b), weight)
-                p[j + 1], q[j + 1] = a * shrink, b * shrink
-            a = p[last + 1] + _DUAL_STEP * (below[last] - here[last])
-            p[last + 1] = min(max(a, -weight), weight)
-    _primal(v, lower, upper, down, right, u)
+        _update_image(v, lower, upper, down, right, u)
+        _update_dual(u, weight, down, right)
+    _update_image(v, lower, upper, down, right, u)
+
+
+@inlined
+def _update_image(
+    v: Array, lower: Array, upper: Array, down: Array, right: Array, u: Array
+) -> None:
+    """u = v + div p, within the bounds."""
+    for i in range(len(v)):
+        above, below, sideways = down[i], down[i + 1], right[i + 1]
+        for j in range(len(v)):
+            value = v[i, j] + below[j + 1] - above[j + 1] + sideways[j + 1] - sideways[j]
+            u[i, j] = min(max(value, lower[i, j]), upper[i, j])
+
+
+@inlined
+def _update_dual(u: Array, weight: float, down: Array, right: Array) -> None:
+    """Step p along grad u, and back into the disc of radius `weight`."""
+    last = len(u) - 1
+    for i in range(len(u)):
+        here, below = u[i], u[min(i + 1, last)]
+        down_row, right_row = down[i + 1], right[i + 1]
+        for j in range(last):
+            new_down = down_row[j + 1] + _DUAL_STEP * (below[j] - here[j])
+            new_right = right_row[j + 1] + _DUAL_STEP * (here[j + 1] - here[j])
+            length = np.sqrt(new_down * new_down + new_right * new_right)
+            shrink = weight / max(length, weight)
+            down_row[j + 1] = new_down * shrink
+            right_row[j + 1] = new_right * shrink
+        # The last column has nothing to its right. It is apart so that the loop above vectorises.
+        new_down = down_row[last + 1] + _DUAL_STEP * (below[last] - here[last])
+        down_row[last + 1] = min(max(new_down, -weight), weight)

@@ -6,6 +6,7 @@ FBP, without changing the minimiser. Its primal step is Chambolle's proximal ste
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -14,8 +15,27 @@ from .._core.arrays import Array
 from ._projector import Projector
 from ._prox import Prox, total_variation
 
-_PROX_STEPS = 8
+_PROX_STEPS = 8  # Of Chambolle's iteration, within each iteration here.
 _SHRINKAGE = 0.1  # The weight of each proximal step, relative to the image's typical grey level.
+_LONGEST_STEP = 10.0  # Bounds the primal step, which grows as the weight goes to zero.
+_LOWEST_FREQUENCY = 0.4  # Cycles per image. The ramp is flat below it, so that the mean moves too.
+
+# The method converges if the norm of A' filter A is at most 1. Power iteration finds that norm from
+# below, hence the margin. It starts from noise with a mean, which has some of every frequency.
+_POWER_STEPS = 12
+_NORM_MARGIN = 1.05
+_NOISE_OFFSET = np.float32(0.4)
+
+_TINY = 1e-300  # Keeps a blank image from dividing by zero.
+
+
+class Iterate(NamedTuple):
+    """The state after one iteration."""
+
+    image: Array
+    objective: float
+    change: float
+    """The norm of the step from the previous image, over the norm of this one."""
 
 
 class Solver:
@@ -23,53 +43,68 @@ class Solver:
 
     def __init__(self, projector: Projector, arcs: Array, nonnegative: bool) -> None:
         self._projector = projector
-        upper = np.where(projector.support, np.inf, 0)
-        self._bounds = np.zeros_like(upper) if nonnegative else -upper, upper
-        # About the inverse of A A': a ramp, up to where neighbouring views stop overlapping.
-        size = projector.size
-        frequency = np.maximum(fft.rfftfreq(projector.width), 0.4 / size)
-        self._filter = np.minimum(arcs[:, None] * frequency, 1 / size).astype(np.float32)
-        self._filter /= 1.05 * self._largest_gain()
+        self._upper = np.where(projector.support, np.inf, 0)
+        self._lower = np.zeros_like(self._upper) if nonnegative else -self._upper
+        self._filter = _preconditioner(projector, arcs)
 
-    def _largest_gain(self) -> float:
-        """The norm of A' filter A, by power iteration."""
-        image = np.random.default_rng(0).random(self._bounds[0].shape, np.float32) - np.float32(0.4)
-        image *= self._projector.support
-        gain = 1.0
-        for _ in range(12):
-            image /= np.sqrt(_squared(image)) or 1
-            views = _filtered(self._projector.forward(image), self._filter)
-            image = self._projector.adjoint(views)
-            gain = _squared(image) ** 0.5
-        return gain or 1.0
-
-    def iterates(
-        self, data: Array, start: Array, weight: float, threads: int
-    ) -> Iterator[tuple[Array, float, float]]:
-        """Yields the image, its objective and its relative change: first for the start itself."""
-        projector, prox = self._projector, Prox(*self._bounds)
-        grey = np.abs(data).max() / min(projector.size, projector.width)
-        step = min(_SHRINKAGE * grey / weight, 10.0) if weight and grey else 10.0
-        dual_step = self._filter / np.float32(step)
+    def iterates(self, data: Array, start: Array, weight: float, threads: int) -> Iterator[Iterate]:
+        """The start, and then each iteration, without end."""
+        projector = self._projector
+        prox = Prox(self._lower, self._upper)
+        primal_step = self._primal_step(data, weight)
+        dual_step = self._filter / np.float32(primal_step)
         damping = 1 / (1 + dual_step)
-        image, change = np.clip(start, *self._bounds).astype(np.float32), np.inf
-        residual = ahead = projector.forward(image, threads) - data
-        dual = np.zeros(self._filter.shape, np.complex64)
+
+        image = np.clip(start, self._lower, self._upper).astype(np.float32)
+        change = np.inf
+        residual = projector.forward(image, threads) - data
+        extrapolated = residual
+        dual = np.zeros(self._filter.shape, np.complex64)  # Kept as the spectrum of each view.
         while True:
-            yield image, 0.5 * _squared(residual) + weight * total_variation(image), change
-            dual = (dual + dual_step * fft.rfft(ahead)) * damping
-            descent = projector.adjoint(
-                fft.irfft(dual, projector.width) * np.float32(step), threads
-            )
-            previous, image = image, prox(image - descent, step * weight, _PROX_STEPS)
-            behind, residual = residual, projector.forward(image, threads) - data
-            ahead = 2 * residual - behind
-            change = (_squared(image - previous) / max(_squared(image), 1e-300)) ** 0.5
+            objective = 0.5 * _squared_norm(residual) + weight * total_variation(image)
+            yield Iterate(image, objective, change)
+            previous_image, previous_residual = image, residual
+
+            dual = (dual + dual_step * fft.rfft(extrapolated)) * damping
+            dual_views = fft.irfft(dual, projector.width)
+            descent = projector.adjoint(dual_views * np.float32(primal_step), threads)
+            image = prox(image - descent, primal_step * weight, _PROX_STEPS)
+
+            # A is linear, so this is the residual of 2 u - previous u, without projecting that.
+            residual = projector.forward(image, threads) - data
+            extrapolated = 2 * residual - previous_residual
+            squared_step = _squared_norm(image - previous_image)
+            change = (squared_step / max(_squared_norm(image), _TINY)) ** 0.5
+
+    def _primal_step(self, data: Array, weight: float) -> float:
+        longest_ray = min(self._projector.size, self._projector.width)
+        grey_level = np.abs(data).max() / longest_ray
+        if weight == 0 or grey_level == 0:
+            return _LONGEST_STEP
+        return min(_SHRINKAGE * grey_level / weight, _LONGEST_STEP)
 
 
-def _filtered(views: Array, response: Array) -> Array:
-    return fft.irfft(fft.rfft(views) * response, views.shape[1])
+def _preconditioner(projector: Projector, arcs: Array) -> Array:
+    """About the inverse of A A', as a filter (view, frequency).
+
+    It is a ramp, up to the frequency at which neighbouring views stop overlapping.
+    """
+    frequency = np.maximum(fft.rfftfreq(projector.width), _LOWEST_FREQUENCY / projector.size)
+    ramp = np.minimum(arcs[:, None] * frequency, 1 / projector.size).astype(np.float32)
+    ramp /= _NORM_MARGIN * _operator_norm(projector, ramp)
+    return ramp
 
 
-def _squared(array: Array) -> float:
+def _operator_norm(projector: Projector, response: Array) -> float:
+    """The norm of A' filter A, by power iteration; 1 if the detector sees nothing of the image."""
+    noise = np.random.default_rng(0).random(projector.support.shape, np.float32)
+    image = (noise - _NOISE_OFFSET) * projector.support
+    for _ in range(_POWER_STEPS):
+        image /= np.sqrt(_squared_norm(image)) or 1
+        spectrum = fft.rfft(projector.forward(image))
+        image = projector.adjoint(fft.irfft(spectrum * response, projector.width))
+    return _squared_norm(image) ** 0.5 or 1.0
+
+
+def _squared_norm(array: Array) -> float:
     return float(np.square(array).sum(dtype=float))
