@@ -73,7 +73,7 @@ def test_nexus_with_links(refused):
 def test_plain_arrays(name, save, data):
     save(name, data)
     assert_allclose(mi.io.read_sinogram(name, degrees=HALF_TURN).data, data, atol=1e-6)
-    with pytest.raises(ValueError, match="--angles"):
+    with pytest.raises(ValueError, match="as degrees="):
         mi.io.read_sinogram(name)
 
 
@@ -138,6 +138,31 @@ def test_blank_slabs_and_transposed_files(cli, refused):
         assert status == 0 and "43,200 pixel" in err and np.isfinite(np.load("o.npy")).all()
     np.save("s.npy", LINES[:, 0].T)
     assert "transposed" in refused("reconstruct s.npy --angles 0:180 -o o.npy")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "argument", "flag"),
+    [
+        ("lines.npy", {}, "as degrees=", "as --angles 0:180"),
+        ("two.npz", {}, "with dataset=", "with --dataset"),
+        ("two.h5", {}, "with dataset=", "with --dataset"),
+        ("scan.h5", {"flat": 0}, "flat=..., dark=... and rows=", "--flat, --dark and --rows"),
+        ("counts.npz", {}, "kind=... or flat=", "--kind or --flat"),
+    ],
+)
+def test_advice_names_arguments_in_python_and_flags_on_the_command_line(
+    cli, name, options, argument, flag
+):
+    np.save("lines.npy", LINES)
+    np.savez("two.npz", a=LINES, b=LINES)
+    np.savez("counts.npz", data=COUNTS, degrees=HALF_TURN)
+    with h5py.File("two.h5", "w") as file:
+        file["a"], file["b"] = LINES, LINES
+    with pytest.raises((ValueError, UserWarning), match=argument) as caught:
+        mi.io.read_sinogram(name, **options)
+    assert "--" not in str(caught.value)
+    flags = [f"--{option}={value}" for option, value in options.items()]
+    assert flag in cli(f"reconstruct {name} -o o.npy", *flags)[2]
 
 
 def test_memory_does_not_grow_with_the_slices(cli):

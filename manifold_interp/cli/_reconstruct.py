@@ -1,19 +1,36 @@
 """`manifold-interp reconstruct`."""
 
-from types import SimpleNamespace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import click
 
 from ._messages import say
-from ._scan_options import UPSAMPLERS, scan_options
+from ._scan_options import UPSAMPLERS, ScanFlags, scan_options
 
-_GOES_WITH = {
+if TYPE_CHECKING:
+    from .._core.arrays import Array
+    from ..sinogram import Filter, Sinogram, Upsampler
+
+_Method = Literal["fbp", "upsampled", "tv"]
+_TITLES = {"fbp": "plain FBP", "upsampled": "upsampled FBP", "tv": "TV"}
+_METHODS_OF_FLAG = {
     "filter": ("fbp", "upsampled"),
     "upsampler": ("upsampled",),
     "weight": ("tv",),
     "iterations": ("tv",),
 }
+_UPSAMPLED_VIEWS_PER_PIXEL = 2  # Upsampling a half turn makes pi / 2 views a detector pixel.
+
+
+class _Recipe(NamedTuple):
+    """How to reconstruct. None stands for a flag that was not given."""
+
+    method: _Method
+    filter: "Filter | None"
+    upsampler: "Upsampler | None"
+    weight: float | None
+    iterations: int | None
 
 
 @click.command()
@@ -30,45 +47,58 @@ _GOES_WITH = {
 @click.option("--weight", type=float, help="Of the TV term. The default follows the noise.")
 @click.option("--iterations", type=click.IntRange(1), help="The most that TV may take.")
 @scan_options
-def reconstruct(**given: Any) -> None:
+def reconstruct(
+    method: _Method,
+    size: int | None,
+    filter: "Filter | None",
+    upsampler: "Upsampler | None",
+    weight: float | None,
+    iterations: int | None,
+    **scan_flags: Any,
+) -> None:
     """Reconstruct the parallel-beam SCAN, slice by slice."""
-    flags = SimpleNamespace(**given)
-    for flag, methods in _GOES_WITH.items():
-        if given[flag] is not None and flags.method not in methods:
+    flags = ScanFlags(**scan_flags)
+    recipe = _Recipe(method, filter, upsampler, weight, iterations)
+    for flag, methods in _METHODS_OF_FLAG.items():
+        if getattr(recipe, flag) is not None and method not in methods:
             raise click.UsageError(f"--{flag} goes with --method {' or '.join(methods)}")
 
-    from ..io.scans import volume_writer
-    from ..sinogram import check_size, fbp
-    from ._scan_job import one_row, opened, slabs
+    from ..io.scans import image_writer
+    from ..sinogram import check_size, fbp, one_row
+    from ._scan_job import draw, opened, slabs
 
     with opened(flags) as scan:
-        size, middle = flags.size or scan.width, len(scan.rows) // 2
+        size = size or scan.width
         check_size(size * size, "--size")
-        with volume_writer(flags.output, (*[len(scan.rows)] * scan.is_stack, size, size)) as write:
-            for row, slab in slabs(scan, size * size + 2 * scan.width**2, flags.workers):
-                images = _images(slab, flags).reshape(-1, size, size)
-                write(row, images)
-                if row <= middle < row + len(images):
-                    views, image = one_row(slab, middle - row), images[middle - row]
-    say(f"wrote {len(scan.rows):,} slice(s) of {size} x {size}, from {len(views.degrees):,} views")
+        numbers_per_row = size * size + _UPSAMPLED_VIEWS_PER_PIXEL * scan.width**2
+        middle = len(scan.rows) // 2
+        with image_writer(flags.output, len(scan.rows), size, scan.is_stack) as write:
+            for slab in slabs(scan, numbers_per_row, flags.workers):
+                images = _images(slab.views, recipe, size, flags.workers).reshape(-1, size, size)
+                write(slab.first_row, images)
+                middle_in_slab = middle - slab.first_row
+                if 0 <= middle_in_slab < len(images):
+                    middle_views = one_row(slab.views, middle_in_slab)
+                    middle_image = images[middle_in_slab]
+
+    view_count = len(middle_views.degrees)
+    say(f"wrote {len(scan.rows):,} slice(s) of {size} x {size}, from {view_count:,} views")
     if flags.plot:
-        from ..plot._figure import save
-        from ..plot._scans import side_by_side
+        panels: dict[str, Sinogram | Array] = {
+            f"{view_count:,} views": middle_views,
+            _TITLES["fbp"]: fbp(middle_views, size=size),
+        }
+        panels[_TITLES[method]] = middle_image  # With --method fbp, it takes the place of that one.
+        draw(panels, flags.plot)
 
-        shown = {f"{len(views.degrees):,} views": views, "plain FBP": fbp(views, size=size)}
-        shown[{"fbp": "plain FBP", "upsampled": "upsampled FBP", "tv": "TV"}[flags.method]] = image
-        save(side_by_side(shown), flags.plot)  # type: ignore[arg-type]
 
-
-def _images(slab: Any, flags: SimpleNamespace) -> Any:
+def _images(views: "Sinogram", recipe: _Recipe, size: int, workers: int) -> "Array":
     from ..sinogram import fbp, tv
 
-    options = {
-        name: getattr(flags, name) for name in ("size", "workers", "filter", "weight", "iterations")
-    }
-    options = {name: value for name, value in options.items() if value is not None}
-    if flags.method == "tv":
-        return tv(slab, **options).image
-    if flags.method == "upsampled":
-        slab = slab.upsample(method=flags.upsampler or "trace", workers=flags.workers)
-    return fbp(slab, **options)
+    if recipe.method == "tv":
+        solve = partial(tv, views, size=size, weight=recipe.weight, workers=workers)
+        result = solve() if recipe.iterations is None else solve(iterations=recipe.iterations)
+        return result.image
+    if recipe.method == "upsampled":
+        views = views.upsample(method=recipe.upsampler or "trace", workers=workers)
+    return fbp(views, size=size, filter=recipe.filter or "ramp", workers=workers)

@@ -1,53 +1,69 @@
 """Opening a scan from the flags, and going through it slab by slab."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.threads import blocks, progress_bar, thread_count
 from ..io._output import check_outputs
-from ..io.scans import Scan, check_volume_name, open_scan
-from ..sinogram import Repairs, Sinogram, as_degrees, find_center
+from ..io.scans import ArgumentNames, Scan, check_volume_name, open_scan
+from ..sinogram import Repairs, Sinogram, as_degrees, find_center, looks_transposed, one_row
 from ._messages import say, watched
+from ._scan_options import ScanFlags
 
+# A slab has up to this many rows, and fewer if they would hold more than 64 MiB of float32.
+ROWS_PER_SLAB = 8
 _NUMBERS_PER_SLAB = 2**24
-_ROWS_PER_SLAB = 8
+_CENTER_TOLERANCE = 1  # Pixels by which the views may disagree with the middle, without a warning.
+
+# What the reader's messages tell the user to change.
+_FLAG_NAMES = ArgumentNames(
+    angles="--angles 0:180 on the command line or degrees=... in Python",
+    rows="--rows",
+    kind="--kind",
+    flat="--flat",
+    dark="--dark",
+    dataset="--dataset",
+)
+
+
+class Slab(NamedTuple):
+    """Some neighbouring rows of a scan."""
+
+    first_row: int
+    """Counted from the first of the chosen rows."""
+    views: Sinogram
 
 
 @contextmanager
-def opened(flags: SimpleNamespace, needs_center: bool = True) -> Iterator[Scan]:
+def opened(flags: ScanFlags, needs_center: bool = True) -> Iterator[Scan]:
     """The scan that the flags describe, with its centre settled."""
-    check_volume_name(flags.output)
-    if flags.plot:
-        from ..plot._figure import check_picture
-
-        check_picture(flags.plot)
-    if not flags.angles and (flags.endpoint or flags.radians):
-        raise ValueError("--endpoint and --radians go with --angles")
-    check_outputs([flags.output, flags.plot], [flags.scan, flags.angles, flags.flat, flags.dark])
-    with open_scan(flags.scan, flags.dataset) as scan:
-        check_outputs([flags.output], scan.linked_files)
-        if flags.angles:
-            angles = _angles(flags, scan.view_count)
-            scan.set_angles(as_degrees(None, angles) if flags.radians else as_degrees(angles, None))
-        scan.prepare(
+    _check_flags(flags)
+    with open_scan(flags.scan, flags.dataset, _FLAG_NAMES) as file:
+        check_outputs([flags.output], file.contents.linked_files)
+        scan = Scan(
+            file,
+            degrees=_given_degrees(flags, file.view_count),
             center=None if flags.center == "auto" else flags.center,
+            pixel_size=flags.pixel_size,
+            rows=flags.rows,
+            every=flags.every,
+            kind=flags.kind,
             flat=_number_or_path(flags.flat),
             dark=_number_or_path(flags.dark),
-            **{name: getattr(flags, name) for name in ("pixel_size", "rows", "every", "kind")},
         )
         if flags.angles and not Path(flags.angles).is_file():
             _refuse_transposed(scan)
         if flags.center == "auto":
-            scan.center = find_center(middle_rows(scan, _ROWS_PER_SLAB))
+            scan.center = find_center(middle_rows(scan, ROWS_PER_SLAB))
             say(f"found the rotation centre at {scan.center:.2f}")
         elif needs_center and not scan.center_known:
-            _doubt_the_middle(scan)
+            _warn_if_off_center(scan)
         yield scan
 
 
@@ -57,61 +73,87 @@ def middle_rows(scan: Scan, count: int) -> Sinogram:
     return scan.read(scan.rows[first : first + count], Repairs())
 
 
-def slabs(scan: Scan, numbers_per_row: int, workers: int) -> Iterator[tuple[int, Sinogram]]:
-    """Each slab with the position of its first row, under a progress bar."""
-    numbers_per_row += len(scan.degrees) * scan.width
-    size = max(thread_count(workers), min(_ROWS_PER_SLAB, _NUMBERS_PER_SLAB // numbers_per_row))
-    with progress_bar(watched() or len(scan.rows) > size, len(scan.rows), "rows") as advance:
-        for part in blocks(len(scan.rows), size):
-            yield part.start, scan.read(scan.rows[part])
+def slabs(scan: Scan, made_per_row: int, workers: int) -> Iterator[Slab]:
+    """Each slab, under a progress bar. The caller makes `made_per_row` numbers from each row."""
+    read_per_row = len(scan.degrees) * scan.width
+    rows_that_fit = min(ROWS_PER_SLAB, _NUMBERS_PER_SLAB // (read_per_row + made_per_row))
+    slab_rows = max(rows_that_fit, thread_count(workers))  # Every thread needs a row.
+    show_progress = watched() or len(scan.rows) > slab_rows
+    with progress_bar(show_progress, len(scan.rows), "rows") as advance:
+        for part in blocks(len(scan.rows), slab_rows):
+            yield Slab(part.start, scan.read(scan.rows[part]))
             advance(part.stop - part.start)
 
 
-def one_row(s: Sinogram, row: int) -> Sinogram:
-    """A single slice of a slab."""
-    return s._with(s._stack[:, row], s.degrees)
+def draw(panels: Mapping[str, Sinogram | Array], path: str) -> None:
+    """Save sinograms and images side by side, under their titles."""
+    from ..plot._figure import save
+    from ..plot._scans import side_by_side
+
+    save(side_by_side(panels), path)
+
+
+def _check_flags(flags: ScanFlags) -> None:
+    """Refuse what can be refused before the scan is opened."""
+    check_volume_name(flags.output, "-o")
+    if flags.plot:
+        from ..plot._figure import check_picture
+
+        check_picture(flags.plot)
+    if not flags.angles and (flags.endpoint or flags.radians):
+        raise ValueError("--endpoint and --radians go with --angles")
+    check_outputs([flags.output, flags.plot], [flags.scan, flags.angles, flags.flat, flags.dark])
 
 
 def _refuse_transposed(scan: Scan) -> None:
-    """A range of angles fits any shape. But every view has the same sum, and a column need not."""
-    data = middle_rows(scan, 1)._stack[:, 0]
-    views, columns = (
-        sums.std() / max(abs(sums.mean()), 1e-30) for sums in (data.sum(1), data.sum(0))
-    )
-    if views > 0.2 and columns < views / 10:
+    """A range of angles fits any shape, so only the data can show that their axes are swapped."""
+    middle = one_row(middle_rows(scan, 1), 0)
+    if looks_transposed(middle.data):
         raise ValueError(
             "the scan looks transposed, as its columns have equal sums and its views do not; save "
             "it as (view, detector), or give --angles as a file if it is right as it is"
         )
 
 
-def _doubt_the_middle(scan: Scan) -> None:
+def _warn_if_off_center(scan: Scan) -> None:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = find_center(middle_rows(scan, _ROWS_PER_SLAB))
-    if abs(found - scan.center) > 1:
+        warnings.simplefilter("ignore")  # The user did not ask for this search.
+        found = find_center(middle_rows(scan, ROWS_PER_SLAB))
+    if abs(found - scan.center) > _CENTER_TOLERANCE:
         say(
             f"warning: taking the detector's middle, {scan.center:g}, as the rotation centre, but "
             f"the views suggest {found:.1f}; consider --center auto"
         )
 
 
-def _angles(flags: SimpleNamespace, count: int) -> Array:
+def _given_degrees(flags: ScanFlags, view_count: int) -> Array | None:
+    if not flags.angles:
+        return None
+    angles = _parse_angles(flags.angles, view_count, flags.endpoint)
+    if flags.radians:
+        return as_degrees(degrees=None, radians=angles)
+    return as_degrees(degrees=angles, radians=None)
+
+
+def _parse_angles(text: str, view_count: int, endpoint: bool) -> Array:
+    """The numbers in the file that `text` names, or in its range START:STOP."""
     try:
-        if Path(flags.angles).is_file():
-            if flags.angles.lower().endswith(".npy"):
-                return np.load(flags.angles)
-            return np.loadtxt(flags.angles, encoding="utf-8-sig", ndmin=1)
-        start, stop = map(float, flags.angles.split(":"))
+        if Path(text).is_file():
+            if text.lower().endswith(".npy"):
+                return np.load(text)
+            return np.loadtxt(text, encoding="utf-8-sig", ndmin=1)
+        start, stop = map(float, text.split(":"))
     except (ValueError, EOFError):
         raise ValueError(
-            f"--angles {flags.angles} must be START:STOP, or a file with one number a line"
+            f"--angles {text} must be START:STOP, or a file with one number a line"
         ) from None
-    return np.linspace(start, stop, count, endpoint=flags.endpoint)
+    return np.linspace(start, stop, view_count, endpoint=endpoint)
 
 
 def _number_or_path(text: str | None) -> float | str | None:
+    if text is None:
+        return None
     try:
-        return None if text is None else float(text)
+        return float(text)
     except ValueError:
         return text

@@ -1,29 +1,62 @@
 """The flags that `upsample` and `reconstruct` share."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
 
 import click
 
 from ._table_options import Command, with_options
 
+if TYPE_CHECKING:
+    from ..io.scans import Kind
+
 UPSAMPLERS = click.Choice(["voronoi", "linear", "trace"])
 
 
-def _center(context: Any, parameter: Any, text: str | None) -> float | str | None:
+@dataclass(frozen=True)
+class ScanFlags:
+    """The values of the flags that `scan_options` adds."""
+
+    scan: str
+    output: str
+    plot: str | None
+    center: float | Literal["auto"] | None
+    every: int
+    rows: int | slice | None
+    angles: str | None
+    endpoint: bool
+    radians: bool
+    kind: "Kind"
+    flat: str | None
+    dark: str | None
+    dataset: str | None
+    pixel_size: float | None
+    workers: int
+
+
+def _center(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> float | str | None:
+    if text is None or text == "auto":
+        return text
     try:
-        return text if text in (None, "auto") else float(text or "")
+        return float(text)
     except ValueError:
         raise click.BadParameter("give a pixel position, or auto") from None
 
 
-def _rows(context: Any, parameter: Any, text: str | None) -> int | slice | None:
+def _rows(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> int | slice | None:
+    if text is None:
+        return None
     try:
-        if text is None or ":" not in text:
-            return None if text is None else int(text)
-        start, stop = (int(part) if part else None for part in text.split(":"))
+        if ":" not in text:
+            return int(text)
+        start, stop = text.split(":")
+        return slice(int(start) if start else None, int(stop) if stop else None)
     except ValueError:
         raise click.BadParameter("give a row or a range, as in 5 or 100:200") from None
-    return slice(start, stop)
 
 
 def scan_options(command: Command) -> Command:

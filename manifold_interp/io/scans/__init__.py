@@ -1,10 +1,16 @@
-"""Reading CT scans and writing volumes, a slab of detector rows at a time."""
+"""Reading CT scans and writing volumes, a slab of detector rows at a time.
 
+Only `read_sinogram` is public, as `manifold_interp.io.read_sinogram`.
+"""
+
+from ._contents import Kind as Kind
+from ._file import open_scan as open_scan
+from ._names import ArgumentNames as ArgumentNames
+from ._read import read_sinogram as read_sinogram
 from ._scan import Scan as Scan
-from ._scan import open_scan as open_scan
-from ._scan import read_sinogram as read_sinogram
 from ._volume_output import check_volume_name as check_volume_name
+from ._volume_output import image_writer as image_writer
 from ._volume_output import keeps_angles as keeps_angles
-from ._volume_output import volume_writer as volume_writer
+from ._volume_output import view_writer as view_writer
 
 __all__: list[str] = []

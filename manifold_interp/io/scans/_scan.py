@@ -1,10 +1,8 @@
-"""From a scan file to sinograms, whole or a slab at a time."""
+"""From an open scan file to sinograms, a slab of detector rows at a time."""
 
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,217 +14,197 @@ from ...sinogram import (
     Sinogram,
     as_degrees,
     attenuation,
+    beam_if_counts,
     check_center,
     check_shape,
     check_size,
     looks_like_radians,
+    open_beam,
     repaired_slab,
 )
+from ._contents import Kind
+from ._file import FilePath, ScanFile
 from ._formats import open_contents
-from ._frames import Frames, ScanContents, array_frames
+from ._frames import ALL_ROWS, Frames, array_frames
 
-_FEW_ROWS = 32
-
-
-def read_sinogram(
-    path: str | os.PathLike[str],
-    *,
-    degrees: ArrayLike | None = None,
-    radians: ArrayLike | None = None,
-    center: float | None = None,
-    pixel_size: float | None = None,
-    rows: int | slice | None = None,
-    every: int = 1,
-    kind: str = "auto",
-    flat: Any = None,
-    dark: Any = None,
-    dataset: str | None = None,
-) -> Sinogram:
-    """Read a Data Exchange or NeXus HDF5 file, a TIFF, a .npy or a .npz file.
-
-    Raw counts are corrected with the flats and darks, and their logarithm is taken.
-
-    Args:
-        path: The file, holding (view, detector) or (view, row, detector).
-        degrees: The angle of each view, where the file has none or to replace its own.
-        radians: The same in radians.
-        center: The position of the axis; by default the file's, or the detector's middle.
-        pixel_size: The width of a detector pixel; by default the file's, or 1.
-        rows: One detector row, which gives a single slice, or a range of them.
-        every: Keep one view in this many.
-        kind: "counts", "attenuation" (line integrals, taken as they are), or "auto": counts if
-            there are flats, or, with a warning, if the views are brightest at their ends. Without
-            flats, the open beam is measured at the detector's brighter end.
-        flat: The open beam, in place of the file's: a number, frames, or a file of frames.
-        dark: The same for the dark current.
-        dataset: The path or name of the views in an HDF5 or .npz file that has several arrays.
-    """
-    options: dict[str, Any] = {
-        "rows": rows,
-        "every": every,
-        "kind": kind,
-        "flat": flat,
-        "dark": dark,
-    }
-    with open_scan(path, dataset) as scan:
-        if degrees is not None or radians is not None:
-            scan.set_angles(as_degrees(degrees, radians))
-        scan.prepare(center=center, pixel_size=pixel_size, **options)
-        return scan.read(scan.rows)
-
-
-@contextmanager
-def open_scan(path: str | os.PathLike[str], dataset: str | None = None) -> Iterator["Scan"]:
-    """Open a file. Repairs are reported once, on closing."""
-    with ExitStack() as files:
-        scan = Scan(Path(path), open_contents(Path(path), dataset, files), files)
-        yield scan
-        scan.repairs.report()
+_FEW_ROWS = 32  # For more rows, a compressed file is unpacked once rather than for every slab.
+_VIEWS_TO_GUESS_FROM = 64  # At most this many are read to tell counts from line integrals.
 
 
 class Scan:
-    """An open scan file. After `prepare`, `read` gives any of its `rows`."""
+    """The chosen part of a file. The options are those of `read_sinogram`.
 
-    def __init__(self, path: Path, contents: ScanContents, files: ExitStack) -> None:
-        self._path, self._contents, self._files = path, contents, files
-        self._given_degrees: Array | None = None
-        self.view_count, self._height, self.width = contents.views.shape
-        self.repairs, self.linked_files = Repairs(), contents.linked_files
+    Attributes:
+        degrees: The angles of the views that are kept.
+        rows: The chosen detector rows, any of which `read` gives.
+        width: The detector's pixels in a row.
+        is_stack: Whether the sinograms have an axis for the rows.
+        center: The position of the axis. It may be set before reading.
+        center_known: Whether that came from the caller or the file, and is not just the middle.
+    """
 
-    def set_angles(self, degrees: Array) -> None:
-        """Use these angles instead of the file's."""
-        self._given_degrees = degrees
-
-    def prepare(
+    def __init__(
         self,
+        file: ScanFile,
         *,
+        degrees: Array | None,
         center: float | None,
         pixel_size: float | None,
         rows: int | slice | None,
         every: int,
-        kind: str,
-        flat: Any,
-        dark: Any,
+        kind: Kind,
+        flat: ArrayLike | FilePath | None,
+        dark: ArrayLike | FilePath | None,
     ) -> None:
-        """Settle the options, which are those of `read_sinogram`."""
-        contents = self._contents
-        degrees = self._file_degrees() if self._given_degrees is None else self._given_degrees
-        check_shape((self.view_count, *contents.views.stored_shape[1:]), len(degrees))
+        self._file = file
+        contents = file.contents
+        self.width = contents.views.shape.width
+
+        if degrees is None:
+            degrees = _stored_degrees(file)
+        check_shape((file.view_count, *contents.views.stored_shape[1:]), len(degrees))
         kept = slice(None, None, check_count(every, "every"))
-        self.degrees, self._views = degrees[kept], contents.views.only(kept)
-        self.center = check_center(contents.center if center is None else center, self.width)
-        self.center_known = center is not None or contents.center is not None
-        self.pixel_size = contents.pixel_size if pixel_size is None else pixel_size
-        self.rows = self._chosen_rows(rows)
-        self.is_stack = len(contents.views.stored_shape) == 3 and isinstance(rows, slice | None)
-        self._flats, self._darks = (
-            self._field(flat, contents.flats, "flat"),
-            self._field(dark, contents.darks, "dark"),
-        )
+        self.degrees = degrees[kept]
+        self._views = contents.views.only(kept)
+
+        if center is None:
+            center = contents.center
+        self.center = check_center(center, self.width)
+        self.center_known = center is not None
+        self._pixel_size = contents.pixel_size if pixel_size is None else pixel_size
+
+        self.rows = _chosen_rows(rows, contents.views.shape.height)
+        self.is_stack = contents.views.has_rows and isinstance(rows, slice | None)
+        self._flats = _flats_or_darks(file, flat, contents.flats, "flat")
+        self._darks = _flats_or_darks(file, dark, contents.darks, "dark")
         if len(self.rows) > _FEW_ROWS:
-            self._views = self._views.unpacked(self._files)
-        if check_choice(kind, "kind", ("auto", "counts", "attenuation")) == "auto":
-            kind = "counts" if self._flats or self._darks else contents.kind
-        elif kind == "attenuation" and (flat is not None or dark is not None):
+            self._views = self._views.unpacked(file.open_files)
+
+        check_choice(kind, "kind", get_args(Kind))
+        if kind == "attenuation" and (flat is not None or dark is not None):
             raise ValueError("flat and dark apply to counts, but kind is 'attenuation'; drop one")
-        self._counts = self._looks_like_counts() if kind == "auto" else kind == "counts"
+        self._are_counts = self._holds_counts(kind)
 
     def read(self, rows: range, repairs: Repairs | None = None) -> Sinogram:
-        """The line integrals of some rows. What is mended counts in `repairs`, or in the scan's."""
+        """The line integrals of some rows. What is mended counts in `repairs`, or in the file's."""
         check_size(len(self.degrees) * len(rows) * self.width, "rows")
-        data, repairs = self._line_integrals(rows), repairs or self.repairs
-        if not np.isfinite(data).any():  # As within a slab, the nearest usable row stands in.
-            data[:] = self._nearest_usable(rows)
-            repairs.pixels += data.size
-        geometry = self.degrees, self.center, self.pixel_size
-        return repaired_slab(data if self.is_stack else data[:, 0], *geometry, repairs)
+        if repairs is None:
+            repairs = self._file.repairs
+        stack = self._line_integrals(rows)
+        if not np.isfinite(stack).any():  # As within a slab, the nearest usable row stands in.
+            stack[:] = self._nearest_usable(rows)
+            repairs.pixels += stack.size
+        data = stack if self.is_stack else stack[:, 0]
+        return repaired_slab(data, self.degrees, self.center, self._pixel_size, repairs)
 
     def _line_integrals(self, rows: range) -> Array:
         span = slice(rows.start, rows.stop)
-        data = self._views.read(span)
-        if not self._counts:
-            return data
-        flats = self._flats.read(span) if self._flats else _open_beam(data)
-        return attenuation(data, flats, self._darks.read(span) if self._darks else 0)
+        views = self._views.read(span)
+        if not self._are_counts:
+            return views
+        flat = open_beam(views) if self._flats is None else self._flats.read(span)
+        dark = 0 if self._darks is None else self._darks.read(span)
+        return attenuation(views, flat, dark)
 
     def _nearest_usable(self, rows: range) -> Array:
-        for row in sorted(self.rows, key=lambda row: abs(2 * row - rows.start - rows.stop + 1)):
-            if np.isfinite(data := self._line_integrals(range(row, row + 1))).any():
-                return data
+        middle = (rows.start + rows.stop - 1) / 2
+        for row in sorted(self.rows, key=lambda row: abs(row - middle)):
+            views = self._line_integrals(range(row, row + 1))
+            if np.isfinite(views).any():
+                return views
+        names = self._file.names
         raise ValueError(
-            f"{self._path} has no usable pixel in rows {self.rows.start}:{self.rows.stop}: all are "
-            "NaN, or their counts or flats are not above the dark; check --flat, --dark and --rows"
+            f"{self._file.path} has no usable pixel in rows {self.rows.start}:{self.rows.stop}: "
+            "all are NaN, or their counts or flats are not above the dark; "
+            f"check {names.flat}, {names.dark} and {names.rows}"
         )
 
-    def _file_degrees(self) -> Array:
-        angles, unit = self._contents.angles, self._contents.unit.lower()
-        if angles is None:
-            raise ValueError(
-                f"{self._path} does not give the angles of its {self.view_count} views; supply "
-                "them, as --angles 0:180 on the command line or degrees=... in Python"
-            )
-        angles = as_reals(angles, f"the angles in {self._path}")
-        if not unit and looks_like_radians(angles):
-            warn(f"{self._path} has angles without a unit, spanning {np.ptp(angles):.3g}: radians")
-            unit = "radians"
-        return as_degrees(None, angles) if unit.startswith("rad") else as_degrees(angles, None)
+    def _holds_counts(self, kind: Kind) -> bool:
+        """Go by the caller's word, then by flats or darks, the file's word, and the views' look."""
+        if kind != "auto":
+            return kind == "counts"
+        if self._flats is not None or self._darks is not None:
+            return True
+        if self._file.contents.kind != "auto":
+            return self._file.contents.kind == "counts"
 
-    def _chosen_rows(self, rows: int | slice | None) -> range:
-        everything = range(self._height)
-        if rows is None:
-            return everything
-        if not isinstance(rows, slice | int | np.integer):
-            raise ValueError(f"rows must be a whole number or a slice; got {rows!r}")
-        if not isinstance(rows, slice):
-            inside = -self._height <= rows < self._height
-            chosen = everything[rows:][:1] if inside else range(0)
-        else:
-            chosen = everything[rows]
-        if not chosen or chosen.step != 1:
-            raise ValueError(f"rows must be consecutive rows within 0:{self._height}; got {rows}")
-        return chosen
-
-    def _field(self, given: Any, stored: Frames | None, name: str) -> Frames | None:
-        """Flats or darks, in the shape of the views."""
-        frame = self._height, self.width
-        if isinstance(given, str | os.PathLike):
-            stored = open_contents(Path(given), None, self._files).views
-            given = stored.read(slice(None))[:, 0] if len(stored.stored_shape) == 2 else None
-        if given is not None:
-            array = np.asarray(given, np.float32)
-            array = np.broadcast_to(array, frame) if not array.ndim else array
-            fits = array.shape[-2:] == frame or (
-                self._height == 1 and array.shape[-1] == self.width
-            )
-            stored = array_frames(array.reshape(-1, *frame) if fits else np.atleast_2d(array)[None])
-        if stored and stored.shape[1:] != frame:
-            raise ValueError(f"{name} has frames of {stored.shape[1:]}, but the views are {frame}")
-        return stored
-
-    def _looks_like_counts(self) -> bool:
-        """An object darkens the middle of raw views, and brightens that of line integrals."""
         middle = self.rows[len(self.rows) // 2]
-        some = self._views.only(slice(None, None, len(self.degrees) // 64 + 1))
-        views = np.nan_to_num(some.read(slice(middle, middle + 1)), posinf=0, neginf=0)
-        beam = float(_open_beam(views).max())
-        if not (
-            np.quantile(views, 0.05) >= 0
-            and beam > 1.02 * views.mean()
-            and beam > 0.7 * np.quantile(views, 0.95)
-        ):
+        step = len(self.degrees) // _VIEWS_TO_GUESS_FROM + 1
+        some_views = self._views.only(slice(None, None, step))
+        beam = beam_if_counts(some_views.read(slice(middle, middle + 1)))
+        if beam is None:
             return False
+        names = self._file.names
         warn(
-            f"{self._path} has no flats but looks like raw counts, so its logarithm is taken, with "
-            f"an open beam of {beam:.5g} from the detector's end; --kind or --flat settles it"
+            f"{self._file.path} has no flats but looks like raw counts, so its logarithm is taken, "
+            f"with an open beam of {beam:.5g} from the detector's end; "
+            f"{names.kind} or {names.flat} settles it"
         )
         return True
 
 
-def _open_beam(views: Array) -> Array:
-    """The level of each row's brighter end, as a frame."""
-    count = max(1, views.shape[-1] // 25)
-    ends = [
-        np.median(np.nan_to_num(end), axis=(0, 2))
-        for end in (views[..., :count], views[..., -count:])
-    ]
-    return np.broadcast_to(np.maximum(*ends)[:, None], views.shape[1:])
+def _stored_degrees(file: ScanFile) -> Array:
+    """The file's own angles."""
+    if file.contents.angles is None:
+        raise ValueError(
+            f"{file.path} does not give the angles of its {file.view_count} views; supply them, "
+            f"as {file.names.angles}"
+        )
+    angles = as_reals(file.contents.angles, f"the angles in {file.path}")
+    unit = file.contents.unit.lower()
+    if not unit and looks_like_radians(angles):
+        warn(f"{file.path} has angles without a unit, spanning {np.ptp(angles):.3g}: radians")
+        unit = "radians"
+    if unit.startswith("rad"):
+        return as_degrees(degrees=None, radians=angles)
+    return as_degrees(degrees=angles, radians=None)
+
+
+def _chosen_rows(rows: int | slice | None, height: int) -> range:
+    all_rows = range(height)
+    if rows is None:
+        return all_rows
+    if isinstance(rows, slice):
+        chosen = all_rows[rows]
+    elif not isinstance(rows, int | np.integer):
+        raise ValueError(f"rows must be a whole number or a slice; got {rows!r}")
+    elif -height <= rows < height:
+        row = all_rows[rows]
+        chosen = range(row, row + 1)
+    else:
+        chosen = range(0)
+    if not chosen or chosen.step != 1:
+        raise ValueError(f"rows must be consecutive rows within 0:{height}; got {rows}")
+    return chosen
+
+
+def _flats_or_darks(
+    file: ScanFile, given: ArrayLike | FilePath | None, stored: Frames | None, name: str
+) -> Frames | None:
+    """The frames that were given, or else those stored with the views, whose shape they need."""
+    views = file.contents.views.shape
+    frame_shape = views.height, views.width
+    if given is None:
+        frames = stored
+    elif isinstance(given, str | os.PathLike):
+        frames = open_contents(Path(given), None, file.open_files, file.names).views
+        if not frames.has_rows:  # A 2-D array may be one whole frame, or frames of one row.
+            frames = _frames_of_array(frames.read(ALL_ROWS)[:, 0], *frame_shape)
+    else:
+        frames = _frames_of_array(np.asarray(given, np.float32), *frame_shape)
+    if frames is not None:
+        found_shape = frames.shape.height, frames.shape.width
+        if found_shape != frame_shape:
+            raise ValueError(f"{name} has frames of {found_shape}, but the views are {frame_shape}")
+    return frames
+
+
+def _frames_of_array(array: Array, height: int, width: int) -> Frames:
+    """A number, a frame or a stack. If it does not fit, it keeps its shape, to be refused."""
+    if array.ndim == 0:
+        array = np.broadcast_to(array, (height, width))
+    whole_frames_fit = array.shape[-2:] == (height, width)
+    single_rows_fit = height == 1 and array.shape[-1] == width
+    if whole_frames_fit or single_rows_fit:
+        return array_frames(array.reshape(-1, height, width))
+    return array_frames(np.atleast_2d(array)[None])

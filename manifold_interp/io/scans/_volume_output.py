@@ -1,9 +1,10 @@
-"""Writing float32 images and views, a slab at a time."""
+"""Writing float32 images and views, a slab of detector rows at a time."""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -12,87 +13,134 @@ from ...sinogram import Sinogram
 from .._output import replacing
 from ._formats import TIFF_SUFFIXES
 
+if TYPE_CHECKING:
+    import h5py
+
 Write = Callable[[int, Array], None]
-"""Takes the first detector row of a slab, and the slab with three axes."""
-_HDF5 = (".h5", ".hdf5")
+"""Takes the first detector row of a slab, and the slab, with or without its axis for one row."""
+
+_HDF5_SUFFIXES = (".h5", ".hdf5")
+_FLOAT32 = np.dtype("<f4")
+_BIGTIFF_BYTES = 2**31  # Larger data go into a BigTIFF, well before 32-bit offsets run out.
 
 
-def check_volume_name(path: str) -> None:
-    """Refuse a format that cannot be written."""
-    known = (*TIFF_SUFFIXES, ".npy", *_HDF5)
+def check_volume_name(path: str, name: str) -> None:
+    """Refuse a format that cannot be written. `name` is what the caller calls the path."""
+    known = (*TIFF_SUFFIXES, ".npy", *_HDF5_SUFFIXES)
     if Path(path).suffix.lower() not in known:
-        raise ValueError(f"-o {path}: the name must end in one of {', '.join(known)}")
+        raise ValueError(f"{name} {path}: the name must end in one of {', '.join(known)}")
 
 
 def keeps_angles(path: str) -> bool:
     """Whether the format has room for a scan's geometry."""
-    return Path(path).suffix.lower() in _HDF5
+    return _is_hdf5(path)
 
 
 @contextmanager
-def volume_writer(
-    path: str, shape: tuple[int, ...], views: Sinogram | None = None
-) -> Iterator[Write]:
-    """Write images (row, y, x); or, given their geometry, views (view, row, detector).
-
-    A shape of two axes is a single row. HDF5 follows Data Exchange, and always has three.
-    """
-    axis = 0 if views is None else 1
-    full = shape if len(shape) == 3 else (*shape[:axis], 1, *shape[axis:])
+def image_writer(path: str, rows: int, size: int, is_stack: bool) -> Iterator[Write]:
+    """Write images (row, y, x), or one (y, x). HDF5 follows Data Exchange, and always has rows."""
+    shape = (rows, size, size)
     with replacing(path) as temporary:
-        if keeps_angles(path):
-            with _data_exchange(temporary, full, views) as write:
-                yield write
-            return
-        offset = _write_header(temporary, shape)
-        with open(temporary, "r+b") as file:
+        if _is_hdf5(path):
+            import h5py
 
-            def write_raw(row: int, slab: Array) -> None:
-                pieces = slab if axis else [slab]
-                for number, piece in enumerate(pieces):
-                    start = (number * full[1] + row) * full[2] if axis else row * full[1] * full[2]
-                    file.seek(offset + 4 * start)
-                    file.write(np.ascontiguousarray(piece, "<f4").data)
+            with h5py.File(temporary, "w") as hdf5:
+                data = _create_exchange_data(hdf5, shape, axes="z:y:x")
 
-            yield write_raw
+                def write_hdf5(row: int, slab: Array) -> None:
+                    images = slab.reshape(-1, size, size)
+                    data[row : row + len(images)] = images
+
+                yield write_hdf5
+        else:
+            with _raw_array(temporary, shape if is_stack else (size, size)) as array:
+                yield lambda row, slab: array.write(row * size * size, slab)
 
 
-def _write_header(path: Path, shape: tuple[int, ...]) -> int:
-    """Start a file, and return where its numbers go."""
-    if path.suffix.lower() == ".npy":
-        with open(path, "wb") as file:
-            np.lib.format.write_array_header_1_0(
-                file, {"descr": "<f4", "fortran_order": False, "shape": shape}
-            )
-            return file.tell()
+@contextmanager
+def view_writer(path: str, rows: int, like: Sinogram, is_stack: bool) -> Iterator[Write]:
+    """Write views (view, row, detector), or (view, detector), with the geometry of `like`.
+
+    HDF5 follows Data Exchange, and always has rows.
+    """
+    views, width = len(like.degrees), like.data.shape[-1]
+    shape = (views, rows, width)
+    with replacing(path) as temporary:
+        if _is_hdf5(path):
+            import h5py
+
+            with h5py.File(temporary, "w") as hdf5:
+                data = _create_exchange_data(hdf5, shape, axes="theta:y:x")
+                data.attrs["description"] = "attenuation"
+                data.attrs["center"] = like.center
+                data.attrs["pixel_size"] = like.pixel_size
+                theta = hdf5.create_dataset("exchange/theta", data=like.degrees)
+                theta.attrs["units"] = "degrees"
+
+                def write_hdf5(row: int, slab: Array) -> None:
+                    stack = slab.reshape(views, -1, width)
+                    data[:, row : row + stack.shape[1]] = stack
+
+                yield write_hdf5
+        else:
+            with _raw_array(temporary, shape if is_stack else (views, width)) as array:
+
+                def write_raw(row: int, slab: Array) -> None:
+                    for view, lines in enumerate(slab):
+                        array.write((view * rows + row) * width, lines)
+
+                yield write_raw
+
+
+def _is_hdf5(path: str) -> bool:
+    return Path(path).suffix.lower() in _HDF5_SUFFIXES
+
+
+def _create_exchange_data(file: "h5py.File", shape: tuple[int, ...], axes: str) -> "h5py.Dataset":
+    file["implements"] = "exchange"
+    data = file.create_dataset("exchange/data", shape, _FLOAT32)
+    data.attrs["axes"] = axes
+    return data
+
+
+class _RawArray:
+    """The numbers of a .npy or TIFF file, which lie in C order from an offset on."""
+
+    def __init__(self, file: IO[bytes], offset: int) -> None:
+        self._file = file
+        self._offset = offset
+
+    def write(self, first: int, numbers: Array) -> None:
+        """Write consecutive numbers, from a flat index on."""
+        self._file.seek(self._offset + first * _FLOAT32.itemsize)
+        self._file.write(np.ascontiguousarray(numbers, _FLOAT32).data)
+
+
+@contextmanager
+def _raw_array(path: Path, shape: tuple[int, ...]) -> Iterator[_RawArray]:
+    is_npy = path.suffix.lower() == ".npy"
+    offset = _start_npy(path, shape) if is_npy else _start_tiff(path, shape)
+    with open(path, "r+b") as file:
+        yield _RawArray(file, offset)
+
+
+def _start_npy(path: Path, shape: tuple[int, ...]) -> int:
+    """Write the header, and return where the numbers go."""
+    header = {"descr": _FLOAT32.str, "fortran_order": False, "shape": shape}
+    with open(path, "wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        return file.tell()
+
+
+def _start_tiff(path: Path, shape: tuple[int, ...]) -> int:
+    """Write an empty file of full size, and return where the numbers go."""
     import tifffile
 
-    with tifffile.TiffWriter(path, bigtiff=4 * math.prod(shape) > 2**31, byteorder="<") as tiff:
+    is_big = math.prod(shape) * _FLOAT32.itemsize > _BIGTIFF_BYTES
+    with tifffile.TiffWriter(path, bigtiff=is_big, byteorder="<") as tiff:
         place = tiff.write(
-            None, shape=shape, dtype="<f4", photometric="minisblack", returnoffset=True
+            None, shape=shape, dtype=_FLOAT32, photometric="minisblack", returnoffset=True
         )
     assert place is not None
-    return place[0]
-
-
-@contextmanager
-def _data_exchange(path: Path, shape: tuple[int, ...], views: Sinogram | None) -> Iterator[Write]:
-    import h5py
-
-    with h5py.File(path, "w") as file:
-        file["implements"] = "exchange"
-        data = file.create_dataset("exchange/data", shape, "<f4")
-        data.attrs["axes"] = "z:y:x" if views is None else "theta:y:x"
-        if views is not None:
-            data.attrs.update(
-                description="attenuation", center=views.center, pixel_size=views.pixel_size
-            )
-            file.create_dataset("exchange/theta", data=views.degrees).attrs["units"] = "degrees"
-
-        def write(row: int, slab: Array) -> None:
-            if views is None:
-                data[row : row + len(slab)] = slab
-            else:
-                data[:, row : row + slab.shape[1]] = slab
-
-        yield write
+    offset, _ = place
+    return offset

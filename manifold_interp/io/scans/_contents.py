@@ -1,0 +1,26 @@
+"""What the reader of each format gives."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..._core.arrays import Array
+from ._frames import Frames
+
+Kind = Literal["auto", "counts", "attenuation"]
+
+
+@dataclass
+class ScanContents:
+    """What a file says about a scan."""
+
+    views: Frames
+    flats: Frames | None = None
+    darks: Frames | None = None
+    angles: Array | None = None
+    unit: str = ""
+    """Of the angles, as the file spells it; empty if it does not say."""
+    kind: Kind = "auto"
+    center: float | None = None
+    pixel_size: float = 1.0
+    linked_files: tuple[str, ...] = ()
+    """Other files that the data are in."""

@@ -1,0 +1,42 @@
+"""An open scan file, before anything has been chosen from it."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...sinogram import Repairs
+from ._contents import ScanContents
+from ._formats import open_contents
+from ._names import ArgumentNames
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class ScanFile:
+    """A file with what it holds. `Scan` reads it."""
+
+    path: Path
+    contents: ScanContents
+    names: ArgumentNames
+    open_files: ExitStack
+    """Closes this file, and any other that is opened on its behalf."""
+    repairs: Repairs = field(default_factory=Repairs)
+    """What has been mended in all that was read."""
+
+    @property
+    def view_count(self) -> int:
+        """How many views the file has."""
+        return self.contents.views.shape.frames
+
+
+@contextmanager
+def open_scan(path: FilePath, dataset: str | None, names: ArgumentNames) -> Iterator[ScanFile]:
+    """Open a file. Repairs are reported once, on closing."""
+    with ExitStack() as open_files:
+        contents = open_contents(Path(path), dataset, open_files, names)
+        file = ScanFile(Path(path), contents, names, open_files)
+        yield file
+        file.repairs.report()
