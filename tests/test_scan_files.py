@@ -13,6 +13,7 @@ from scans import HALF_TURN, disc_image, disc_views
 
 import manifold_interp as mi
 from manifold_interp import sinogram as ct
+from manifold_interp._core.stored import FORMAT_VERSION
 
 LINES = disc_views(HALF_TURN, center=50.0)[:, None] * [[0.01], [0.02], [0.03]]
 FLAT, DARK = 9000 + 10 * np.arange(96) + np.zeros((2, 3, 1)), np.full((2, 3, 96), 100.0)
@@ -127,6 +128,17 @@ def test_upsample_writes_what_the_library_computes(cli):
     assert again.center == 50 and again.degrees[1] == 1.5
     for written in again.data, tifffile.imread("o.tif"), np.load("o.npy"):
         assert_allclose(written, expected.data, atol=1e-6)
+
+
+def test_views_written_by_a_later_release_are_refused(cli, refused):
+    cli("upsample scan.h5 --center 50 --views 90 -o o.h5")
+    with h5py.File("o.h5", "r+") as file:
+        attributes = file["exchange/data"].attrs
+        assert attributes["manifold_interp_format_version"] == FORMAT_VERSION
+        attributes["manifold_interp_format_version"] = FORMAT_VERSION + 1
+    with pytest.raises(ValueError, match=f"o.h5 .* format version {FORMAT_VERSION + 1}"):
+        mi.io.read_sinogram("o.h5")
+    assert "later release" in refused("reconstruct o.h5 -o o.npy")
 
 
 def test_blank_slabs_and_transposed_files(cli, refused):

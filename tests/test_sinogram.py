@@ -1,13 +1,16 @@
 """The data type, upsampling and the rotation centre."""
 
+import pickle
+
 import numpy as np
 import pytest
 from helpers import dense, rms
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scans import HALF_TURN, disc_scan, disc_views
 
 import manifold_interp as mi
 from manifold_interp import sinogram as ct
+from manifold_interp._core import stored
 
 SPARSE = np.arange(0, 180, 9.0)
 methods = pytest.mark.parametrize("method", ["voronoi", "linear", "trace"])
@@ -113,6 +116,20 @@ def test_a_view_missing_from_one_row_only():
 def test_attenuation():
     result = ct.attenuation([[60, 10, 5, 110]], flat=[[100] * 4, [120] * 4], dark=10)
     assert_allclose(result, [[np.log(2), np.nan, np.nan, 0]], atol=1e-6)
+
+
+@pytest.mark.parametrize("make", [disc_scan, lambda: ct.tv(disc_scan(SPARSE), iterations=0)])
+def test_a_pickle_from_a_later_release_is_refused(make, monkeypatch):
+    original = make()
+    assert_equal(vars(pickle.loads(pickle.dumps(original))), vars(original))
+    later = stored.FORMAT_VERSION + 1
+    with monkeypatch.context() as later_release:
+        later_release.setattr(stored, "FORMAT_VERSION", later)
+        pickled = pickle.dumps(original)
+    with pytest.raises(
+        ValueError, match=f"{type(original).__name__} was stored .* version {later}"
+    ):
+        pickle.loads(pickled)
 
 
 def test_suspicious_angles_get_a_warning():

@@ -5,12 +5,14 @@ Pickles name this module, the class and its instance attributes, so none of them
 
 import copy
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, as_numbers, check_choice, check_count, check_positive, read_only
 from .._core.lazy import is_lazy, task_threads
+from .._core.stored import stamped, unstamped
 from ._checks import check_center, check_shape, check_size
 from ._chunked import LazyArray, map_slices, whole_slices
 from ._coverage import warn_of_wedge
@@ -176,6 +178,12 @@ class Sinogram:
 
     def __repr__(self) -> str:
         return f"<Sinogram of shape {self.data.shape}, center={self.center:g}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamped(state, "this Sinogram"))
 
     def _fill(
         self,

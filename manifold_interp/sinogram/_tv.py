@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, as_reals, check_choice, check_count, check_positive
 from .._core.lazy import is_lazy
+from .._core.stored import stamped, unstamped
 from .._core.warnings import warn
 from ._angles import distinct, merged
 from ._coverage import warn_of_wedge
@@ -52,6 +53,12 @@ class TVResult:
     weight: float | Array | None
     converged: bool | Array | None
     history: History | list[History] | None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamped(state, "this TVResult"))
 
 
 def tv(

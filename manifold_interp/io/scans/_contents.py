@@ -8,6 +8,9 @@ from ._frames import Frames
 
 Kind = Literal["auto", "counts", "attenuation"]
 
+VERSION_ATTRIBUTE = "manifold_interp_format_version"
+"""On the views in our HDF5 files. The prefix sets it apart from other programs' versions."""
+
 
 @dataclass
 class ScanContents:

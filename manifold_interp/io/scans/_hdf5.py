@@ -6,7 +6,8 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._contents import ScanContents
+from ..._core.stored import check_version
+from ._contents import VERSION_ATTRIBUTE, ScanContents
 from ._frames import Frames, array_frames
 from ._names import ArgumentNames
 
@@ -30,6 +31,7 @@ def hdf5_contents(file: h5py.File, dataset: str | None, names: ArgumentNames) ->
     data = _dataset(file, path)
     if data is None:
         raise ValueError(f"it has no dataset {path}, or that is a link to a file that is absent")
+    check_version(int(data.attrs.get(VERSION_ATTRIBUTE, 0)), "it")
     # By path, since the parent of a linked dataset is in the other file.
     group_path, _, _ = path.strip("/").rpartition("/")
     group = file[group_path or "/"]
@@ -48,7 +50,7 @@ def hdf5_contents(file: h5py.File, dataset: str | None, names: ArgumentNames) ->
     else:
         _split_by_key(contents, image_key)
 
-    # These attributes are the ones that `volume_writer` leaves.
+    # These attributes are the ones that `view_writer` leaves.
     if _text(data.attrs.get("description", "")) == "attenuation":
         contents.kind = "attenuation"
     if "center" in data.attrs:

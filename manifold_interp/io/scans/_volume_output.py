@@ -9,8 +9,10 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.stored import FORMAT_VERSION
 from ...sinogram import Sinogram
 from .._output import replacing
+from ._contents import VERSION_ATTRIBUTE
 from ._formats import TIFF_SUFFIXES
 
 if TYPE_CHECKING:
@@ -71,6 +73,7 @@ def view_writer(path: str, rows: int, like: Sinogram, is_stack: bool) -> Iterato
 
             with h5py.File(temporary, "w") as hdf5:
                 data = _create_exchange_data(hdf5, shape, axes="theta:y:x")
+                data.attrs[VERSION_ATTRIBUTE] = FORMAT_VERSION
                 data.attrs["description"] = "attenuation"
                 data.attrs["center"] = like.center
                 data.attrs["pixel_size"] = like.pixel_size
