@@ -116,15 +116,33 @@ def test_tv_beats_fbp_and_records_its_way(noisy):
     assert result.converged and result.image.min() >= 0
     assert history["error"][-1] == pytest.approx(rms(result.image - disc_image()))
     assert history["error"][-1] < 0.2 * rms(ct.fbp(noisy) - disc_image())
-    assert (np.diff(history["time"]) > 0).all() and (np.diff(history["objective"]) <= 0).all()
+    assert (np.diff(history["time"]) > 0).all()
     assert ct.tv(noisy, nonnegative=False).image.min() < 0
 
 
+def tv_objective(image, s, weight):
+    """0.5 |A u - f|^2 + weight TV(u), without any of the solver's own arithmetic."""
+    image = image.astype(float)
+    misfit = ct.project(image, degrees=s.degrees).data - s.data
+    down = np.diff(image, axis=0, append=image[-1:])
+    right = np.diff(image, axis=1, append=image[:, -1:])
+    return 0.5 * (misfit**2).sum() + weight * np.hypot(down, right).sum()
+
+
+@pytest.mark.parametrize("init", ["upsampled", "fbp", np.zeros((96, 96))])
+def test_the_objective_of_the_returned_image_falls(noisy, init):
+    counts = [0, 4, 8, 16, 32, 64]
+    results = [ct.tv(noisy, weight=2, init=init, iterations=n, tol=0) for n in counts]
+    objectives = np.array([tv_objective(result.image, noisy, 2) for result in results])
+    # Strictly, since a solver that went astray would keep returning its best image so far.
+    assert (np.diff(objectives) < 0).all()
+    assert objectives[-1] < tv_objective(disc_image(), noisy, 2)
+    assert_allclose(results[-1].history["objective"][counts], objectives, rtol=1e-4)
+
+
 def test_tv_minimises_the_stated_objective_from_any_start(noisy):
-    def objective(u):
-        misfit = ct.project(u, degrees=SPARSE).data - noisy.data
-        steps = [np.diff(u, axis=k, append=u.take([-1], axis=k)) for k in (0, 1)]
-        return 0.5 * (misfit**2).sum() + 2 * np.hypot(*steps).sum()
+    def objective(image):
+        return tv_objective(image, noisy, 2)
 
     results = [
         ct.tv(noisy, weight=2, init=x, tol=1e-5) for x in ("upsampled", "fbp", np.zeros((96, 96)))
