@@ -22,30 +22,63 @@ LAYERS = [
     "cli",
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS, 1) for name in names.split()}
-RANK["__main__"] = RANK["cli"]  # Private modules at the top, which anything may use, rank 0.
+RANK["__main__"] = RANK["cli"]  # _core, which anything may use, has rank 0.
+
+
+FILES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
+
+
+def part_of(path):
+    """The top-level part of the package that a file belongs to."""
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text("utf-8")))
 
 
 def imported(path):
-    """The top-level parts of the package that a file imports from."""
+    """What a file imports from the package, each as a list of names below `manifold_interp`."""
     package = ".".join(path.relative_to(ROOT).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    for node in nodes(path):
         if isinstance(node, ast.ImportFrom):
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             names = [f"{module}.{alias.name}" for alias in node.names]
         else:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (name.split(".")[1] for name in names if name.startswith("manifold_interp."))
+        yield from (name.split(".")[1:] for name in names if name.startswith("manifold_interp."))
+
+
+def is_private(name):
+    return name.startswith("_") and not name.startswith("__")
 
 
 def test_imports_run_one_way():
-    edges = {
-        (path.relative_to(PACKAGE).parts[0].removesuffix(".py"), target)
-        for path in PACKAGE.rglob("*.py")
-        if path != PACKAGE / "__init__.py"
-        for target in imported(path)
-    }
+    edges = {(part_of(path), names[0]) for path in FILES for names in imported(path)}
     assert ("manifolds", "search") in edges
     assert not {(a, b) for a, b in edges if RANK.get(a, 0) < RANK.get(b, 0)}
+
+
+def test_parts_import_each_other_only_through_their_doors():
+    crossing = [(p, names) for p in FILES for names in imported(p) if names[0] != part_of(p)]
+    assert len(crossing) > 100
+    assert not [(p.name, names) for p, names in crossing if any(map(is_private, names[1:]))]
+
+
+def test_no_part_touches_the_private_state_of_another():
+    """A private attribute of any object but `self` must be one that the same part defines."""
+    defined, used = set(), set()
+    for path in FILES:
+        for node in nodes(path):
+            if isinstance(node, ast.FunctionDef):
+                defined.add((part_of(path), node.name))
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                defined.add((part_of(path), node.id))
+            elif isinstance(node, ast.Attribute) and is_private(node.attr):
+                on_self = isinstance(node.value, ast.Name) and node.value.id == "self"
+                (defined if on_self else used).add((part_of(path), node.attr))
+    of_libraries = {"_replace", "_asdict", "_fields", "_getframe"}
+    assert used and not {use for use in used - defined if use[1] not in of_libraries}
 
 
 def test_only_the_documented_modules_and_names_are_public():
@@ -54,7 +87,7 @@ def test_only_the_documented_modules_and_names_are_public():
         for path in PACKAGE.rglob("*.py")
         if "/_" not in "/" + path.relative_to(PACKAGE).as_posix()
     }
-    assert public == {"sklearn"}
+    assert public == {"sklearn", "nearest"}
     reference = (ROOT / "docs/reference.md").read_text("utf-8")
     for module in mi, mi.sinogram, mi.diagnostics, mi.io:
         for name in module.__all__:
