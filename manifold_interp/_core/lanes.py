@@ -181,6 +181,18 @@ def at(typing: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def put(typing: Any, array: Any, offset: Any, number: Any) -> Any:
+    """Write one number at a flat offset."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        builder.store(args[2], builder.gep(data, [args[1]]))
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, array.dtype), emit
+
+
+@intrinsic
 def truncate(typing: Any, vector: Any) -> Any:
     """Each lane rounded towards zero."""
 
@@ -262,6 +274,19 @@ def to_exponent(typing: Any, vector: Any) -> Any:
         return builder.bitcast(shifted, args[0].type)
 
     return vector(vector), emit
+
+
+@intrinsic
+def tagged(typing: Any, vector: Any, tag: Any, mask: Any) -> Any:
+    """Doubles whose lowest bits, those of `mask`, are replaced by those of an integer."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = _Vector(types.int64, WIDTH)
+        tags, masks = (_widen(context, builder, x, types.int64, integers) for x in args[1:])
+        kept = builder.and_(builder.bitcast(args[0], tags.type), builder.not_(masks))
+        return builder.bitcast(builder.or_(kept, tags), args[0].type)
+
+    return vector(vector, types.int64, types.int64), emit
 
 
 @intrinsic

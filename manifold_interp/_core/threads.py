@@ -1,5 +1,6 @@
 """Running blocks of work on threads, with a progress bar and a prompt answer to Ctrl-C."""
 
+import math
 import os
 import threading
 from collections import deque
@@ -11,6 +12,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 Advance = Callable[[int], object]
+ShareOut = Callable[[Callable[[slice], object], int], None]
 
 
 def thread_count(workers: int) -> int:
@@ -74,6 +76,25 @@ def blocks(count: int, size: int) -> list[slice]:
 def in_blocks(work: Callable[[slice], object], count: int, size: int, workers: int) -> None:
     """Call `work` on threads, once for each slice of `range(count)`."""
     run_streams([[block] for block in blocks(count, size)], work, workers)
+
+
+@contextmanager
+def team(workers: int) -> Iterator[ShareOut]:
+    """Threads that stay, for many jobs that are each too short to start threads for.
+
+    It gives a function that calls `work` on even slices of `range(count)`, one for each thread.
+    """
+    threads = thread_count(workers)
+    with ThreadPoolExecutor(threads) as pool:
+
+        def share_out(work: Callable[[slice], object], count: int) -> None:
+            own, *others = blocks(count, math.ceil(count / threads))
+            running = [pool.submit(work, part) for part in others]
+            work(own)
+            for future in running:
+                future.result()
+
+        yield share_out
 
 
 def silent(count: int) -> None:

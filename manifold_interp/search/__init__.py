@@ -3,6 +3,7 @@
 from ._base import Batch, Closest, Pairs, Request, Search, closest_pairs, select_pairs
 from ._bounded import embedded_search, pivot_search
 from ._exhaustive import NUMBERS_PER_CALL, Distance, ExhaustiveSearch
+from ._graded import Found, GradedIndex, Tiled
 from ._kdtree import build_tree
 from ._ordering import spatial_order
 from ._tiles import Tiles
@@ -14,10 +15,13 @@ __all__ = [
     "Closest",
     "Distance",
     "ExhaustiveSearch",
+    "Found",
     "Frame",
+    "GradedIndex",
     "Pairs",
     "Request",
     "Search",
+    "Tiled",
     "Tiles",
     "TreeSearch",
     "build_tree",
