@@ -23,6 +23,8 @@ SPACES = {
     "sphere-chordal": mi.Sphere(metric="chordal"),
     "sphere3": mi.Sphere(3),
     "rotations": mi.Rotations(),
+    "flat-product": mi.Product(mi.Circle(1), mi.Euclidean(1), scales=[2, 3]),
+    "sphere-and-time": mi.Product(mi.Sphere(radius=2), mi.Euclidean(1), scales=[1, 4]),
 }
 
 

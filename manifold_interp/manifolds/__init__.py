@@ -9,6 +9,7 @@ from ._base import check_manifold as check_manifold
 from ._checked import CheckedManifold as CheckedManifold
 from ._circle import Circle
 from ._euclidean import Euclidean
+from ._flat import embedded_axes as embedded_axes
 from ._flat import periods_of as periods_of
 from ._geomstats import Geomstats
 from ._points import ROUND_OFF as ROUND_OFF
@@ -16,12 +17,24 @@ from ._points import MetricName as MetricName
 from ._points import along_one_axis as along_one_axis
 from ._points import check_point_shape as check_point_shape
 from ._points import is_single_precision as is_single_precision
+from ._product import Product
+from ._product import runs_along_a_mesh as runs_along_a_mesh
 from ._rotations import Rotations
 from ._sphere import EARTH_RADIUS_KM as EARTH_RADIUS_KM
 from ._sphere import Sphere
 from ._torus import Torus
 
-__all__ = ["Circle", "Euclidean", "Geomstats", "Manifold", "Mesh", "Rotations", "Sphere", "Torus"]
+__all__ = [
+    "Circle",
+    "Euclidean",
+    "Geomstats",
+    "Manifold",
+    "Mesh",
+    "Product",
+    "Rotations",
+    "Sphere",
+    "Torus",
+]
 
 if _TYPE_CHECKING:
     from .mesh import Mesh

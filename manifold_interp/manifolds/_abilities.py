@@ -33,6 +33,10 @@ def find_ability(manifold: Manifold, name: str) -> Ability | None:
     owner = owners[depth_of(name)]
     if owner is Manifold:
         return None
+    # A product has each method, but only as far as its factors do.
+    offers = getattr(owner, "__dict__", {}).get("_offers")
+    if offers and not offers(manifold, name):
+        return None
     owners_distance = getattr(owner, "distance", Manifold.distance)
     if depth_of(name) <= depth_of("distance") or owners_distance is Manifold.distance:
         return Ability(getattr(manifold, name), None)

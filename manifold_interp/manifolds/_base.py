@@ -161,7 +161,7 @@ class Manifold(ABC):
             point: As many other points, each near its base.
 
         Returns:
-            Coordinates of shape (n, dim), in any unit.
+            Coordinates of shape (n, dim). Near the base, their unit is that of `distance`.
 
         Examples:
             >>> import numpy as np, manifold_interp as mi

@@ -56,6 +56,32 @@ class CheckedManifold:
             )
         return result
 
+    @cached_property
+    def factors(self) -> "tuple[CheckedManifold, ...]":
+        """The spaces that this one is a product of; or itself alone."""
+        if not self._is_product:
+            return (self,)
+        manifold: Any = self.manifold
+        checked = map(CheckedManifold, manifold.factors, manifold.split(self._probes))
+        return tuple(factor for part in checked for factor in part.factors)
+
+    def split(self, points: Array) -> tuple[Array, ...]:
+        """Points (n, *point_shape) as those of each of the `factors`."""
+        if not self._is_product:
+            return (points,)
+        manifold: Any = self.manifold
+        pairs = zip(manifold.factors, manifold.split(points))
+        return tuple(x for factor, part in pairs for x in CheckedManifold(factor, part).split(part))
+
+    @cached_property
+    def _is_product(self) -> bool:
+        return own_method(self.manifold, "_offers") is not None
+
+    @cached_property
+    def is_built_in(self) -> bool:
+        """Whether its distance is one of this package's."""
+        return own_method(self.manifold, "_search") is not None
+
     # Finding neighbours
 
     def search(self, points: Array) -> Search:

@@ -142,3 +142,11 @@ class Flat(BuiltIn):
 def periods_of(manifold: Manifold) -> Array:
     """The period of each axis of a flat space, infinite if open. Other spaces have none."""
     return manifold._periods if isinstance(manifold, Flat) else np.empty(0)
+
+
+def embedded_axes(manifold: Manifold) -> Array | None:
+    """For each coordinate that `embed` gives on a flat space, the axis that it comes from."""
+    if not isinstance(manifold, Flat) or type(manifold).embed is not Flat.embed:
+        return None
+    is_open = np.isinf(manifold._periods)
+    return np.append(np.flatnonzero(is_open), np.repeat(np.flatnonzero(~is_open), 2))

@@ -58,11 +58,11 @@ class Rotations(BuiltIn):
         return -4 * unit.log(base, _facing(base, point))
 
     def local_coordinates(self, base: Array, point: Array) -> Array:
-        return unit.stereographic(base, _facing(base, point))
+        return 2 * unit.stereographic(base, _facing(base, point))
 
     def local_gradients(self, base: Array, point: Array) -> Array:
         sign = np.copysign(1, unit.dot(base, point))
-        return unit.stereographic_gradients(base, sign * point) * sign[:, None] / 2
+        return unit.stereographic_gradients(base, sign * point) * sign[:, None]
 
     def as_points(self, data: Any, name: str = "points") -> Array:
         if hasattr(data, "as_quat"):

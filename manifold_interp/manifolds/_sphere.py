@@ -126,10 +126,10 @@ class Sphere(BuiltIn):
         return -2 * self.radius * unit.log(base, point)
 
     def local_coordinates(self, base: Array, point: Array) -> Array:
-        return unit.stereographic(base, point)
+        return self.radius * unit.stereographic(base, point)
 
     def local_gradients(self, base: Array, point: Array) -> Array:
-        return unit.stereographic_gradients(base, point) / self.radius
+        return unit.stereographic_gradients(base, point)
 
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
         shape_advice = "pass unit vectors, for instance from Sphere.from_lonlat(lon, lat)"
