@@ -111,6 +111,14 @@ class Fit(ABC):
         """
         raise NotImplementedError(f"{type(self).__name__} has no weights")
 
+    def predict_with_std(self, queries: Queries) -> Answer:
+        """(query, column, 2): each value, and the standard deviation of a new measurement."""
+        raise NotImplementedError(f"{type(self).__name__} has no standard deviation")
+
+    def interval(self, queries: Queries, level: float) -> Answer:
+        """(query, column, 2): the ends between which a new measurement lies with that chance."""
+        raise NotImplementedError(f"{type(self).__name__} has no intervals of its own")
+
     def leave_one_out(self, sites: Array, workers: int, max_distance: float = np.inf) -> Array:
         """The values (site, column) at some sites, each predicted without itself."""
         return self.predict(Queries(self.table.points[sites], workers, max_distance, sites)).values
@@ -124,6 +132,8 @@ class Estimator(ABC):
     site's. Columns with different gaps can then share one search."""
     is_light = False
     """Whether a fit takes no more memory than its table, so that any number may be kept."""
+    has_std = False
+    """Whether its fits have `predict_with_std` and `interval`. If not, residuals give intervals."""
 
     @abstractmethod
     def fit(self, table: Table) -> Fit:
