@@ -9,8 +9,10 @@ __all__ = [
     "Circle",
     "Euclidean",
     "Geomstats",
+    "KrigingInterpolator",
     "Manifold",
     "Mesh",
+    "Product",
     "Rotations",
     "Sphere",
     "Torus",
@@ -19,9 +21,20 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
-    from .interpolation import VoronoiInterpolator, interpolate
-    from .manifolds import Circle, Euclidean, Geomstats, Manifold, Mesh, Rotations, Sphere, Torus
+    from .interpolation import KrigingInterpolator, VoronoiInterpolator, interpolate
+    from .manifolds import (
+        Circle,
+        Euclidean,
+        Geomstats,
+        Manifold,
+        Mesh,
+        Product,
+        Rotations,
+        Sphere,
+        Torus,
+    )
 
+_INTERPOLATORS = ("KrigingInterpolator", "VoronoiInterpolator", "interpolate")
 _SUBPACKAGES = ("diagnostics", "io", "sinogram")
 
 
@@ -31,7 +44,7 @@ def __getattr__(name: str) -> object:
         return _import_module(f".{name}", __name__)
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "interpolation" if name in ("VoronoiInterpolator", "interpolate") else "manifolds"
+    home = "interpolation" if name in _INTERPOLATORS else "manifolds"
     globals()[name] = getattr(_import_module(f".{home}", __name__), name)
     return globals()[name]
 

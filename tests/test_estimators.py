@@ -14,10 +14,19 @@ import manifold_interp as mi
 from manifold_interp.interpolation import METHODS, build_interpolator
 
 SPHERE, LINE = mi.Sphere(), mi.Euclidean(1)
+
+
+def learned():
+    """Kriging's parameters are fixed here, so that different tables can be compared."""
+    points = SPHERE.sample(30, 0)
+    return mi.KrigingInterpolator(SPHERE, points, np.abs(points[:, 0]), noise=0).parameters
+
+
 ESTIMATORS = {
     "voronoi": {"method": "voronoi"},
     "order1": {"method": "voronoi", "order": 1},
     "order3": {"method": "voronoi", "order": 3},
+    "kriging": {"method": "kriging", "parameters": learned()},
     "nearest": {"method": "nearest"},
 }
 
@@ -91,7 +100,7 @@ def test_weights_give_the_values(build):
 
 
 def test_leave_one_out_equals_refitting(build):
-    points, values, _ = problem(SPHERE, 70)
+    points, values, _ = problem(SPHERE, 60)
     expected = [
         build(SPHERE, np.delete(points, i, 0), np.delete(values, i))(points[i]) for i in range(6)
     ]

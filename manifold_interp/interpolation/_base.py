@@ -19,7 +19,7 @@ from .._core.threads import progress_bar, thread_count
 from ..estimators import Answer, Estimator, Queries
 from ..manifolds import CheckedManifold, Manifold, along_one_axis, check_manifold
 from ..search import Request
-from ._fitted import Fitted, values_of, warn_of_unreached
+from ._fitted import UNBOUNDED, Bounds, Fitted, checked_bounds, values_of, warn_of_unreached
 from ._gaps import typical_tables
 from ._samples import Rows, Rules, Samples
 from .kinds import restored_kind
@@ -61,6 +61,7 @@ class Interpolator(ABC):
         values: ArrayLike,
         estimator: Estimator,
         *,
+        bounds: Bounds | None,
         codomain: Manifold | None,
         max_distance: float | None,
         duplicates: Duplicates,
@@ -74,9 +75,10 @@ class Interpolator(ABC):
         thread_count(workers)
         self._set_policies(duplicates, nan_policy)
         samples = Samples.read(manifold, points, values, codomain, self._rules)
+        ends = checked_bounds(bounds, samples)
         estimator = estimator.tuned(partial(typical_tables, samples.table), workers, limit)
         # `add` replaces this whole, so a call that reads it once sees one state.
-        self._fitted = Fitted(samples, estimator, workers, limit)
+        self._fitted = Fitted(samples, estimator, workers, limit, ends)
 
     @property
     def manifold(self) -> Manifold:
@@ -105,7 +107,7 @@ class Interpolator(ABC):
             return self._lazily("__call__", queries)
         fitted, asked = self._fitted, self._asked(queries)
         kind = fitted.samples.kind
-        columns = _run(fitted.fits.predict, fitted, asked, progress, kind.column_dtype)
+        columns = self._run(fitted.predict, fitted, asked, progress, kind.column_dtype)
         return kind.from_columns(columns, asked.usable.shape)
 
     def gradient(self, queries: ArrayLike, *, progress: bool = False) -> Array:
@@ -131,11 +133,13 @@ class Interpolator(ABC):
         if is_lazy(queries):
             return self._lazily("gradient", queries)
         fitted, asked = self._fitted, self._asked(queries)
-        columns = _run(fitted.fits.gradient, fitted, asked, progress)
+        columns = self._run(fitted.gradient, fitted, asked, progress)
         vectors = columns.reshape(*columns.shape[:2], *self.manifold.point_shape)
         return fitted.samples.kind.from_columns(vectors, asked.usable.shape)
 
-    def interval(self, queries: ArrayLike, level: float = 0.9) -> tuple[Array, Array]:
+    def interval(
+        self, queries: ArrayLike, level: float = 0.9, *, progress: bool = False
+    ) -> tuple[Array, Array]:
         """Where a new measurement at each query would lie.
 
         The intervals are calibrated on leave-one-out residuals. They hold on average over queries
@@ -144,6 +148,7 @@ class Interpolator(ABC):
         Args:
             queries: Points of shape (..., *manifold.point_shape).
             level: The probability that a measurement falls inside, between 0 and 1.
+            progress: Whether to show a bar on standard error.
 
         Returns:
             The low and the high ends, each with the shape and unit of the values at `queries`.
@@ -158,9 +163,11 @@ class Interpolator(ABC):
         """
         self._needs_real_numbers("interval")
         fitted, asked = self._fitted, self._asked(queries)
-        ends = fitted.interval(fitted.queries(asked.points), check_level(level))
-        low, high = (self._as_values(end, asked) for end in ends)
-        return low, high
+        ends = self._run(
+            partial(fitted.interval, level=check_level(level)), fitted, asked, progress
+        )
+        kind, leading = fitted.samples.kind, asked.usable.shape
+        return kind.from_columns(ends[..., 0], leading), kind.from_columns(ends[..., 1], leading)
 
     def bandwidth(self, queries: ArrayLike) -> Array:
         """The distance from each query to the nearest sample, even beyond `max_distance`.
@@ -226,6 +233,8 @@ class Interpolator(ABC):
 
         self._needs_numbers("weights")
         fitted, asked = self._fitted, self._asked(queries)
+        if fitted.bounds != UNBOUNDED:
+            raise ValueError("no weight matrix can keep bounds; build an interpolator without them")
         limit, wanted = check_count(max_entries, "max_entries"), fitted.queries(asked.points)
         matrix, nearest = weight_matrix(fitted.fits.complete, wanted, asked.usable.ravel(), limit)
         warn_of_unreached(nearest, wanted)
@@ -247,7 +256,7 @@ class Interpolator(ABC):
         fitted = self._fitted
         kind, rows = fitted.samples.kind, fitted.samples.rows
         queries = replace(fitted.queries(rows.points, skip=rows.sites), dtype=kind.column_dtype)
-        return kind.from_columns(values_of(fitted.fits.predict(queries), queries), (len(queries),))
+        return kind.from_columns(values_of(fitted.predict(queries), queries), (len(queries),))
 
     def add(self, points: ArrayLike, values: ArrayLike) -> None:
         """Add one sample or many to this interpolator. After an error it is unchanged.
@@ -274,7 +283,11 @@ class Interpolator(ABC):
     def __getstate__(self) -> dict[str, Any]:
         # Only plain data are stored: an index is quick to rebuild, and free to change its layout.
         fitted = self._fitted
-        limits = {"max_distance": fitted.max_distance, "workers": fitted.workers}
+        limits = {
+            "max_distance": fitted.max_distance,
+            "workers": fitted.workers,
+            "bounds": fitted.bounds,
+        }
         state = {
             "manifold": self.manifold,
             "codomain": fitted.samples.kind.codomain,
@@ -290,10 +303,13 @@ class Interpolator(ABC):
         self._set_policies(*state["policies"])
         rows, options = Rows(*state["rows"]), dict(state["settings"])
         workers, max_distance = options.pop("workers"), options.pop("max_distance")
+        bounds = options.pop("bounds", UNBOUNDED)  # Version 0 had none.
         space = CheckedManifold(state["manifold"], rows.points)
         kind = restored_kind(state["layout"], rows.values, state["codomain"])
         samples = Samples.of_rows(space, kind, rows)
-        self._fitted = Fitted(samples, self._restored_estimator(**options), workers, max_distance)
+        self._fitted = Fitted(
+            samples, self._restored_estimator(**options), workers, max_distance, bounds
+        )
 
     def _stored_options(self) -> dict[str, Any]:
         """What `_restored_estimator` needs, as plain data."""
@@ -326,9 +342,19 @@ class Interpolator(ABC):
         usable = np.asarray(~np.isnan(flat_rows(points)).any(axis=1))
         return _Asked(points[usable], usable.reshape(leading))
 
-    def _as_values(self, columns: Array, asked: _Asked) -> Array:
-        kind = self._fitted.samples.kind
-        return kind.from_columns(asked.with_all_rows(columns), asked.usable.shape)
+    @staticmethod
+    def _run(
+        work: Callable[[Queries], Answer],
+        fitted: Fitted,
+        asked: _Asked,
+        progress: bool,
+        dtype: DTypeLike = float,
+    ) -> Array:
+        """The result of `work` for every query, with a progress bar and any warnings."""
+        with progress_bar(progress, len(asked.points), "queries") as advance:
+            queries = replace(fitted.queries(asked.points), dtype=dtype, advance=advance)
+            answer = work(queries)
+        return asked.with_all_rows(values_of(answer, queries))
 
     def _lazily(self, method: str, queries: Any) -> Any:
         """A Dask array from a snapshot of this interpolator, which later additions do not touch."""
@@ -359,20 +385,6 @@ def check_level(level: float) -> float:
     if not isinstance(level, Real) or not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, as 0.9; got {level!r}")
     return float(level)
-
-
-def _run(
-    work: Callable[[Queries], Answer],
-    fitted: Fitted,
-    asked: _Asked,
-    progress: bool,
-    dtype: DTypeLike = float,
-) -> Array:
-    """The result of `work` for every query, with a progress bar and any warnings."""
-    with progress_bar(progress, len(asked.points), "queries") as advance:
-        queries = Queries(asked.points, fitted.workers, fitted.max_distance, None, dtype, advance)
-        answer = work(queries)
-    return asked.with_all_rows(values_of(answer, queries))
 
 
 def _checked_limit(max_distance: float | None) -> float:

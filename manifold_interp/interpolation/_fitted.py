@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from ._gaps import ColumnFits
 from ._intervals import Calibration
 from ._samples import Samples
 
+Bounds = tuple[float | None, float | None]
+UNBOUNDED = -np.inf, np.inf
 _SITES_FOR_ERRORS = 10_000  # They give the RMS error to about a percent.
 
 
@@ -23,6 +27,7 @@ class Fitted:
     estimator: Estimator
     workers: int
     max_distance: float
+    bounds: tuple[float, float]
     _calibrations: dict[int, Calibration] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -35,27 +40,76 @@ class Fitted:
         """Points to ask the fits about."""
         return Queries(points, self.workers, self.max_distance, skip)
 
-    def interval(self, queries: Queries, level: float) -> tuple[Array, Array]:
-        """The low and high ends (query, column) of prediction intervals."""
+    def predict(self, queries: Queries) -> Answer:
+        """The values, within the bounds."""
+        answer = self.fits.predict(queries)
+        self._clip(answer.values)
+        return answer
 
+    def gradient(self, queries: Queries) -> Answer:
+        """The gradients, which are zero where a bound holds the value."""
+        answer = self.fits.gradient(queries)
+        if self.bounds != UNBOUNDED:
+            free = self.fits.predict(queries.take(slice(None))).values
+            answer.values[(free < self.bounds[0]) | (free > self.bounds[1])] = 0
+        return answer
+
+    def predict_with_std(self, queries: Queries) -> Answer:
+        """As a fit gives it, for every column, before any bound is applied."""
+        fits = self.fits
+        return fits.by_pattern(queries, lambda n, some: fits.fit(n).predict_with_std(some))
+
+    def interval(self, queries: Queries, level: float) -> Answer:
+        """The low and high ends (query, column, 2) of prediction intervals."""
+        fits = self.fits
+        if self.estimator.has_std:
+            answer = fits.by_pattern(queries, lambda n, some: fits.fit(n).interval(some, level))
+        else:
+            half = self._calibrated_half_widths(queries.take(slice(None)), level)
+            answer = fits.predict(queries)
+            ends = answer.values - half, answer.values + half
+            answer = answer._replace(values=np.stack(ends, axis=-1))
+        self._clip(answer.values)
+        return answer
+
+    def _clip(self, values: Array) -> None:
+        if self.bounds != UNBOUNDED:
+            np.clip(values, *self.bounds, out=values)
+
+    def _calibrated_half_widths(self, queries: Queries, level: float) -> Array:
         def half_widths(number: int, some: Queries) -> Answer:
             if number not in self._calibrations:
                 fit = self.fits.fit(number)
                 self._calibrations[number] = Calibration.of(fit, self.workers, self.max_distance)
             return self._calibrations[number].half_widths(some, level)
 
-        half = self.fits.by_pattern(queries, half_widths).values
-        centre = values_of(self.fits.predict(queries), queries)
-        return centre - half, centre + half
+        return self.fits.by_pattern(queries, half_widths).values
 
     def typical_errors(self) -> tuple[Array, Array]:
         """The RMS leave-one-out error of each value, and the standard deviation of each column."""
         table = self.samples.table
         sites = np.sort(np.random.default_rng(0).permutation(len(table.points))[:_SITES_FOR_ERRORS])
-        predicted = self.fits.predict(self.queries(table.points[sites], skip=sites)).values
+        predicted = self.predict(self.queries(table.points[sites], skip=sites)).values
         errors = np.ma.masked_invalid(self.samples.kind.errors(predicted, table.values[sites]))
         spread = np.ma.masked_invalid(table.values[sites]).std(axis=0)
         return np.sqrt((errors**2).mean(axis=0).filled(np.nan)), spread.filled(np.nan)
+
+
+def checked_bounds(bounds: Bounds | None, samples: Samples) -> tuple[float, float]:
+    """The bounds as two numbers, after a warning about any samples outside them."""
+    if bounds is None:
+        return UNBOUNDED
+    given: list[Any] = list(bounds) if np.iterable(bounds) else []
+    ends = [free if end is None else end for end, free in zip(given, UNBOUNDED)]
+    if len(given) != 2 or not all(isinstance(end, Real) for end in ends) or not ends[0] <= ends[1]:
+        raise ValueError(f"bounds must be (low, high), each a number or None; got {bounds!r}")
+    if samples.kind.not_linear or samples.kind.layout()["dtype"].kind == "c":
+        raise ValueError("bounds are for real numbers, not for complex ones or a codomain")
+    low, high = map(float, ends)
+    values = samples.rows.values
+    if outside := np.count_nonzero((values < low) | (values > high)):
+        warn(f"{outside:,} of the values lie outside bounds={bounds}; the results will not")
+    return low, high
 
 
 def values_of(answer: Answer, queries: Queries) -> Array:

@@ -9,6 +9,7 @@ from .._core.arrays import check_choice
 from ..estimators import Estimator, Nearest
 from ..manifolds import Manifold
 from ._base import Duplicates, Interpolator, NanPolicy
+from ._kriging import KrigingInterpolator
 from ._voronoi import VoronoiInterpolator
 
 
@@ -34,6 +35,7 @@ class NearestInterpolator(Interpolator):
             points,
             values,
             Nearest(),
+            bounds=None,
             codomain=codomain,
             max_distance=max_distance,
             duplicates=duplicates,
@@ -45,8 +47,12 @@ class NearestInterpolator(Interpolator):
         return Nearest()
 
 
-MethodName = Literal["voronoi", "nearest"]
-METHODS: dict[str, Any] = {"voronoi": VoronoiInterpolator, "nearest": NearestInterpolator}
+MethodName = Literal["voronoi", "kriging", "nearest"]
+METHODS: dict[str, Any] = {
+    "voronoi": VoronoiInterpolator,
+    "kriging": KrigingInterpolator,
+    "nearest": NearestInterpolator,
+}
 
 
 def method_class(method: str, options: dict[str, Any]) -> Any:

@@ -36,12 +36,13 @@ def interpolate(
         values: Their values, of shape (n, ...); NaN or masked where missing.
         queries: Where values are wanted, of shape (..., *manifold.point_shape).
         method: "voronoi" is the paper's formula, with the options of `VoronoiInterpolator`.
+            "kriging" is the most accurate in gaps, with those of `KrigingInterpolator`.
             "nearest" takes the nearest sample's value and keeps its type, so it serves labels:
             integers, booleans or text. Repeated samples of those give the most frequent one.
         progress: Whether to show a bar on standard error.
-        **options: Those of the method. All take `codomain`, `max_distance`, `duplicates`,
-            `nan_policy` and `workers`. With many fields, what is left to "auto" is learned once,
-            from eight of them.
+        **options: Those of the method. All take `max_distance`, `duplicates`,
+            `nan_policy` and `workers`. With many fields, whatever the method learns, it learns
+            once, from eight of them.
 
     Returns:
         The values, in the samples' unit. The shape is the queries' leading axes, then the values'
@@ -59,12 +60,34 @@ def interpolate(
     build = method_class(method, options)
     if is_lazy(values):
         points, rows = _one_row_each(manifold, points, values)
-        return _lazily(build, manifold, points, rows, queries, options)
+        return _lazily(method, manifold, points, rows, queries, options)
     if build._learns(options):
         points, values = _one_row_each(manifold, points, as_numbers(values, "values"))
         if math.prod(values.shape[1:]) > _FIELDS_TO_LEARN_FROM:
-            options = _with_learned(build, manifold, points, _some_fields(values), options)
+            options = learned_options(method, manifold, points, values, options)
     return build(manifold, points, values, **options)(queries, progress=progress)
+
+
+def learned_options(
+    method: str, manifold: Manifold, points: Array, values: Any, options: dict[str, Any]
+) -> Any:
+    """The options, with nothing left to learn from values (site, ...). Lazy if those are."""
+    build = method_class(method, options)
+    if not is_lazy(values):
+        learns = build._learns(options)
+        return (
+            _with_learned(build, manifold, points, _some_fields(values), options)
+            if learns
+            else options
+        )
+    import dask
+
+    from ._chunked import shared
+
+    if not build._learns(options):
+        return shared(options)
+    samples = shared(manifold), shared(points), _some_fields(values)
+    return dask.delayed(_with_learned)(build, *samples, shared(options))
 
 
 def _one_row_each(manifold: Manifold, points: ArrayLike, values: Any) -> tuple[Array, Any]:
@@ -92,11 +115,13 @@ def _some_fields(values: Any) -> Array:
 def _with_learned(
     build: Any, manifold: Manifold, points: Array, values: Array, options: dict[str, Any]
 ) -> dict[str, Any]:
-    """The options, with nothing left to learn."""
-    f = _build_or_none(build, manifold, points, values, options)
+    unbounded = options | {"bounds": None}  # Any warning about them comes later, for all fields.
+    f = _build_or_none(build, manifold, points, values, unbounded)
     if f is None:
-        warn('the fields that "auto" chooses from are all missing, so it means 0; set it yourself')
-        return options | {k: 0 for k in ("order", "smoothing") if options.get(k) == "auto"}
+        unset = {name: 0 for name in ("order", "smoothing") if options.get(name) == "auto"}
+        if unset:
+            warn('the fields that "auto" chooses from are all missing, so it means 0; set it')
+        return options | unset
     return options | f._learned_options()
 
 
@@ -117,20 +142,20 @@ def _evaluate(f: Interpolator | None, queries: Array, shape: tuple[int, ...], dt
 
 
 def _lazily(
-    build: Any, manifold: Manifold, points: Array, values: Any, queries: Any, options: Any
+    method: str, manifold: Manifold, points: Array, values: Any, queries: Any, options: Any
 ) -> Any:
     """One index for each chunk of fields, and one task for each of those and each of queries."""
     import dask
 
     from ._chunked import assemble, promised_dtype, query_blocks, shared
 
-    codomain = options.get("codomain")
+    build, codomain = method_class(method, options), options.get("codomain")
     point_axes = range(values.ndim - len(codomain.point_shape), values.ndim) if codomain else []
     values = values.rechunk(dict.fromkeys([0, *point_axes], -1))
     options = options | {"workers": task_threads(options.get("workers", -1))}
     space, sites, settings = shared(manifold), shared(points), shared(options)
-    if build._learns(options) and values.ndim > 1:
-        settings = dask.delayed(_with_learned)(build, space, sites, _some_fields(values), settings)
+    if values.ndim > 1:
+        settings = learned_options(method, manifold, points, values, options)
     fields = values.to_delayed()[0, ...]
     interpolators = {
         index: dask.delayed(_build_or_none)(build, space, sites, fields[index], settings)

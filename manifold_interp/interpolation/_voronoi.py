@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..estimators import Estimator, Voronoi
 from ..manifolds import Manifold
 from ._base import Duplicates, Interpolator, NanPolicy
+from ._fitted import Bounds
 
 Auto = Literal["auto"]
 _ORDERS = range(5)
@@ -34,6 +35,7 @@ class VoronoiInterpolator(Interpolator):
             "auto" picks the order with the least leave-one-out error.
         smoothing: Above 0, the result no longer passes through noisy values. It has no unit: 0.1
             is light, 100 heavy. "auto" picks it by leave-one-out error.
+        bounds: (low, high), either of which may be None. Values and intervals stay inside.
         codomain: A manifold in which the values live, such as `Circle(360)` for directions. The
             average is then the weighted Frechet mean; where that is not unique it is NaN.
         max_distance: Queries with no sample this close, in the manifold's unit, give NaN.
@@ -59,6 +61,7 @@ class VoronoiInterpolator(Interpolator):
         *,
         order: int | Auto = 0,
         smoothing: float | Auto = 0.0,
+        bounds: Bounds | None = None,
         codomain: Manifold | None = None,
         max_distance: float | None = None,
         duplicates: Duplicates = "mean",
@@ -79,6 +82,7 @@ class VoronoiInterpolator(Interpolator):
             points,
             values,
             _estimator(fixed_order, fixed_smoothing, _checked_tol(tol)),
+            bounds=bounds,
             codomain=codomain,
             max_distance=max_distance,
             duplicates=duplicates,

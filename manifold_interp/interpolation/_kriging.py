@@ -1,0 +1,146 @@
+"""The kriging interpolator."""
+
+import math
+from numbers import Real
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Array
+from .._core.lazy import is_lazy
+from ..estimators import Estimator
+from ..manifolds import Manifold, check_manifold, runs_along_a_mesh
+from ._base import Duplicates, Interpolator, NanPolicy
+from ._fitted import Bounds
+
+
+class KrigingInterpolator(Interpolator):
+    """Interpolate by a Gaussian process whose covariance is learned from the samples.
+
+    It learns ranges, stretch, smoothness, noise and the relative scales of a `Product`'s factors.
+    It is the method for filling gaps, for noisy data and for error bars. The result is continuous,
+    and the same on every run. It has all the methods of `VoronoiInterpolator`, and `std`.
+
+    Args:
+        manifold: The space that the points lie in: any but a mesh with the geodesic metric.
+        points: The samples' places, of shape (n, *manifold.point_shape).
+        values: Their values, of shape (n, ...): real or complex, NaN or masked where missing. All
+            columns share one covariance, up to their scale.
+        noise: A measurement's standard deviation, in the values' unit, or "auto" to learn it. With
+            0 the result passes through the samples.
+        bounds: (low, high), either of which may be None. Values and intervals stay inside.
+        parameters: Another interpolator's `parameters`, to use in place of learning.
+        codomain: Must be None: values on a manifold need `VoronoiInterpolator`.
+        max_distance: Queries with no sample this close, in the manifold's unit, give NaN.
+        duplicates: Points that are equal up to round-off are one sample, with the "mean" of
+            their values; or "raise" to refuse them.
+        nan_policy: "omit" fits each column without its missing values; "raise" refuses them.
+        workers: How many threads to use; -1 is every core.
+
+    Examples:
+        >>> import numpy as np, manifold_interp as mi
+        >>> hours = np.append(np.arange(0, 10, 0.5), np.arange(14, 24, 0.5))
+        >>> f = mi.KrigingInterpolator(mi.Circle(24), hours, 15 - 6 * np.cos(hours * np.pi / 12))
+        >>> round(float(f(12)), 2)
+        21.0
+    """
+
+    def __init__(
+        self,
+        manifold: Manifold,
+        points: ArrayLike,
+        values: ArrayLike,
+        *,
+        noise: float | Literal["auto"] = "auto",
+        bounds: Bounds | None = None,
+        parameters: Any = None,
+        codomain: Manifold | None = None,
+        max_distance: float | None = None,
+        duplicates: Duplicates = "mean",
+        nan_policy: NanPolicy = "omit",
+        workers: int = -1,
+    ) -> None:
+        from ..estimators.kriging import Kriging, KrigingParameters
+
+        if codomain is not None:
+            raise ValueError("kriging takes no codomain; use the Voronoi method for such values")
+        if runs_along_a_mesh(check_manifold(manifold, "manifold")):
+            raise ValueError(
+                "kriging measures straight through space, so on a mesh it would leak across folds; "
+                'use the Voronoi method, or accept that with the metric "chordal"'
+            )
+        if parameters is not None and not isinstance(parameters, KrigingParameters):
+            raise ValueError(
+                f"parameters must be another KrigingInterpolator's; got {parameters!r:.60}"
+            )
+        super().__init__(
+            manifold,
+            points,
+            values,
+            Kriging(_checked_noise(noise), parameters),
+            bounds=bounds,
+            codomain=None,
+            max_distance=max_distance,
+            duplicates=duplicates,
+            nan_policy=nan_policy,
+            workers=workers,
+        )
+
+    @property
+    def parameters(self) -> Any:
+        """What was learned. It prints in the user's units, and is kept when samples are added.
+
+        Its `noise` is a measurement's standard deviation. Its `layers` are the parts of the field,
+        each with a `std`, a `smoothness`, and `ranges` and `stretches` for the factors or axes.
+        """
+        return vars(self._fitted.estimator)["parameters"]
+
+    def std(self, queries: ArrayLike, *, progress: bool = False) -> Array:
+        """The standard deviation of a new measurement about the interpolant.
+
+        It grows in gaps, and follows how rough the field is nearby. `bounds` do not change it.
+
+        Args:
+            queries: Points of shape (..., *manifold.point_shape). A Dask array gives a lazy result.
+            progress: Whether to show a bar on standard error.
+
+        Returns:
+            An array with the shape and the unit of the values at `queries`.
+
+        Examples:
+            >>> import numpy as np, manifold_interp as mi
+            >>> x = np.append(np.arange(50), np.arange(70, 120))
+            >>> walk = np.random.default_rng(0).normal(size=120).cumsum()
+            >>> f = mi.KrigingInterpolator(mi.Euclidean(1), x, walk[x])
+            >>> bool(f.std(60) > 2 * f.std(20.5))
+            True
+        """
+        self._needs_real_numbers("std")
+        if is_lazy(queries):
+            return self._lazily("std", queries)
+        fitted, asked = self._fitted, self._asked(queries)
+        with_std = self._run(fitted.predict_with_std, fitted, asked, progress)
+        return fitted.samples.kind.from_columns(with_std[:, :, 1], asked.usable.shape)
+
+    def _stored_options(self) -> dict[str, Any]:
+        return self._learned_options()
+
+    def _restored_estimator(self, parameters: Any) -> Estimator:
+        from ..estimators.kriging import Kriging
+
+        return Kriging(parameters=parameters)
+
+    @staticmethod
+    def _learns(options: dict[str, Any]) -> bool:
+        return options.get("parameters") is None
+
+    def _learned_options(self) -> dict[str, Any]:
+        return {"parameters": self.parameters}
+
+
+def _checked_noise(noise: object) -> float | None:
+    if isinstance(noise, str) and noise == "auto":
+        return None
+    if isinstance(noise, bool) or not isinstance(noise, Real) or not 0 <= float(noise) < math.inf:
+        raise ValueError(f"noise must be a standard deviation, 0 or more, or 'auto'; got {noise!r}")
+    return float(noise)
