@@ -1,4 +1,4 @@
-"""The interpolator as a scikit-learn estimator."""
+"""The interpolators as scikit-learn estimators."""
 
 import math
 from typing import Any, Literal, Self
@@ -8,17 +8,42 @@ from numpy.typing import ArrayLike
 from ._core.arrays import Array
 from ._core.extras import needs_extra
 from ._core.stored import stamped, unstamped
-from .interpolation import VoronoiInterpolator
+from .interpolation import Bounds, KrigingInterpolator, VoronoiInterpolator
 from .manifolds import Euclidean, Manifold, check_manifold
 
 with needs_extra("sklearn"):
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
     from sklearn.utils.validation import check_is_fitted, validate_data
 
-__all__ = ["VoronoiRegressor"]
+__all__ = ["KrigingRegressor", "VoronoiRegressor"]
 
 
-class VoronoiRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """Turns rows of X into points. A subclass's other parameters are its interpolator's options."""
+
+    interpolator_: Any
+
+    def _fit(self, build: Any, X: ArrayLike, y: ArrayLike) -> None:
+        rows, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
+        options = self.get_params(deep=False)
+        manifold = options.pop("manifold")
+        manifold = (
+            Euclidean(rows.shape[1]) if manifold is None else check_manifold(manifold, "manifold")
+        )
+        self.interpolator_ = build(manifold, _points(manifold, rows), y, **options)
+
+    def _queries(self, X: ArrayLike) -> Array:
+        check_is_fitted(self)
+        return _points(self.interpolator_.manifold, validate_data(self, X, reset=False))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(unstamped(state, f"this {type(self).__name__}"))
+
+
+class VoronoiRegressor(_Regressor):
     """Regression by `VoronoiInterpolator`, whose options it takes.
 
     Each row of X is one point of the manifold, flattened: one column for a circle, three for a
@@ -73,13 +98,7 @@ class VoronoiRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             >>> VoronoiRegressor(order=1).fit([[0], [1]], [3.0, 5.0]).order_
             1
         """
-        rows, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
-        options = self.get_params(deep=False)
-        manifold = options.pop("manifold")
-        manifold = (
-            Euclidean(rows.shape[1]) if manifold is None else check_manifold(manifold, "manifold")
-        )
-        self.interpolator_ = VoronoiInterpolator(manifold, _points(manifold, rows), y, **options)
+        self._fit(VoronoiInterpolator, X, y)
         self.order_, self.smoothing_ = self.interpolator_.order, self.interpolator_.smoothing
         return self
 
@@ -97,15 +116,90 @@ class VoronoiRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             >>> VoronoiRegressor().fit([[0], [1]], [3.0, 5.0]).predict([[0.5]]).tolist()
             [4.0]
         """
-        check_is_fitted(self)
-        rows = validate_data(self, X, reset=False)
-        return self.interpolator_(_points(self.interpolator_.manifold, rows))
+        queries = self._queries(X)
+        return self.interpolator_(queries)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return stamped(super().__getstate__())
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(unstamped(state, f"this {type(self).__name__}"))
+class KrigingRegressor(_Regressor):
+    """Regression by `KrigingInterpolator`, whose options it takes.
+
+    Each row of X is one point of the manifold, flattened. Without a manifold the space is
+    Euclidean, and each feature gets a range of its own, so they need no scaling.
+
+    Attributes:
+        interpolator_: The fitted interpolator, for gradients and intervals.
+        parameters_: What it has learned.
+
+    Examples:
+        >>> import numpy as np
+        >>> from manifold_interp.sklearn import KrigingRegressor
+        >>> X = np.linspace(0, 3, 30)[:, None]
+        >>> KrigingRegressor().fit(X, X[:, 0] ** 2).predict([[2.0]]).round(2).tolist()
+        [4.0]
+    """
+
+    def __init__(
+        self,
+        manifold: Manifold | None = None,
+        *,
+        noise: float | Literal["auto"] = "auto",
+        bounds: Bounds | None = None,
+        parameters: Any = None,
+        max_distance: float | None = None,
+        duplicates: Literal["mean", "raise"] = "mean",
+        workers: int = -1,
+    ) -> None:
+        self.manifold = manifold
+        self.noise = noise
+        self.bounds = bounds
+        self.parameters = parameters
+        self.max_distance = max_distance
+        self.duplicates = duplicates
+        self.workers = workers
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Take in the samples, and learn their covariance.
+
+        Args:
+            X: Their places (n, features), each row a flattened point of the manifold.
+            y: Their values, (n,) or (n, outputs).
+
+        Returns:
+            This regressor.
+
+        Examples:
+            >>> import numpy as np
+            >>> from manifold_interp.sklearn import KrigingRegressor
+            >>> X = np.linspace(0, 3, 30)[:, None]
+            >>> KrigingRegressor(noise=0.1).fit(X, np.sin(X[:, 0])).parameters_.noise
+            0.1
+        """
+        self._fit(KrigingInterpolator, X, y)
+        self.parameters_ = self.interpolator_.parameters
+        return self
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
+        """Interpolate.
+
+        Args:
+            X: The queries (m, features).
+            return_std: Whether to give the standard deviation of a new measurement too.
+
+        Returns:
+            The values, (m,) or (m, outputs), in the unit of `y`; or those and the deviations.
+
+        Examples:
+            >>> import numpy as np
+            >>> from manifold_interp.sklearn import KrigingRegressor
+            >>> X = np.linspace(0, 3, 30)[:, None]
+            >>> model = KrigingRegressor().fit(X, np.abs(X[:, 0] - 1))
+            >>> values, std = model.predict([[1.5], [6.0]], return_std=True)
+            >>> bool(std[0] < std[1])
+            True
+        """
+        queries = self._queries(X)
+        f = self.interpolator_
+        return (f(queries), f.std(queries)) if return_std else f(queries)
 
 
 def _points(manifold: Manifold, X: Array) -> Array:

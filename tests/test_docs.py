@@ -44,13 +44,19 @@ def test_command_lines(cli, line):
     ball, numbers = trimesh.creation.icosphere(1), np.random.default_rng(0).random((42, 3))
     ball.export("part.stl")
     tables = {
-        "floats": ("lon,lat,temp", numbers * 80),
-        "ships": ("lon,lat", numbers[:, 1:] * 80),
+        "floats": ("lon,lat,temp,day", np.c_[numbers * 80, np.arange(42)]),
+        "ships": ("lon,lat,day", numbers * 80),
         "wind": ("hour,dir", numbers[:, 1:] * 24),
         "gauges": ("x,y,z,strain", np.c_[ball.vertices, numbers[:, 0]]),
     }
     for name, (header, rows) in tables.items():
         np.savetxt(f"{name}.csv", rows, delimiter=",", header=header, comments="")
+    if "scene.nc" in line:
+        import xarray as xr
+
+        axes = {"lat": np.arange(6.0), "lon": np.arange(7.0)}
+        cloudy = np.where(numbers[:, 0] < 0.2, np.nan, numbers[:, 1]).reshape(6, 7)
+        xr.DataArray(cloudy, axes, name="temp").to_netcdf("scene.nc")
     with h5py.File("scan.h5", "w") as file:
         file["exchange/data"], file["exchange/theta"] = disc_views(HALF_TURN)[:, None], HALF_TURN
     status, _, err = cli(line)

@@ -10,6 +10,7 @@ import click
 
 from .. import __version__
 from ._demo import demo
+from ._fill import fill
 from ._interpolate import interpolate
 from ._messages import say
 from ._reconstruct import reconstruct
@@ -20,7 +21,7 @@ __all__ = ["main"]
 
 
 @click.group(
-    commands=[demo, interpolate, reconstruct, upsample, verify],
+    commands=[demo, fill, interpolate, reconstruct, upsample, verify],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__)

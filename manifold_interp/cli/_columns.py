@@ -1,23 +1,38 @@
 """A table's value columns as one callable, although each kind needs an interpolator of its own."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array
-from ..interpolation import Interpolator, VoronoiInterpolator, build_interpolator, typical_errors
-from ..manifolds import Manifold
-from ._methods import method_options
-from ._samples import Flags
+from ..interpolation import (
+    Interpolator,
+    KrigingInterpolator,
+    VoronoiInterpolator,
+    build_interpolator,
+    interpolate,
+    typical_errors,
+)
+from ..manifolds import Euclidean, Product
+from ._messages import say
+from ._methods import method_for, method_options, place_name, say_learned
+from ._samples import Flags, Samples
 
 _LARGEST_LABEL = 2**53  # Past this, every float is a whole number.
+# Up to this many columns, kriging learns each one's own covariance. More are likely to be one
+# quantity at several times or depths, and share one.
+_SEPARATE_COLUMNS = 8
 
 
 class _Kind(NamedTuple):
+    """Columns of one kind share an interpolator."""
+
     period: float | None
     """Set for angles."""
     labels: bool
+    alone: int | None
+    """The column's number, if it shares nothing."""
 
 
 class _Part(NamedTuple):
@@ -27,61 +42,98 @@ class _Part(NamedTuple):
 
 
 class Columns:
-    """Interpolates numbers, angles and labels, and puts the results back in order."""
+    """Interpolates numbers, angles and labels at a table's coordinates (row, column)."""
 
-    def __init__(
-        self,
-        flags: Flags,
-        manifold: Manifold,
-        points: Array,
-        values: Array,
-        periods: Sequence[float | None],
-    ) -> None:
-        self.periods, self._method = periods, flags.method
-        picks = flags.method == "nearest" and not flags.interval
-        kinds = [
-            _Kind(period, picks and period is None and _is_whole(column))
-            for period, column in zip(periods, values.T)
-        ]
+    def __init__(self, flags: Flags, samples: Samples, periods: Sequence[float | None]) -> None:
+        self.periods, self._flags, self._samples = periods, flags, samples
+        self._own = len(flags.coords)
+        self._manifold = samples.space.manifold
+        if flags.extra:
+            self._manifold = Product(self._manifold, *(Euclidean(1) for _ in flags.extra))
+        points, values = self._points(samples.sites), samples.values
+        kinds = [self._kind_of(column) for column in range(len(periods))]
         self._parts: list[_Part] = []
         for kind in dict.fromkeys(kinds):
             columns = [i for i, other in enumerate(kinds) if other == kind]
             own = _as_integers(values[:, columns]) if kind.labels else values[:, columns]
             options = method_options(flags, kind.period, beside_numbers=None in periods)
-            f = build_interpolator(flags.method, manifold, points, own, **options)
+            if flags.extra:  # The limit is on the distance in space alone.
+                options["max_distance"] = None
+            f = build_interpolator(
+                method_for(flags, kind.period), self._manifold, points, own, **options
+            )
             self._parts.append(_Part(kind, columns, f))
 
     def __call__(self, queries: Array, progress: bool = False) -> Array:
         """The values (query, column)."""
-        result = np.empty((len(queries), len(self.periods)))
+        result, points = np.empty((len(queries), len(self.periods))), self._points(queries)
         for part in self._parts:
-            result[:, part.columns] = part.f(queries, progress=progress)
-        return result
+            result[:, part.columns] = part.f(points, progress=progress)
+        return self._limited(result, queries)
 
     def interval(self, queries: Array, level: float) -> Array:
         """The low and the high end for each column in turn. All must be plain numbers."""
-        ends = np.stack(self._parts[0].f.interval(queries, level), axis=-1)
-        return ends.reshape(len(queries), 2 * len(self.periods))
+        ends, points = np.empty((len(queries), len(self.periods), 2)), self._points(queries)
+        for part in self._parts:
+            ends[:, part.columns] = np.stack(part.f.interval(points, level), axis=-1)
+        return self._limited(ends, queries).reshape(len(queries), 2 * len(self.periods))
 
-    def errors(self, names: Sequence[str]) -> Iterator[str]:
-        """A line on the leave-one-out error of each column."""
+    def cell(self, queries: Array) -> Array:
+        """The Voronoi cell of each query."""
+        return self._parts[0].f.cell(self._points(queries))
+
+    def report(self) -> None:
+        """Say what was learned, and the leave-one-out error of each column."""
+        names = self._samples.names[self._samples.sites.shape[1] :]
         for kind, columns, f in self._parts:
-            setting = self._method
+            setting = self._flags.method
             if isinstance(f, VoronoiInterpolator):
                 setting = f"order {f.order}, smoothing {f.smoothing:g}"
+            if isinstance(f, KrigingInterpolator):
+                who = names[columns[0]] if len(columns) == 1 else "a typical column"
+                say_learned(who, f.parameters, self._factor_names())
             for column, error, spread in zip(columns, *typical_errors(f)):
-                if np.isnan(error):
-                    continue
                 finding = f"leave-one-out RMS error {error:.4g}"
                 if kind.labels:
                     finding = f"{error**2:.1%} of the samples get another value when left out"
                 elif kind.period is None:
                     finding += f", against a spread of {spread:.4g}"
-                yield f"{names[column]}: {setting}; {finding}"
+                if not np.isnan(error):
+                    say(f"{names[column]}: {setting}; {finding}")
 
-    def cell(self, queries: Array) -> Array:
-        """The Voronoi cell of each query."""
-        return self._parts[0].f.cell(queries)
+    def _kind_of(self, column: int) -> _Kind:
+        flags, period, values = self._flags, self.periods[column], self._samples.values[:, column]
+        if period is not None:
+            return _Kind(period, False, None)
+        labels = flags.method == "nearest" and not flags.interval and _is_whole(values)
+        has_values = ~np.isnan(self._samples.values).all(axis=0)
+        alone = flags.method == "kriging" and len(self.periods) <= _SEPARATE_COLUMNS
+        return _Kind(None, labels, column if alone and has_values.all() else None)
+
+    def _points(self, coordinates: Array) -> Array:
+        places = self._samples.space.points(coordinates[:, : self._own])
+        if isinstance(self._manifold, Product):
+            return self._manifold.join(places, *coordinates[:, self._own :].T[..., None])
+        return places
+
+    def _limited(self, result: Array, queries: Array) -> Array:
+        """Apply `--max-distance` beside `--extra`, where the interpolators cannot."""
+        flags, samples = self._flags, self._samples
+        if flags.extra and flags.max_distance is not None:
+            places, asked = (
+                samples.space.points(x[:, : self._own]) for x in (samples.sites, queries)
+            )
+            limit = {"method": "nearest", "max_distance": flags.max_distance}
+            nearest = interpolate(samples.space.manifold, places, samples.values, asked, **limit)
+            result[np.isnan(nearest)] = np.nan
+        return result
+
+    def _factor_names(self) -> list[list[str]]:
+        samples = self._samples
+        coords, extras = samples.names[: self._own], range(self._own, samples.sites.shape[1])
+        units = [" (days)" if column in samples.dates else "" for column in extras]
+        place = [place_name(samples.space.manifold, coords), *coords]
+        return [place, *([samples.names[column] + unit] for column, unit in zip(extras, units))]
 
 
 def _is_whole(column: Array) -> bool:

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from .. import diagnostics
 from .. import sinogram as ct
 from .._core.arrays import Array
-from ..interpolation import VoronoiInterpolator
-from ..manifolds import Circle, Mesh, Sphere, Torus
+from ..interpolation import KrigingInterpolator, VoronoiInterpolator
+from ..manifolds import EARTH_RADIUS_KM, Circle, Mesh, Sphere, Torus
 from ..manifolds.mesh import triangles_of
-from ..plot import Field, curve, overview, shaded, side_by_side, surface
+from ..plot import Field, before_and_after, curve, overview, shaded, side_by_side, surface
 
 
 def _error(estimate: Array, truth: Array) -> str:
@@ -56,6 +56,30 @@ def _sphere() -> tuple[Figure, str]:
     return figure, f"3,000 stations at order {f.order}, {_error(field.on_grid, climate(grid))}"
 
 
+def _gaps() -> tuple[Figure, str]:
+    from scipy.ndimage import gaussian_filter
+
+    def rough_field(seed: int, grain: float) -> Array:
+        """Blurred noise of several widths, `grain` times as long from west to east."""
+        rng, widths = np.random.default_rng(seed), (1, 3, 9, 27)
+        blurs = [gaussian_filter(rng.standard_normal(lon.shape), (w, w * grain)) for w in widths]
+        field = sum(width**1.7 * blur for width, blur in zip(widths, blurs))
+        return (field - np.mean(field)) / np.std(field)
+
+    lon, lat = np.meshgrid(np.linspace(5, 11, 210), np.linspace(44, 48, 140))
+    truth, cloudy = 25 + 3 * rough_field(0, 2), rough_field(1, 1) > 0.5
+    points = Sphere.from_lonlat(lon, lat)
+    f = KrigingInterpolator(Sphere(radius=EARTH_RADIUS_KM), points[~cloudy], truth[~cloudy])
+    filled, half_widths = truth.copy(), np.zeros(truth.shape)
+    low, high = f.interval(points[cloudy], 0.95)
+    filled[cloudy], half_widths[cloudy] = (low + high) / 2, (high - low) / 2
+    seen = np.where(cloudy, np.nan, truth)
+    inside = np.mean((low <= truth[cloudy]) & (truth[cloudy] <= high))
+    finding = f"kriging under clouds, {_error(filled[cloudy], truth[cloudy])}"
+    figure = before_and_after(lon, lat, "temperature", seen, filled, half_widths)
+    return figure, f"{finding}; the 95% intervals hold {inside:.0%}"
+
+
 def _mesh() -> tuple[Figure, str]:
     import trimesh
 
@@ -97,6 +121,7 @@ SCENES: dict[str, Callable[[], tuple[Figure, str]]] = {
     "circle": _circle,
     "torus": _torus,
     "sphere": _sphere,
+    "gaps": _gaps,
     "mesh": _mesh,
     "tomography": _tomography,
     "claims": _claims,

@@ -5,14 +5,8 @@ from typing import Any
 
 import click
 
+from ._method_flags import interval_option, method_flags, settle_method
 from ._table_options import COLUMNS, is_netcdf, settle_coords, space_options, table_options
-
-
-def _smoothing(context: Any, parameter: Any, text: str) -> float | str:
-    try:
-        return text if text == "auto" else float(text)
-    except ValueError:
-        raise click.BadParameter("give a number, or auto") from None
 
 
 @click.command()
@@ -24,6 +18,9 @@ def _smoothing(context: Any, parameter: Any, text: str) -> float | str:
     help="The space that the samples lie in.",
 )
 @space_options
+@click.option(
+    "--extra", help="For kriging: further coordinates in both tables, numbers or dates.", **COLUMNS
+)
 @click.option("--values", help="The columns to interpolate.", **COLUMNS)
 @click.option("--angle", help="Value columns that are angles, like a wind direction.", **COLUMNS)
 @click.option("--angle-period", type=float, default=360, show_default=True, help="Their full turn.")
@@ -42,32 +39,8 @@ def _smoothing(context: Any, parameter: Any, text: str) -> float | str:
 )
 @click.option("--plot", metavar="FILE", help="Also draw the result, as PNG, PDF or SVG.")
 @click.option("--cells", is_flag=True, help="Outline the Voronoi cells in the picture.")
-@click.option("--max-distance", type=float, help="Give NaN this far from all samples (globe: km).")
-@click.option(
-    "--method",
-    type=click.Choice(["voronoi", "nearest"]),
-    default="voronoi",
-    help="voronoi is the paper's formula; nearest keeps the values as they are, for classes.",
-)
-@click.option(
-    "--order",
-    type=click.Choice([*"01234", "auto"]),
-    default="0",
-    help="0 is the paper's formula; 1 to 4 are ever smoother; auto chooses from the data.",
-)
-@click.option(
-    "--smoothing", default="0", callback=_smoothing, help="For noisy data: a number, or auto."
-)
-@click.option(
-    "--interval",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    is_flag=False,
-    flag_value=0.9,
-    metavar="[LEVEL]",
-    help="Add prediction intervals, by default at 0.9, as columns NAME_low and NAME_high.",
-)
-@click.option("--duplicates", type=click.Choice(["mean", "raise"]), default="mean")
-@click.option("--workers", type=int, default=-1, help="Threads. The default is every core.")
+@interval_option
+@method_flags(default="voronoi")
 @table_options
 def interpolate(**given: Any) -> None:
     """Interpolate SAMPLES (CSV, .xlsx or NetCDF) at other points, or on a grid.
@@ -78,9 +51,7 @@ def interpolate(**given: Any) -> None:
     """
     flags = SimpleNamespace(**given)
     settle_coords(flags)
-    flags.order = flags.order if flags.order == "auto" else int(flags.order)
-    if flags.method != "voronoi" and (flags.order or flags.smoothing):
-        raise click.UsageError("--order and --smoothing go with --method voronoi.")
+    settle_method(flags)
     by_key = {name.casefold(): name for name in flags.values}
     flags.angle = [by_key.get(name.casefold(), name) for name in flags.angle]
     flags.values += [name for name in flags.angle if name not in flags.values]

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..io.netcdf import DEGREES, grid_dataset, open_netcdf, station_dataset, write_netcdf
 from ..io.tables import write_csv
-from ..xarray import find_coordinate, regrid
+from ..xarray import Sites, find_coordinate, regrid
 from ._interpolate_table import check_flags
 from ._messages import say
-from ._methods import method_options
+from ._methods import method_for, method_options, options_for_variable
 from ._samples import Flags, read_queries, read_samples
 from ._spaces import parse_grid, sphere_space
 from ._table_options import is_netcdf
@@ -19,8 +19,8 @@ def run(flags: Flags, coords_given: bool) -> None:
     """Carry out the command."""
     if flags.on != "sphere" or len(flags.coords) != 2:
         raise ValueError("NetCDF goes with --on sphere, and longitude and latitude")
-    if flags.interval or flags.cells:
-        raise ValueError("--interval and --cells work on tables, not with NetCDF")
+    if flags.interval or flags.cells or flags.extra:
+        raise ValueError("--interval, --cells and --extra work on tables, not with NetCDF")
     check_flags(flags)
     space = sphere_space(flags.coords, flags.metric, flags.radius)
     source, coords = _source(flags, coords_given)
@@ -33,20 +33,21 @@ def run(flags: Flags, coords_given: bool) -> None:
         target = station_dataset(table.names, table.numbers)
 
     radius = vars(space.manifold)["radius"]
-    common = {"method": flags.method, "coords": coords, "metric": flags.metric, "radius": radius}
+    common = {"coords": coords, "metric": flags.metric, "radius": radius}
     if coords_given and all(name in target.variables for name in flags.coords):
         target = target.set_coords(flags.coords)
         for name, attrs in zip(flags.coords, DEGREES):
             target[name].attrs = attrs | target[name].attrs
     angles = [name for name, asked in zip(source.data_vars, flags.values) if asked in flags.angle]
 
+    special = _special_options(flags, source, coords, space.manifold, angles)
+
     def onto(sites: Any, data: Any) -> Any:
-        result = regrid(data.drop_vars(angles), sites, **common, **method_options(flags))
-        if angles:
-            turning = common | method_options(flags, flags.angle_period, beside_numbers=True)
-            result = result.merge(
-                regrid(data[angles], sites, **turning), compat="override", join="exact"
-            )
+        usual = {"method": flags.method} | method_options(flags)
+        result = regrid(data.drop_vars(list(special)), sites, **common, **usual)
+        for name, options in special.items():
+            moved = regrid(data[[name]], sites, **common, **options)
+            result = result.merge(moved, compat="override", join="exact")
         return result[[name for name in data.data_vars if name in result]]
 
     result = onto(target, source)
@@ -59,10 +60,23 @@ def run(flags: Flags, coords_given: bool) -> None:
         _draw(flags, space, source, coords, onto, angles)
 
 
+def _special_options(
+    flags: Flags, source: Any, coords: tuple[str, str], globe: Any, angles: list[Any]
+) -> dict[Any, dict[str, Any]]:
+    """The variables that have options of their own: angles, and those that kriging learns from."""
+    turning = method_options(flags, flags.angle_period, beside_numbers=True)
+    special = dict.fromkeys(angles, turning | {"method": method_for(flags, flags.angle_period)})
+    if flags.method == "kriging":
+        for name in Sites(source, coords, flags.samples).fields_of(source.drop_vars(angles)):
+            options = options_for_variable(flags, source[name], coords, globe)
+            special[name] = options | {"method": "kriging"}
+    return special
+
+
 def _source(flags: Flags, coords_given: bool) -> tuple[Any, tuple[str, str]]:
     """The wanted variables with longitude and latitude as coordinates, and the names of those."""
     if not is_netcdf(flags.samples):
-        _, names, sites, values = read_samples(flags)
+        _, names, sites, values, _ = read_samples(flags)
         data = station_dataset(names, np.hstack([sites, values]))
         return data, tuple(data.coords)  # type: ignore[return-value]
     data, given = open_netcdf(flags.samples), flags.coords if coords_given else (None, None)

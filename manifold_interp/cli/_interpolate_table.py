@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from ..io import check_outputs
-from ..io.tables import write_csv
+from ..io.tables import date_text, write_csv
 from ._columns import Columns
 from ._messages import say, watched
 from ._samples import Flags, check_space_flags, read_queries, read_samples
@@ -16,28 +16,33 @@ from ._spaces import grid_coordinates, parse_grid
 def run(flags: Flags) -> None:
     """Carry out the command."""
     check_flags(flags)
-    dim = len(flags.coords)
+    dim = len(flags.coords) + len(flags.extra)
     sizes = flags.grid and parse_grid(flags.grid, dim + len(flags.values))
-    space, names, sites, values = read_samples(flags)
+    samples = space, names, sites, values, dates = read_samples(flags)
     mesh: Any = space.manifold
     if sizes:
         queries = grid_coordinates(space.axes(sizes, sites))
+    elif flags.at:
+        asked = read_queries(flags)
+        for column in set(dates) ^ set(asked.dates):
+            raise ValueError(f"{names[column]!r} has dates in one table and numbers in the other")
+        queries = asked.numbers
     else:
-        queries = read_queries(flags).numbers if flags.at else mesh.vertices
+        queries = mesh.vertices
 
     periods = [flags.angle_period if name in flags.angle else None for name in flags.values]
-    f = Columns(flags, space.manifold, space.points(sites), values, periods)
-    result = f(space.points(queries), progress=watched())
+    f = Columns(flags, samples, periods)
+    result = f(queries, progress=watched())
     header, table = list(names), result
     if flags.interval:
         header += [f"{name}_{side}" for name in names[dim:] for side in ("low", "high")]
-        table = np.hstack([result, f.interval(space.points(queries), flags.interval)])
+        table = np.hstack([result, f.interval(queries, flags.interval)])
     if _wants_ply(flags):
         _write_mesh(flags.output, mesh, header[dim:], table, periods[0])
     else:
-        write_csv(flags.output, header, [*queries.T, *table.T])
-    for line in f.errors(names[dim:]):
-        say(line)
+        places = [date_text(x) if i in dates else x for i, x in enumerate(queries.T)]
+        write_csv(flags.output, header, [*places, *table.T])
+    f.report()
     empty = np.count_nonzero(np.isnan(result).any(axis=1))
     say(
         f"interpolated {len(sites):,} samples at {len(queries):,} points"
@@ -64,6 +69,15 @@ def check_flags(flags: Flags) -> None:
     """Refuse flags that do not go together, before any work is done."""
     on_mesh = flags.on == "mesh"
     check_space_flags(flags)
+    if flags.extra and (flags.method != "kriging" or flags.angle):
+        raise ValueError(
+            "--extra needs --method kriging, which learns how much each extra coordinate counts; "
+            "and so it does not work for --angle columns"
+        )
+    if flags.extra and (not flags.at or flags.plot):
+        raise ValueError("--extra needs --at, a table with the same columns, and has no --plot")
+    if flags.method == "kriging" and flags.angle:
+        say("kriging does not take angles, so the --angle columns get the paper's formula")
     if on_mesh and (flags.grid or flags.cells):
         raise ValueError("--on mesh has no --grid or --cells")
     if not on_mesh and (flags.at is None) == (flags.grid is None):

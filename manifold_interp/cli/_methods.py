@@ -1,15 +1,22 @@
-"""From the flags to the options of an interpolator."""
+"""From the flags to the options of an interpolator, and from what it learned to messages."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ..manifolds import Circle
+from ..manifolds import EARTH_RADIUS_KM, Circle, Manifold, Sphere
+from ._messages import say
 from ._samples import Flags
+
+
+def method_for(flags: Flags, period: float | None) -> Any:
+    """The method for plain numbers, or for angles of a period, which kriging does not take."""
+    return "voronoi" if period is not None and flags.method == "kriging" else flags.method
 
 
 def method_options(
     flags: Flags, period: float | None = None, beside_numbers: bool = False
 ) -> dict[str, Any]:
-    """For plain numbers, or for angles of a period.
+    """The options of that method.
 
     Beside plain numbers, angles stay at order 0, which is all that they allow. Alone, they get the
     order that was asked for, and so a refusal.
@@ -17,6 +24,39 @@ def method_options(
     options = {name: getattr(flags, name) for name in ("max_distance", "duplicates", "workers")}
     if period is not None:
         options["codomain"] = Circle(period)
-    if flags.method == "voronoi" and not (period is not None and beside_numbers):
+    elif flags.method != "nearest":
+        options["bounds"] = flags.bounds
+    if method_for(flags, period) == "kriging":
+        options["noise"] = flags.noise
+    elif flags.method == "voronoi" and not (period is not None and beside_numbers):
         options |= {"order": flags.order, "smoothing": flags.smoothing}
     return options
+
+
+def options_for_variable(
+    flags: Flags, array: Any, coords: tuple[str, str], globe: Sphere
+) -> dict[str, Any]:
+    """The options for a NetCDF variable. Kriging learns here, so that it can be shown."""
+    options = method_options(flags)
+    if flags.method == "kriging":
+        from ..xarray import learned_on
+
+        options = learned_on(array, "kriging", coords, globe, **options)
+        if "parameters" in options:
+            say_learned(str(array.name), options["parameters"], [[place_name(globe, coords)]])
+    return options
+
+
+def place_name(manifold: Manifold, coords: Sequence[str]) -> str:
+    """What a range over all the coordinates is measured in."""
+    on_earth = isinstance(manifold, Sphere) and manifold.radius == EARTH_RADIUS_KM
+    return ",".join(coords) + (" (km)" if on_earth else "")
+
+
+def say_learned(name: str, parameters: Any, factors: Sequence[Sequence[str]]) -> None:
+    """Print kriging's parameters. Each factor has a name for the whole, then one for each axis."""
+    from ..estimators.kriging import described
+
+    text = described(parameters, [names[0] for names in factors], [names[1:] for names in factors])
+    for line in text.splitlines():
+        say(f"{name}: {line}")

@@ -45,4 +45,4 @@ class Scene:
         return surface(axes, self.names[:2], shown, fields, owners, space.lonlat)
 
     def _grid(self, sizes: list[int]) -> Array:
-        return self.space.points(grid_coordinates(self.space.axes(sizes, self.sites)))
+        return grid_coordinates(self.space.axes(sizes, self.sites))

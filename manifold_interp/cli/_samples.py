@@ -1,6 +1,7 @@
 """From the flags to a space and the samples on it."""
 
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from ._spaces import Space, flat_space, sphere_space
 from ._table_options import TABLE_FLAGS, as_flag
 
 Flags = SimpleNamespace
+
+
+class Samples(NamedTuple):
+    """A table of samples. Its columns are the coordinates, any extra ones, and the values."""
+
+    space: Space
+    names: list[str]
+    sites: Array
+    values: Array
+    dates: list[int]
+    """The columns that held dates."""
 
 
 def check_space_flags(flags: Flags) -> None:
@@ -30,7 +42,9 @@ def check_space_flags(flags: Flags) -> None:
 def read_columns(flags: Flags, path: str, columns: list[str]) -> Table:
     """Read a table, and say what was left out."""
     form = TableFormat(**{name: getattr(flags, name) for name in TABLE_FLAGS}, spell=as_flag)
-    table = read_table(path, columns, form, lonlat=flags.on == "sphere" and len(flags.coords) == 2)
+    lonlat = flags.on == "sphere" and len(flags.coords) == 2
+    extras = range(len(flags.coords), len(flags.coords) + len(flags.extra))
+    table = read_table(path, columns, form, lonlat, maybe_dates=extras)
     for note in table.notes:
         say(note)
     return table
@@ -38,7 +52,7 @@ def read_columns(flags: Flags, path: str, columns: list[str]) -> Table:
 
 def read_queries(flags: Flags) -> Table:
     """The table of `--at`. Skipped lines are pointed out, as they shift the output against it."""
-    table = read_columns(flags, flags.at, flags.coords)
+    table = read_columns(flags, flags.at, flags.coords + flags.extra)
     skipped = np.flatnonzero(np.diff(table.lines) > 1)
     if len(skipped):
         line = table.lines[skipped[0]]
@@ -46,21 +60,24 @@ def read_queries(flags: Flags) -> Table:
     return table
 
 
-def read_samples(flags: Flags) -> tuple[Space, list[str], Array, Array]:
-    """The space, the names of all columns, and the coordinates and values of the usable rows."""
+def read_samples(flags: Flags) -> Samples:
+    """The usable rows of the table of samples."""
     if flags.on == "mesh" and (not flags.mesh or len(flags.coords) != 3):
         raise ValueError("--on mesh needs --mesh FILE, and three columns in --coords")
-    table, dim = read_columns(flags, flags.samples, flags.coords + flags.values), len(flags.coords)
+    table = read_columns(flags, flags.samples, flags.coords + flags.extra + flags.values)
+    own, dim = len(flags.coords), len(flags.coords) + len(flags.extra)
+    if set(table.positions[own:dim]) & set(table.positions[:own] + table.positions[dim:]):
+        raise ValueError("a column of --extra is also in --coords or --values; give it once")
     if len(set(table.positions[dim:])) < len(flags.values):
         raise ValueError("a column is given twice; name it the same way in --values and --angle")
     rows = table.numbers[~np.isnan(table.numbers[:, :dim]).any(axis=1)]
     sites, values = rows[:, :dim], rows[:, dim:]
     if not len(rows) or (values.size and np.isnan(values).all()):
         raise ValueError(f"{table.file} has no row with both coordinates and a value")
-    space = _space(flags, table.names[:dim], sites)
+    space = _space(flags, table.names[:own], sites[:, :own])
     if flags.mesh:
-        sites = space.manifold.as_points(sites, "samples")
-    return space, table.names, sites, values
+        sites[:, :own] = space.manifold.as_points(sites[:, :own], "samples")
+    return Samples(space, table.names, sites, values, table.dates)
 
 
 def example_space(flags: Flags) -> Space:

@@ -34,7 +34,7 @@ def verify(**given: Any) -> int:
     from ..io import check_outputs
     from ._samples import check_space_flags, example_space, read_samples
 
-    flags = SimpleNamespace(**given)
+    flags = SimpleNamespace(extra=[], **given)
     check_space_flags(flags)
     check_outputs([flags.report], [flags.samples, flags.mesh])
     if len(flags.values) > 1 or ((flags.values or flags.coords) and not flags.samples):
@@ -42,7 +42,7 @@ def verify(**given: Any) -> int:
     data, source = {}, "random samples of a smooth function"
     if flags.samples:
         settle_coords(flags)
-        space, names, sites, values = read_samples(flags)
+        space, names, sites, values, _ = read_samples(flags)
         data = {"points": space.points(sites), "values": values if flags.values else None}
         source = f"the columns {', '.join(names)} of {flags.samples}"
     else:

@@ -6,6 +6,7 @@ from ._fields import curve as curve
 from ._fields import surface as surface
 from ._figure import check_picture as check_picture
 from ._figure import save as save
+from ._gaps import before_and_after as before_and_after
 from ._meshes import colour_scale as colour_scale
 from ._meshes import shaded as shaded
 from ._report import overview as overview

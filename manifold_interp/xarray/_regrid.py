@@ -1,6 +1,5 @@
 """Regridding labelled data on the globe."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,12 @@ from .._core.lazy import is_lazy
 from .._core.warnings import warn
 from ..interpolation import MethodName, interpolate
 from ..manifolds import EARTH_RADIUS_KM, MetricName, Sphere
-from ._cf import find_coordinate, valid_values
+from ._cf import valid_values
+from ._sites import Sites, check_size, check_source, without
 
 with needs_extra("xarray"):
     import xarray as xr
 
-MAX_NUMBERS = 2**31
-"""The most numbers in one variable of a result that is not chunked."""
 _ABOUT_THE_OLD_GRID = ("coordinates", "grid_mapping", "cell_measures", "bounds", "actual_range")
 
 
@@ -61,11 +59,8 @@ def regrid(
         >>> regrid(stations, {"lon": [180], "lat": [0, 5]}).values.round(6).tolist()
         [[22.0], [22.0]]
     """
-    if not isinstance(source, xr.DataArray | xr.Dataset):
-        raise ValueError(
-            f"source must be an xarray DataArray or Dataset; got {type(source).__name__}"
-        )
-    old, new = _Sites(source, coords, "source"), _Sites(target, target_coords, "target")
+    check_source(source)
+    old, new = Sites(source, coords, "source"), Sites(target, target_coords, "target")
     options["method"] = method or "voronoi"
     sphere = Sphere(2, radius, metric)
     points, queries = np.asarray(old.points()).reshape(-1, 3), new.points()
@@ -91,74 +86,10 @@ def regrid(
     return xr.Dataset(variables, attrs=source.attrs).assign_coords(new.coords)
 
 
-class _Sites:
-    """The horizontal coordinates of a labelled object."""
-
-    def __init__(self, data: Any, names: tuple[str, str] | None, role: str) -> None:
-        if isinstance(data, xr.DataArray):
-            data = data.coords.to_dataset()
-        elif hasattr(data, "to_xarray"):  # A pandas table of stations.
-            data = data.to_xarray()
-        elif isinstance(data, Mapping) and not isinstance(data, xr.Dataset):
-            plain = [key for key, x in data.items() if isinstance(x, np.ndarray) and x.ndim == 2]
-            data = xr.Dataset(coords=dict(data) | {key: (("y", "x"), data[key]) for key in plain})
-        if not isinstance(data, xr.Dataset):
-            raise ValueError(
-                f"{role} must be a Dataset, DataArray or mapping; got {type(data).__name__}"
-            )
-        pair = [
-            find_coordinate(data, what, name, role)
-            for what, name in zip(("longitude", "latitude"), names or (None, None))
-        ]
-        self.names = [array.name for array in pair]
-        self.bounds = [array.attrs.get("bounds") for array in pair]
-        self.dims = tuple(dict.fromkeys((*pair[1].dims, *pair[0].dims)))
-        self.sizes = {dim: data.sizes[dim] for dim in self.dims}
-        self._lon, self._lat = (array.variable for array in pair)
-        labels = {
-            name: c.variable
-            for name, c in data.coords.items()
-            if c.dims and set(c.dims) <= set(self.dims)
-        }
-        self.coords = {
-            name: _without(x, "bounds")
-            for name, x in (labels | dict(zip(self.names, (self._lon, self._lat)))).items()
-        }
-
-    def points(self) -> Any:
-        """Unit vectors (*dims, 3); lazy if the coordinates are."""
-        count = np.prod(list(self.sizes.values()), dtype=float)
-        if not (is_lazy(self._lon.data) or is_lazy(self._lat.data)):
-            _check_size(3 * count, "the grid")
-        return xr.apply_ufunc(
-            Sphere.from_lonlat,
-            self._lon.set_dims(self.sizes).transpose(*self.dims),
-            self._lat.set_dims(self.sizes).transpose(*self.dims),
-            output_core_dims=[["__xyz"]],
-            dask="parallelized",
-            output_dtypes=[float],
-            dask_gufunc_kwargs={"output_sizes": {"__xyz": 3}, "allow_rechunk": True},
-        ).data
-
-
-def _without(variable: Any, *attrs: str) -> Any:
-    variable = variable.copy(deep=False)
-    variable.attrs = {key: value for key, value in variable.attrs.items() if key not in attrs}
-    return variable
-
-
-def _check_size(numbers: float, what: str) -> None:
-    if numbers > MAX_NUMBERS:
-        raise ValueError(
-            f"{what} would hold {numbers:,.0f} numbers, past the limit of {MAX_NUMBERS:,}; use a "
-            "coarser target, or chunk the source or the target with Dask"
-        )
-
-
 def _regridded(
     array: xr.DataArray,
-    old: _Sites,
-    new: _Sites,
+    old: Sites,
+    new: Sites,
     sphere: Sphere,
     points: Any,
     queries: Any,
@@ -174,12 +105,9 @@ def _regridded(
         raise ValueError(
             f"the target's {', '.join(map(str, clash))} is also in the source; rename one"
         )
-    values = array.transpose(*old.dims, *others).data
-    if is_lazy(values):
-        values = values.rechunk(dict.fromkeys(range(len(old.dims)), -1))
-    values = values.reshape(len(points), *values.shape[len(old.dims) :])
+    values = old.by_site(array)
     if not (is_lazy(values) or is_lazy(queries)):
-        _check_size(queries.size / 3 * values[0].size, str(array.name or "the result"))
+        check_size(queries.size / 3 * values[0].size, str(array.name or "the result"))
     placed = ~np.isnan(points).any(axis=1)
     if not placed.all():  # Swaths and station lists have fill values for coordinates too.
         points, values = points[placed], values[placed]
@@ -192,7 +120,7 @@ def _regridded(
         data = np.full(queries.shape[:-1] + values.shape[1:], np.nan, values.dtype)
     else:
         data = interpolate(sphere, points, values, queries, **options)
-    variable = _without(xr.Variable((*new.dims, *others), data, array.attrs), *_ABOUT_THE_OLD_GRID)
+    variable = without(xr.Variable((*new.dims, *others), data, array.attrs), *_ABOUT_THE_OLD_GRID)
     first = next((i for i, dim in enumerate(array.dims) if dim in old.dims), len(others))
     variable = variable.transpose(*others[:first], *new.dims, *others[first:])
     return xr.DataArray(variable, coords=kept | new.coords, name=array.name)

@@ -4,6 +4,7 @@
 the decimal mark, parses the numbers, and leaves out those that stand for "no data".
 """
 
+from ._dates import date_text as date_text
 from ._format import TableFormat as TableFormat
 from ._read import read_table as read_table
 from ._table import Table as Table

@@ -1,15 +1,16 @@
 """Reading columns of numbers from a table, step by step."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
 from ..._core.arrays import Array
 from ._cells import read_cells
+from ._dates import are_dates, parse_dates
 from ._decimal_marks import decimal_marks
-from ._format import DecimalMark, TableFormat
+from ._format import TableFormat
 from ._layout import find_layout
-from ._numbers import parse_numbers
+from ._numbers import Parsed, parse_numbers
 from ._sentinels import is_sentinel, outlying_sentinels
 from ._source import open_source
 from ._table import Table
@@ -21,7 +22,13 @@ _STRAY_SHARE = 0.01  # of a column of latitudes, that may be codes for "no data"
 _MAX_QUOTED = 40  # characters of a bad cell that a message shows
 
 
-def read_table(path: str, columns: Sequence[str], form: TableFormat, lonlat: bool = False) -> Table:
+def read_table(
+    path: str,
+    columns: Sequence[str],
+    form: TableFormat,
+    lonlat: bool = False,
+    maybe_dates: Container[int] = (),
+) -> Table:
     """Read columns of numbers from delimited text or an .xlsx workbook.
 
     Args:
@@ -29,6 +36,7 @@ def read_table(path: str, columns: Sequence[str], form: TableFormat, lonlat: boo
         columns: Each wanted column's name, or its number counted from 1.
         form: What is known about the file.
         lonlat: Whether the first two columns are longitude and latitude in degrees.
+        maybe_dates: Which of the wanted columns, counted from 0, may hold dates.
 
     Raises:
         ValueError: If the file is ambiguous, or too much of it is unusable.
@@ -41,7 +49,12 @@ def read_table(path: str, columns: Sequence[str], form: TableFormat, lonlat: boo
     numbers = np.empty((len(cells.lines), len(columns)))
     table = Table(path, layout.names, numbers, cells.lines, layout.positions, cells.notes)
     for column, (text, mark) in enumerate(zip(cells.columns, marks)):
-        _fill_column(table, column, text, mark, form)
+        is_date = column in maybe_dates and are_dates(text)
+        parsed = parse_dates(text) if is_date else parse_numbers(text, mark)
+        _fill_column(table, column, text, parsed, "date" if is_date else "number", form)
+        if is_date:
+            table.dates.append(column)
+            continue
         is_degrees = lonlat and column in (_LONGITUDE, _LATITUDE)
         if form.missing is not None:
             is_code = np.isin(numbers[:, column], form.missing)
@@ -58,15 +71,14 @@ def read_table(path: str, columns: Sequence[str], form: TableFormat, lonlat: boo
 
 
 def _fill_column(
-    table: Table, column: int, text: list[str], mark: DecimalMark, form: TableFormat
+    table: Table, column: int, text: list[str], parsed: Parsed, what: str, form: TableFormat
 ) -> None:
-    parsed = parse_numbers(text, mark)
     table.numbers[:, column] = parsed.numbers
     is_empty = np.isnan(parsed.numbers) & ~parsed.is_word
     table.leave_out(column, is_empty, "empty, or marked as missing")
     if parsed.is_word.any():
         first_word = text[parsed.is_word.argmax()].strip()
-        reason = f"{first_word[:_MAX_QUOTED]!r} is not a number"
+        reason = f"{first_word[:_MAX_QUOTED]!r} is not a {what}"
         if form.too_many_malformed(parsed.is_word.sum(), len(text)):
             raise _mostly_bad(table, column, parsed.is_word, reason, form)
         table.leave_out(column, parsed.is_word, reason)

@@ -1,6 +1,6 @@
 """What reading a table gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Table:
     """Each column's position in the file, counted from 0."""
     notes: list[str]
     """What the user should be told."""
+    dates: list[int] = field(default_factory=list)
+    """The columns that held dates, which are now days since 1970."""
 
     def leave_out(self, column: int, mask: Array, reason: str) -> None:
         """Blank some cells of a column, and note it."""

@@ -14,7 +14,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_csv(path: str, names: Sequence[str], columns: Sequence[Array]) -> None:
-    """Write a header and columns of numbers, with every digit. "-" is standard output."""
+    """Write a header and columns of numbers or dates, with every digit. "-" is standard output."""
     if path == "-":
         _write(sys.stdout, names, columns)
         sys.stdout.flush()
@@ -27,7 +27,7 @@ def _write(file: TextIO, names: Sequence[str], columns: Sequence[Array]) -> None
     csv.writer(file, lineterminator="\n").writerow(map(_kept_as_text, names))
     # Numbers need no quoting, and joining them is faster than the csv module.
     for rows in blocks(len(columns[0]), _CELLS_AT_ONCE // len(columns)):
-        text_columns = [map(repr, column[rows].tolist()) for column in columns]
+        text_columns = [map(str, column[rows].tolist()) for column in columns]
         lines = map(",".join, zip(*text_columns))
         text = "\n".join(lines) + "\n"
         file.write(text.replace("nan", "NaN"))
