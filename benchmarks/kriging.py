@@ -1,0 +1,140 @@
+"""Kriging beside GPBoost, in gaps and at scale. Ours runs with no options set."""
+
+import os
+from typing import NamedTuple
+
+os.environ.setdefault("OMP_NUM_THREADS", "2")
+
+import datasets
+import gaps
+import numpy as np
+from common import faster, idw, peak_gigabytes, race, report, rms, run, slower, timed
+from scipy.stats import norm
+
+import manifold_interp as mi
+
+LEVEL = 0.95
+SEED = 1  # The method was developed on the splits of seed 0.
+
+
+class Score(NamedTuple):
+    error: float
+    coverage: float
+    interval_score: float
+    seconds: float
+
+    def __str__(self):
+        return f"{self.error:.3f} / {self.coverage:.0%} / {self.interval_score:.3g}"
+
+
+def ours(problem):
+    space, points, test = problem.space, problem.points, problem.held_out
+    if problem.extra is not None:
+        space = mi.Product(space, mi.Euclidean(1))
+        points = space.join(points, problem.extra)
+    f = mi.KrigingInterpolator(space, points[~test], problem.values[~test])
+    return f(points[test]), *f.interval(points[test], LEVEL)
+
+
+def peer(problem):
+    """A Vecchia fit with an exponential kernel, 20 neighbours and a constant mean."""
+    import gpboost
+
+    x, test = problem.space.embed(problem.points), problem.held_out
+    kernel = {"cov_function": "exponential"}
+    if problem.extra is not None:
+        x = np.column_stack([(problem.extra - problem.extra.mean()) / problem.extra.std(), x])
+        kernel = {"cov_function": "matern_space_time", "cov_fct_shape": 0.5}
+    model = gpboost.GPModel(gp_coords=x[~test], gp_approx="vecchia", num_neighbors=20, **kernel)
+    ones = np.ones((len(x), 1))
+    model.fit(problem.values[~test], X=ones[~test])
+    found = model.predict(gp_coords_pred=x[test], X_pred=ones[test], predict_var=True)
+    half = norm.ppf((1 + LEVEL) / 2) * np.sqrt(found["var"])
+    return found["mu"], found["mu"] - half, found["mu"] + half
+
+
+def scored(method, problem):
+    """The interval score is Gneiting and Raftery's: the width, plus a penalty for each miss."""
+    seconds, (value, low, high) = timed(lambda: method(problem))
+    truth = problem.values[problem.held_out]
+    miss = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
+    interval_score = np.mean(high - low + 2 / (1 - LEVEL) * miss)
+    return Score(rms(value - truth), np.mean(miss == 0), interval_score, seconds)
+
+
+def compare(problems):
+    """Print a table, and give each problem's scores: ours and the peer's."""
+    warm_up()
+    print("| Held out | Ours | GPBoost | Error ratio | Seconds |\n|---|---|---|---|---|")
+    results = {}
+    for name, problem in problems:
+        mine, theirs = results[name] = scored(ours, problem), scored(peer, problem)
+        times = f"{mine.seconds:.1f} / {theirs.seconds:.0f}"
+        ratio = mine.error / theirs.error
+        print(f"| {name} | {mine} | {theirs} | {ratio:.3f} | {times} |", flush=True)
+    return results
+
+
+def warm_up():
+    for space, extra in (gaps.SPHERE, None), (gaps.SPHERE, np.arange(200.0)), (mi.Torus(), None):
+        points = space.sample(200, 0)
+        ours(gaps.Problem(space, points, points[:, 0], np.arange(200) < 20, extra))
+
+
+def in_gaps(folder):
+    results = compare(gaps.standard(folder, SEED))
+    errors = [mine.error / theirs.error for mine, theirs in results.values()]
+    scores = [mine.interval_score / theirs.interval_score for mine, theirs in results.values()]
+    # Without time, Jason-3's tracks cross weather of different days, which no model is told of.
+    covered = [mine.coverage for name, (mine, _) in results.items() if name != "Jason-3, tracks"]
+    report("RMS error over GPBoost's, on average", np.mean(errors), at_most=0.98)
+    report("RMS error over GPBoost's, at worst", max(errors), at_most=1.02)
+    report(
+        "the satellite scene: RMS error", results["satellite scene, clouds"][0].error, at_most=1.53
+    )
+    report("% covered by 95% intervals, least", 100 * min(covered), at_least=92)
+    report("% covered by 95% intervals, most", 100 * max(covered), at_most=98)
+    report("interval score over GPBoost's, on average", np.mean(scores), at_most=0.85)
+    for name, target in ("Argo, boxes", 15), ("Argo, rows", 15), ("satellite scene, clouds", 50):
+        mine, theirs = results[name]
+        faster(f"{name}: speed over GPBoost", mine.seconds, theirs.seconds, at_least=target)
+
+
+def other_fields(folder):
+    compare(gaps.other_fields(folder, SEED))
+
+
+def paper_square():
+    errors = []
+    for seed in range(5):
+        *data, truth = datasets.square(seed)
+        errors.append(rms(mi.interpolate(*data, method="kriging") - truth))
+    report(
+        "the paper's square: worst RMS error of 5 seeds, times 1000", 1e3 * max(errors), at_most=1
+    )
+
+
+def large_problem(samples, queries, noise):
+    points = gaps.SPHERE.sample(samples, 0)
+    smooth = np.sin(4 * points[:, 0]) * np.cos(3 * points[:, 2] + points[:, 1])
+    values = smooth + np.random.default_rng(0).normal(0, noise, samples)
+    return points, values, gaps.SPHERE.sample(queries, 1)
+
+
+def krige(data):
+    return mi.interpolate(gaps.SPHERE, *data, method="kriging")
+
+
+def at_scale():
+    for name, noise in ("smooth", 0), ("noisy", 0.1):
+        data = large_problem(100_000, 1_000_000, noise)
+        times = race(lambda data=data: krige(data), lambda data=data: idw(*data), repeats=2)
+        slower(f"{name}, 1e5 to 1e6: time over cKDTree weighting", *times, at_most=3)
+    tenfold = large_problem(10**6, 10**7, noise)
+    slower("1e6 to 1e7: time over a tenth", timed(lambda: krige(tenfold))[0], times[0], at_most=12)
+    code = "from kriging import *; krige(large_problem(10**5, 10**6, 0.1))"
+    report("1e5 to 1e6: peak GB", peak_gigabytes(code), at_most=1)
+
+
+if __name__ == "__main__":
+    run(__doc__, [paper_square, at_scale], [in_gaps, other_fields])
