@@ -130,7 +130,8 @@ class Product(BuiltIn):
         )
 
     def local_coordinates(self, base: Array, point: Array) -> Array:
-        return np.column_stack(self._each("local_coordinates", base, point))
+        parts = zip(self.factors, self.scales, self.split(base), self.split(point))
+        return np.column_stack([s * f.local_coordinates(x, y) for f, s, x, y in parts])
 
     def local_gradients(self, base: Array, point: Array) -> Array:
         # A scale stretches a coordinate and the distance alike, and so leaves the gradient alone.
