@@ -18,6 +18,7 @@ from scipy.special import stdtrit
 from ..._core.arrays import Array
 from ..._core.threads import in_blocks
 from ...search import spatial_order
+from .._coverage import trial_weights, weighted_quantiles
 from ._neighbours import blend, depth_blend
 from ._predictor import Predictor, Solution
 from ._weights import weighted_sums
@@ -36,9 +37,6 @@ _DISTINCT_DIFFICULTY = 0.1
 _COVERAGE, _NORMAL_QUANTILE = 0.95, 1.959964
 _PRIOR_TRIALS = 60  # A class's correction leans towards the overall one by this many trials.
 _PRIOR_TAIL = 5  # A level's width leans towards the normal one by this many trials beyond it.
-# Where a field is flat, as rain is in dry weather, any interval holds. Errors whose square is below
-# this many variances make up at most this share of the trials, so that the others still count.
-_TRIVIAL_SQUARE, _TRIVIAL_SHARE = 1e-3, 0.6
 _LEAST_CORRECTION = 0.01
 _TINY = np.finfo(float).tiny
 
@@ -105,7 +103,8 @@ class Spread:
         if self._trials is None:
             return np.full(len(self._overall), normal)
         squares, weights, _ = self._trials
-        ratio = _quantile(squares, weights, level) / _quantile(squares, weights, _COVERAGE)
+        at_level = weighted_quantiles(squares, weights, level)
+        ratio = at_level / weighted_quantiles(squares, weights, _COVERAGE)
         beyond = weights.sum(axis=0) * (1 - level)
         trust = beyond / (beyond + _PRIOR_TAIL)
         return trust * usual * np.sqrt(ratio) + (1 - trust) * normal
@@ -149,16 +148,14 @@ class Spread:
             difficulties[part] = np.log(solution.variances)
 
         in_blocks(work, count, _TRIALS_PER_BLOCK, workers)
-        trivial = squares < _TRIVIAL_SQUARE
-        allowed = np.maximum((~trivial).sum(axis=0), 1) * _TRIVIAL_SHARE / (1 - _TRIVIAL_SHARE)
-        of_trivial = np.minimum(allowed / np.maximum(trivial.sum(axis=0), 1), 1)
         distinct = min(1, len(by_rank) / count)
-        return _Trials(squares, distinct * np.where(trivial, of_trivial, 1), difficulties)
+        weights = distinct * trial_weights(sites.values[row_sites[rows]], np.sqrt(squares))
+        return _Trials(squares, weights, difficulties)
 
 
 def _fit_correction(trials: _Trials) -> _Correction:
     def log_factor(weights: Array) -> Array:
-        factor = _quantile(trials.squares, weights, _COVERAGE) / _NORMAL_QUANTILE**2
+        factor = weighted_quantiles(trials.squares, weights, _COVERAGE) / _NORMAL_QUANTILE**2
         return np.log(np.maximum(factor, _LEAST_CORRECTION))
 
     knots = np.quantile(trials.difficulties, _CLASSES)
@@ -170,15 +167,3 @@ def _fit_correction(trials: _Trials) -> _Correction:
         trust = weights.sum(axis=0) / (weights.sum(axis=0) + _PRIOR_TRIALS)
         logarithms.append(overall + trust * (log_factor(weights) - overall))
     return _Correction(knots, np.array(logarithms))
-
-
-def _quantile(squares: Array, weights: Array, level: float) -> Array:
-    """For each column, what a new square stays below with this probability."""
-    quantiles = []
-    for column, own in zip(squares.T, weights.T):
-        order = np.argsort(column, kind="stable")
-        order = order[own[order] > 0]
-        # A new one is below the kth of n with a chance of k / (n + 1).
-        chances = np.cumsum(own[order]) / (own.sum() + 1)
-        quantiles.append(np.interp(level, chances, column[order]))
-    return np.maximum(quantiles, _TINY)
