@@ -59,15 +59,16 @@ def _sphere() -> tuple[Figure, str]:
 def _gaps() -> tuple[Figure, str]:
     from scipy.ndimage import gaussian_filter
 
-    def rough_field(seed: int, grain: float) -> Array:
+    def rough_field(seed: int, widths: tuple[int, ...], grain: float) -> Array:
         """Blurred noise of several widths, `grain` times as long from west to east."""
-        rng, widths = np.random.default_rng(seed), (1, 3, 9, 27)
+        rng = np.random.default_rng(seed)
         blurs = [gaussian_filter(rng.standard_normal(lon.shape), (w, w * grain)) for w in widths]
         field = sum(width**1.7 * blur for width, blur in zip(widths, blurs))
         return (field - np.mean(field)) / np.std(field)
 
     lon, lat = np.meshgrid(np.linspace(5, 11, 210), np.linspace(44, 48, 140))
-    truth, cloudy = 25 + 3 * rough_field(0, 2), rough_field(1, 1) > 0.5
+    truth = 25 + 3 * rough_field(0, (1, 3, 9), 2)
+    cloudy = rough_field(1, (1, 2, 6), 1) > 0.5
     points = Sphere.from_lonlat(lon, lat)
     f = KrigingInterpolator(Sphere(radius=EARTH_RADIUS_KM), points[~cloudy], truth[~cloudy])
     filled, half_widths = truth.copy(), np.zeros(truth.shape)
