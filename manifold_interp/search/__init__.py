@@ -5,6 +5,7 @@ from ._bounded import embedded_search, pivot_search
 from ._exhaustive import NUMBERS_PER_CALL, Distance, ExhaustiveSearch
 from ._graded import Found, GradedIndex, Tiled
 from ._kdtree import build_tree
+from ._keys import cell_keys, place_keys, scaled_keys
 from ._ordering import spatial_order
 from ._tiles import Tiles
 from ._tree_search import Frame, TreeSearch
@@ -25,9 +26,12 @@ __all__ = [
     "Tiles",
     "TreeSearch",
     "build_tree",
+    "cell_keys",
     "closest_pairs",
     "embedded_search",
     "pivot_search",
+    "place_keys",
+    "scaled_keys",
     "select_pairs",
     "spatial_order",
 ]

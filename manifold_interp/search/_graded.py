@@ -15,12 +15,12 @@ import numpy as np
 from .._core.arrays import Array, aligned_empty
 from .._core.lanes import WIDTH
 from .._core.threads import in_blocks
+from ._best_lists import waiting_lists
 from ._graded_walk import lowest_scores
 from ._kdtree import Tree, build_tree
 
 _LEAF_SIZE = 16
 _STACK_SIZE = 128
-_ROWS_PER_WAITING, _MOST_WAITING = 8, 6  # Longer waiting lists delay the pruning too much.
 _POINTS_PER_BLOCK = 8192
 # Score = (d^2 - _SHIFT eps^2) / spacing^_GRADING, with eps the distance to the nearest sample.
 # Grading 0 gives plain nearest neighbours, and 2 as many at each scale. The shift keeps a query in
@@ -39,7 +39,7 @@ class Tiled(NamedTuple):
     below: Array
     """For each query, only samples of a lower rank are found."""
     skip: Array
-    """For each query, the rank of a sample to do without, or -1."""
+    """For each query, the rank of a sample or the number of a family to do without, or -1."""
     holes: Array
     """For each query, a squared distance within which samples are passed over."""
 
@@ -96,11 +96,17 @@ class GradedIndex:
         spacings: Each sample's distance to the nearest one of a lower rank.
     """
 
-    def __init__(self, coordinates: Array, ranks: Array, finest: float, workers: int) -> None:
-        """Spacings below `finest` all count as that."""
+    def __init__(
+        self, coordinates: Array, ranks: Array, families: Array, finest: float, workers: int
+    ) -> None:
+        """Spacings below `finest` all count as that.
+
+        `families` gives each sample a number, which is either its rank or above all ranks.
+        """
         self._tree = build_tree(np.array(coordinates, order="C"), _LEAF_SIZE)
         self._tag_mask = (1 << len(ranks).bit_length()) - 1
         self._ranks = _PerNode.of(self._tree, ranks)
+        self._families = families[self._tree.ids].astype(float)
         self._plain = _PerNode.of(self._tree, np.ones(len(ranks)))
         self.spacings = self._measured_spacings(workers)
         floor = max(finest, float(np.quantile(self.spacings, _CROWDED)), _LEAST_SPACING)
@@ -123,12 +129,10 @@ class GradedIndex:
     def _lowest(self, queries: Tiled, sizes: Array, discounts: _PerNode, shift: Array) -> Found:
         scores = aligned_empty((len(sizes), sizes.max(), WIDTH))
         scores[:, sizes.min() :] = np.inf
-        samples = tuple(self._tree), tuple(self._ranks), tuple(discounts)
-        rules, stack = (
-            (shift, queries.below, queries.skip, queries.holes),
-            np.empty(_STACK_SIZE, int),
-        )
-        waiting = np.full((min(sizes.max() // _ROWS_PER_WAITING + 1, _MOST_WAITING), WIDTH), np.inf)
+        samples = tuple(self._tree), tuple(self._ranks), self._families, tuple(discounts)
+        rules = shift, queries.below, queries.skip, queries.holes
+        stack = np.empty(_STACK_SIZE, int)
+        waiting = waiting_lists(sizes.max())
         lowest_scores(
             *samples, queries.coordinates, rules, sizes, self._tag_mask, stack, waiting, scores
         )

@@ -10,8 +10,10 @@ import numpy as np
 from .._core.arrays import Array, aligned_empty
 from .._core.growing import Growing
 from .._core.lanes import WIDTH
-from .._core.threads import blocks, thread_count
+from .._core.threads import blocks, in_blocks
 from ._base import Batch, Closest, Request, Search
+from ._best_lists import waiting_lists
+from ._closest_walk import closest_samples
 from ._kdtree import build_tree
 from ._metric import ANTIPODAL, OPEN, PERIODIC, Metric
 from ._ordering import spatial_order
@@ -29,6 +31,7 @@ _CANDIDATES_PER_TILE = 2048  # Room to start with in a small call, which grows i
 # A call is cut into this many streams, to keep every thread busy, within these numbers of tiles.
 _STREAMS = 64
 _TILES_PER_STREAM = 128, 1024
+_SITES_PER_BLOCK = 2048
 _SCANS_PER_REBUILD = 500  # Indexing a sample costs about as much as scanning it this many times.
 
 
@@ -83,26 +86,27 @@ class TreeSearch(Search):
         return longer
 
     def closest(self, sites: Array, k: int, workers: int) -> Closest:
-        from scipy.spatial import cKDTree
+        ranks, known = min(k, len(self._points)), len(self._points)
+        found = Closest(np.full((len(sites), k), -1), np.full((len(sites), k), np.inf))
+        queries = self._frame.embed(self._points[sites])
+        order = spatial_order(queries, workers) if len(sites) > WIDTH else np.arange(len(sites))
+        tree, metric, tag_mask = tuple(self._tree), tuple(self._metric), 2 ** known.bit_length() - 1
 
-        frame, count = self._frame, len(self._points)
-        scale = self._scale * 2.0**-_SCALED_EXPONENT
-        points, box = frame.embed(self._points) * scale, None
-        if self._metric.joins == PERIODIC:  # scipy wants [0, period), and a period of 0 if open.
-            box = np.nan_to_num(np.asarray(frame.periods) * scale, posinf=0)
-            wraps = box > 0
-            points[:, wraps] = (points[:, wraps] + box[wraps] / 2) % box[wraps]
-        tree = cKDTree(np.vstack([points, -points]) if frame.antipodal else points, boxsize=box)
-        ranks = range(1, min(k, count) + 1)
-        chords, members = tree.query(points[sites], ranks, workers=thread_count(workers))
-        chords /= scale
-        distances = 2 * np.arcsin(np.minimum(chords / 2, 1)) if frame.arcs else chords
-        members[:, 0] = sites
-        padding = (0, 0), (0, k - len(ranks))
-        return Closest(
-            np.pad(members % count, padding, constant_values=-1),
-            np.pad(frame.unit * distances, padding, constant_values=np.inf),
-        )
+        def work(part: slice) -> None:
+            rows = order[part]
+            tiles, best = self._as_tiles(queries, _padded(rows)), aligned_empty((ranks, WIDTH))
+            memory = np.empty(STACK_SIZE, int), best, best.view(np.int64), waiting_lists(ranks)
+            shape = len(tiles) * WIDTH, ranks
+            members, squared = np.empty(shape, int), np.empty(shape)
+            closest_samples(tree, metric, tiles, tag_mask, memory, members, squared)
+            chords = np.sqrt(squared[: len(rows)]) / self._scale
+            distances = 2 * np.arcsin(np.minimum(chords / 2, 1)) if self._frame.arcs else chords
+            found.members[rows, :ranks] = members[: len(rows)]
+            found.distances[rows, :ranks] = self._frame.unit * distances
+
+        in_blocks(work, len(sites), _SITES_PER_BLOCK, workers)
+        found.members[:, 0] = sites
+        return found
 
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         count = len(request.queries)
@@ -117,9 +121,9 @@ class TreeSearch(Search):
         return [self._stream(request, queries, order[part]) for part in parts]
 
     def _stream(self, request: Request, queries: Array, rows: Array) -> Iterator[Batch]:
-        count = math.ceil(len(rows) / WIDTH)
-        padded = rows.take(np.arange(count * WIDTH), mode="clip")  # The last row fills its tile.
+        padded = _padded(rows)
         tiles = self._as_tiles(queries, padded)
+        count = len(tiles)
         skips = np.full(len(padded), -1.0)
         if request.skip is not None:
             skips[:] = request.skip[padded]
@@ -147,6 +151,11 @@ class TreeSearch(Search):
         clipped = np.maximum(np.minimum(chosen, bound), -bound)
         lanes = clipped.reshape(-1, WIDTH, queries.shape[1])
         return np.multiply(lanes.transpose(0, 2, 1), self._scale, order="C")
+
+
+def _padded(rows: Array) -> Array:
+    """With the last row repeated, to fill its tile."""
+    return rows.take(np.arange(WIDTH * math.ceil(len(rows) / WIDTH)), mode="clip")
 
 
 def _buffers(tiles: int, candidates: int) -> tuple[Array, ...]:

@@ -60,7 +60,7 @@ def _home_leaves(tree: Tree, tile: Array, leaves: Array) -> None:
 
 
 @inlined
-def _next_leaf(
+def next_leaf(
     tree: Tree, metric: Metric, tile: Array, radius2: Lanes, stack: Array, depth: int, eager: bool
 ) -> tuple[int, int]:
     """Walk on to a leaf within some lane's radius: gives it, or -1, and the stack's new depth.
@@ -104,7 +104,7 @@ def _nearest(
             depth += 1
     homes, first_home, last_home = depth, stack[2], stack[depth - 1]
     while True:
-        leaf, depth = _next_leaf(tree, metric, tile, best, stack, depth, True)
+        leaf, depth = next_leaf(tree, metric, tile, best, stack, depth, True)
         if leaf < 0:
             return best, who
         homes -= 1
@@ -127,7 +127,7 @@ def _within(
     stack[0], stack[1] = 0, 1
     depth = 2
     while True:
-        leaf, depth = _next_leaf(tree, metric, tile, radius2, stack, depth, False)
+        leaf, depth = next_leaf(tree, metric, tile, radius2, stack, depth, False)
         if leaf < 0:
             return used
         start, stop = tree.spans[leaf, 0], tree.spans[leaf, 1]

@@ -68,7 +68,9 @@ class Neighbours:
     def __init__(self, sites: Sites, metric: Metric, workers: int) -> None:
         self._sites, self._matrix = sites, metric.matrix
         self._coordinates = self.searched(sites.coordinates)
-        self._index = GradedIndex(self._coordinates, sites.ranks, metric.finest, workers)
+        self._index = GradedIndex(
+            self._coordinates, sites.ranks, sites.families, metric.finest, workers
+        )
         self.spacing = float(np.quantile(self._index.spacings, _SPACING_QUANTILE))
 
     def searched(self, coordinates: Array) -> Array:
@@ -82,8 +84,13 @@ class Neighbours:
         holes: Array | None = None,
         count: int | None = None,
     ) -> Neighbourhoods:
-        """For embedded queries, each without a site and a hole. A `count` holds for all alike."""
+        """For embedded queries, each without a site and a hole. A `count` holds for all alike.
+
+        A hole also takes in the site's whole station, if it has one.
+        """
         ranks = None if skip is None else np.where(skip >= 0, self._sites.ranks[skip], -1)
+        if ranks is not None and holes is not None:
+            ranks = np.where(holes > 0, self._sites.families[skip], ranks)
         tiled = Tiled.of(self.searched(coordinates), skip=ranks, holes=holes)
         nearest = self._index.nearest(tiled)
         squared = nearest.scores.ravel()

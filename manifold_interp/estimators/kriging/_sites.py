@@ -7,14 +7,13 @@ from typing import Self
 import numpy as np
 
 from ..._core.arrays import Array
+from ...search import place_keys, scaled_keys
 from .._base import Table
 from ._embedding import Embedding
 
 _MEAN_SITES = 512  # Their mean is within 5% of a standard deviation, and keeps `weights` sparse.
-# Coordinates are rounded to about 1e-7 of the extent before they are hashed, so that a change of
-# unit does not change the order. The number is not round, and so in step with no grid.
-_HASH_CELLS = 2**23 * 2**0.5
-_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
+# A product's first factor holds stations if there are this many, each with this many sites.
+_FEWEST_STATIONS, _SITES_OF_A_STATION = 8, 3
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Sites:
                 "some samples lie on a piece of the manifold that had none when the parameters "
                 "were learned; build a new interpolator from all of them"
             )
-        order = _random_order(coordinates)
+        order = np.argsort(scaled_keys(coordinates), kind="stable")
         ranks, mean_sites = np.argsort(order), order[:_MEAN_SITES]
         # Halves first, and then parts of the largest, so that nothing overflows or underflows.
         halves = table.values / 2 - table.values[order[0]] / 2
@@ -75,13 +74,18 @@ class Sites:
         differ = np.bincount(sites, self.scatter.any(axis=1)) > 0
         return np.where(differ, np.bincount(sites), 1.0)
 
+    @cached_property
+    def families(self) -> Array:
+        """A number above all ranks for each site's station, or its rank if there are no stations.
 
-def _random_order(coordinates: Array) -> Array:
-    cells = np.rint(np.clip(coordinates, -_HASH_CELLS, _HASH_CELLS) * _HASH_CELLS)
-    keys = np.ones(len(cells), np.uint64)
-    for column in cells.astype(np.int64).view(np.uint64).T:
-        keys = keys ^ column
-        for _ in range(2):
-            keys = keys * _HASH_MULTIPLIER
-            keys ^= keys >> np.uint64(32)
-    return np.argsort(keys, kind="stable")
+        A station that is measured again and again may have an offset of its own. That shows only
+        when all of it is left out.
+        """
+        space = self.table.space
+        if len(space.factors) == 1:
+            return self.ranks
+        keys = place_keys(space.split(self.table.points)[0])
+        distinct, stations = np.unique(keys, return_inverse=True)
+        if _FEWEST_STATIONS <= len(distinct) <= len(self) / _SITES_OF_A_STATION:
+            return len(self) + stations
+        return self.ranks
