@@ -137,3 +137,13 @@ def test_the_satellite_scene(real_data):
     inside = (filled.satellite_train_low <= truth) & (truth <= filled.satellite_train_high)
     assert ((filled.satellite_train - truth) ** 2).mean() ** 0.5 < 1.6
     assert 0.92 < inside.sum() / truth.count() < 0.98
+
+
+def test_limits_that_exclude_everything_are_ignored():
+    xr = pytest.importorskip("xarray")
+    from manifold_interp.xarray import fill
+
+    axes, limits = {"lat": np.arange(6.0), "lon": np.arange(7.0)}, {"valid_min": 9, "valid_max": -9}
+    field = xr.DataArray(np.add.outer(*axes.values()), axes, attrs=limits)
+    with pytest.warns(UserWarning, match="both are ignored"):
+        assert fill(field.where(field != 4), method="voronoi").notnull().all()

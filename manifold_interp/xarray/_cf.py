@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.lazy import is_lazy
+from .._core.warnings import warn
 
 _PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned"}
 _MARKS = {
@@ -79,6 +80,9 @@ def valid_values(array: Any, keep_integers: bool = False) -> Any:
         [0, -1]
     ]
     low, high = float(attrs.get("valid_min", low)), float(attrs.get("valid_max", high))
+    if low > high:
+        warn(f"{array.name}: valid_min {low:g} is above valid_max {high:g}, so both are ignored")
+        low, high = -np.inf, np.inf
     bad = (array < low - 1e-6 * abs(low)) | (array > high + 1e-6 * abs(high))
     stored = np.dtype(encoding.get("dtype", array.dtype))
     if stored.kind == "f":
