@@ -279,7 +279,8 @@ def test_one_wild_value_harms_only_its_neighbourhood():
     values = smooth(points)
     values[17] += 100
     far = queries[np.linalg.norm(queries - points[17], axis=1) > 0.25]
-    f = mi.KrigingInterpolator(PLANE, points, values)
+    with pytest.warns(UserWarning, match="far from all others"):
+        f = mi.KrigingInterpolator(PLANE, points, values)
     plain = mi.interpolate(PLANE, points, values, far)
     assert rms(f(far) - smooth(far)) < rms(plain - smooth(far))
     assert f(queries).min() > -10 and f(queries).max() < 110
@@ -436,3 +437,71 @@ def test_parameters_of_another_space_are_refused(other):
     learned = mi.KrigingInterpolator(SPHERE, *problem(SPHERE)[:2]).parameters
     with pytest.raises(ValueError, match="learned on"):
         mi.KrigingInterpolator(other, *problem(other)[:2], parameters=learned)
+
+
+def waves(x):
+    return np.sin(6 * x[:, 0]) + np.cos(5 * x[:, 1])
+
+
+@pytest.mark.parametrize("jitter", [1e-6, 1e-3])
+def test_many_visits_to_each_station_are_as_good_as_exact_repeats(jitter):
+    rng, queries = np.random.default_rng(0), PLANE.sample(400, 1)
+    exact = np.repeat(rng.random((40, 2)), 50, axis=0)
+    values = waves(exact) + rng.normal(0, 0.1, len(exact))
+    f, repeats = (
+        mi.KrigingInterpolator(PLANE, x, values)
+        for x in (exact + rng.normal(0, jitter, exact.shape), exact)
+    )
+    assert rms(f(queries) - waves(queries)) < 1.5 * rms(repeats(queries) - waves(queries))
+    assert f.parameters.noise == pytest.approx(0.1, rel=0.2)
+    assert_allclose(f.weights(queries) @ values, f(queries), atol=1e-9)
+
+
+def test_twins_without_noise_are_still_met_exactly():
+    rng = np.random.default_rng(0)
+    points = np.repeat(rng.random((60, 2)), 2, axis=0) + rng.normal(0, 1e-6, (120, 2))
+    values, queries = waves(points) + rng.normal(0, 0.01, 120), PLANE.sample(50, 1)
+    f = mi.KrigingInterpolator(PLANE, points, values, noise=0)
+    assert_array_equal(f(points), values)
+    assert_allclose(f(points + 1e-12), values, atol=1e-6)
+    assert_allclose(f.weights(queries) @ values, f(queries), atol=1e-8)
+
+
+def test_a_station_with_its_own_offset_is_not_trusted_elsewhere():
+    rng, station = np.random.default_rng(0), np.repeat(np.arange(90), 30)
+    x = np.column_stack([rng.random((90, 2))[station], np.tile(np.arange(30), 90)])
+    offsets = rng.normal(0, 0.5, 90)[station]
+    values = waves(x) + np.sin(x[:, 2] / 5) + offsets + rng.normal(0, 0.1, len(x))
+    new = station < 45
+    f = mi.KrigingInterpolator(mi.Product(PLANE, LINE), x[~new], values[~new])
+    assert covered(f, x[new], values[new]) > 0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_missing_value_code_stays_in_its_neighbourhood(seed):
+    points, queries = PLANE.sample(800, seed), PLANE.sample(500, 9)
+    values = waves(points) + np.random.default_rng(seed).normal(0, 0.05, 800)
+    values[0] = 9999
+    with pytest.warns(UserWarning, match="such as 9999"):
+        f = mi.KrigingInterpolator(PLANE, points, values)
+    far = queries[PLANE.distance(queries, points[0]) > 0.25]
+    assert rms(f(far) - waves(far)) < 0.03 and np.median(f.std(far)) < 0.08
+    low, high = f.interval(points[0])
+    assert low < 2 and high > 9990 and f(points[0]) > 9990
+    with pytest.raises(ValueError, match="wild"):
+        f.weights(far)
+
+
+def test_a_narrow_peak_is_not_wild():
+    points = PLANE.sample(4000, 0)
+    peak = np.exp(-((PLANE.distance(points, [0.5, 0.5]) / 0.04) ** 2))
+    assert mi.KrigingInterpolator(PLANE, points, peak)([0.5, 0.5]) == pytest.approx(1, abs=0.05)
+
+
+def test_a_dozen_samples_are_not_overconfident():
+    shares = []
+    for seed in range(10):
+        x = PLANE.sample(212, seed)
+        y = np.sin(3 * x[:, 0]) + x[:, 1] ** 2 + np.random.default_rng(seed).normal(0, 0.05, 212)
+        shares.append(covered(mi.KrigingInterpolator(PLANE, x[:12], y[:12]), x[12:], y[12:]))
+    assert np.mean(shares) > 0.9

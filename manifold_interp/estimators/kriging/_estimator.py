@@ -3,19 +3,24 @@
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.threads import in_blocks
+from ..._core.warnings import warn
 from ...search import Request, spatial_order
 from .._base import Answer, Estimator, Fit, Queries, Table, Weights
 from .._differences import gradient_by_differences
+from .._merged import MergedFit, Merger, fit_without_clumps, without_clumps
+from ._crowds import find_crowds, is_mostly_crowds
 from ._learning import learn
 from ._parameters import KrigingParameters, factor_names, with_noise
 from ._predictor import Predictor, Solution
 from ._sites import Sites
 from ._spread import Spread
+from ._wild import WildFit, tamed
 
 _QUERIES_PER_BLOCK = 2048  # Their neighbours and weights stay in cache, and Ctrl-C is prompt.
 _FEWEST_BLOCKS, _FEWEST_PER_BLOCK = 16, 128  # A small call is still shared among the threads.
@@ -35,7 +40,7 @@ class Kriging(Estimator):
         self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float
     ) -> "Kriging":
         if self.parameters is None:
-            return Kriging(parameters=learn(tables(), self.noise, workers))
+            return Kriging(parameters=self._learned(tables(), workers))
         space, learned_on = tables()[0].space, self.parameters._factor_names
         if factor_names(space) != learned_on:
             raise ValueError(
@@ -46,8 +51,32 @@ class Kriging(Estimator):
         return Kriging(parameters=with_noise(self.parameters, self.noise))
 
     def fit(self, table: Table) -> Fit:
-        parameters = self.parameters or learn([table], self.noise, -1)
-        return KrigingFit(table, parameters)
+        parameters, tame = self.parameters or self._learned([table], -1), tamed(table)
+        fit = fit_without_clumps(tame, partial(_without_crowds, parameters), parameters.noise == 0)
+        return fit if tame is table else WildFit(table, fit)
+
+    def _learned(self, tables: Sequence[Table], workers: int) -> KrigingParameters:
+        tame = [tamed(table) for table in tables]
+        wild = np.concatenate([a.values[a.values != b.values] for a, b in zip(tables, tame)])
+        if len(wild):
+            warn(
+                f"{len(wild):,} value(s), such as {wild[0]:g}, lie far from all others; kriging "
+                "keeps each to its own neighbourhood. If they are errors, set them to NaN"
+            )
+        tame = [without_clumps(table, workers) for table in tame]
+        parameters = learn(tame, self.noise, workers)
+        # In a crowd, all the neighbours of a trial are so close that they say little of the field.
+        crowds = [find_crowds(table, parameters) for table in tame]
+        if not any(map(is_mostly_crowds, crowds)):
+            return parameters
+        pairs = zip(tame, crowds)
+        merged = [t if leaders is None else Merger.of(t, leaders).table for t, leaders in pairs]
+        return learn(merged, self.noise, workers)
+
+
+def _without_crowds(parameters: KrigingParameters, table: Table) -> Fit:
+    fit, leaders = partial(KrigingFit, parameters=parameters), find_crowds(table, parameters)
+    return fit(table) if leaders is None else MergedFit(table, leaders, fit, exact=False)
 
 
 class KrigingFit(Fit):
@@ -74,7 +103,8 @@ class KrigingFit(Fit):
         least = self._parameters.noise if self._parameters._noise_is_given else 0
 
         def store(rows: Array, solution: Solution) -> None:
-            std = predictor.sites.scales * np.sqrt(spread.variances(solution))
+            variances = spread.variances(solution) + solution.doubt[:, None]
+            std = predictor.sites.scales * np.sqrt(variances)
             std[self._on_site(solution)] = 0
             out[rows, :, 0] = self._values(queries, rows, solution)
             out[rows, :, 1] = np.maximum(std, least)

@@ -15,12 +15,12 @@ from functools import partial
 
 import numpy as np
 
-from ..._core.arrays import Array, length
+from ..._core.arrays import Array
 from ..._core.threads import team
 from ..._core.warnings import warn
 from .._base import Table
 from ._embedding import MOST_AXES, Embedding
-from ._model import GAUSSIAN, SHAPES, Family, Model, mapped, semivariance
+from ._model import GAUSSIAN, SHAPES, Family, Model
 from ._neighbours import DEPTH_CLASSES, Metric, depth_blend
 from ._optimise import Optimum, optimise
 from ._parameters import KrigingParameters, factor_names, summarise
@@ -276,7 +276,7 @@ def _plain_shares(rich: Optimum, plain: Optimum, depths: Array) -> tuple[float, 
 
 def _typical_stretch(rich: Optimum, offsets: Array) -> Array:
     """The layers' stretches, each weighted by how much that layer varies between neighbours."""
-    variation = _semivariances(rich.model, offsets).mean(axis=0)
+    variation = rich.model.semivariances(offsets).mean(axis=0)
     return np.average(rich.family.parts(rich.numbers).stretches, axis=0, weights=variation)
 
 
@@ -285,14 +285,4 @@ def _metric(plain: Model, stretch: Array | None = None, model: Model | None = No
     matrix = plain.maps[0] / plain.maps[0].max()
     matrix = matrix if stretch is None else stretch @ matrix
     model = model or plain
-    distances = np.geomspace(1e-7, 1, 100)
-    diagonal = np.linalg.solve(matrix, np.ones(len(matrix)))
-    steps = np.outer(distances, diagonal / length(mapped(diagonal[None], matrix)))
-    variation = _semivariances(model, steps).sum(axis=1)
-    return Metric(matrix, float(np.interp(model.noise, variation, distances)))
-
-
-def _semivariances(model: Model, steps: Array) -> Array:
-    """(step, layer)"""
-    variances, a, b = model.layers.T
-    return variances * semivariance(length(model.places(steps)), a, b)
+    return Metric(matrix, model.distance_at(model.noise, matrix))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, length
 
 GAUSSIAN = math.inf
 SHAPES = {0.5: (0.0, 0.0), 1.5: (1.0, 0.0), 2.5: (1.0, 1 / 3), GAUSSIAN: (0.0, -1.0)}
@@ -41,6 +41,18 @@ class Model(NamedTuple):
         """Embedded points (point, axis) in each layer's coordinates, as (point, layer, axis)."""
         flat = mapped(coordinates, self.maps.reshape(-1, self.maps.shape[2]))
         return flat.reshape(len(coordinates), *self.maps.shape[:2])
+
+    def semivariances(self, steps: Array) -> Array:
+        """For steps (step, axis) in the embedding, as (step, layer)."""
+        variances, a, b = self.layers.T
+        return variances * semivariance(length(self.places(steps)), a, b)
+
+    def distance_at(self, variation: float, matrix: Array) -> float:
+        """Where the semivariance reaches `variation`, in the coordinates that `matrix` maps to."""
+        distances = np.geomspace(1e-7, 1, 100)
+        diagonal = np.linalg.solve(matrix, np.ones(len(matrix)))
+        steps = np.outer(distances, diagonal / length(mapped(diagonal[None], matrix)))
+        return float(np.interp(variation, self.semivariances(steps).sum(axis=1), distances))
 
 
 def mapped(coordinates: Array, matrix: Array) -> Array:

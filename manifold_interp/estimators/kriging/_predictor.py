@@ -11,6 +11,10 @@ from ._parameters import KrigingParameters
 from ._sites import Sites
 from ._weights import Placed, Solved, add_solution, weighted_sums
 
+# A model that is learned from a few samples fits them too well, and leaving them out does not show
+# that. So a share of the plain model's variance is added: these shares, at these numbers of sites.
+_DOUBT_SITES, _DOUBT_SHARES = (8, 12, 20, 40), (0.7, 0.25, 0.05, 0.0)
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -22,6 +26,8 @@ class Solution:
     """(tile, neighbour, lane), on the differences from the mean."""
     variances: Array
     """For each query, the model's for a new measurement."""
+    doubt: Array
+    """For each query, a further variance, because the model itself may be wrong."""
 
     def sums(self, values: Array) -> Array:
         """The weighted sums (query, column) of values (site, column)."""
@@ -39,10 +45,10 @@ class Predictor:
         self.sites = sites
         self.neighbours = Neighbours(sites, parameters._metric, workers)
         self._plain_shares = parameters._plain_shares
-        models = [parameters._rich, parameters._plain][: 2 if any(self._plain_shares) else 1]
-        self._rich, *self._plain = (
+        self._doubt_share = float(np.interp(len(sites), _DOUBT_SITES, _DOUBT_SHARES))
+        self._rich, self._plain = (
             Placed(model, model.places(sites.coordinates), model.noise / sites.repeats)
-            for model in models
+            for model in (parameters._rich, parameters._plain)
         )
 
     def solve(
@@ -53,10 +59,18 @@ class Predictor:
         solved = Solved.empty(around.found)
         share = np.einsum("qd,d->q", depth_blend(around.depths), self._plain_shares)
         add_solution(solved, self._rich, coordinates, around.found, around.rims, 1 - share)
-        for plain in self._plain:
-            add_solution(solved, plain, coordinates, around.found, around.rims, share)
+        if share.any():
+            add_solution(solved, self._plain, coordinates, around.found, around.rims, share)
         count = len(coordinates)
-        return Solution(count, around, solved.weights, solved.variances[:count])
+        doubt = self._doubt(coordinates, around)
+        return Solution(count, around, solved.weights, solved.variances[:count], doubt)
+
+    def _doubt(self, coordinates: Array, around: Neighbourhoods) -> Array:
+        if not self._doubt_share:
+            return np.zeros(len(coordinates))
+        solved, shares = Solved.empty(around.found), np.full(len(around.rims), self._doubt_share)
+        add_solution(solved, self._plain, coordinates, around.found, around.rims, shares)
+        return solved.variances[: len(coordinates)]
 
     def values(self, solution: Solution, skip: Array | None = None) -> Array:
         """The standardised prediction (query, column)."""
