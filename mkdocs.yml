@@ -4,6 +4,7 @@ theme: readthedocs
 nav:
   - Home: index.md
   - Interpolation: interpolation.md
+  - Kriging: kriging.md
   - Orders and error bars: accuracy.md
   - Manifolds: manifolds.md
   - Meshes: meshes.md
