@@ -1,7 +1,21 @@
 """How samples become a value. Each method is one folder or file, and `_base` is their contract."""
 
 from ._base import Answer, Estimator, Fit, Queries, Table, Weights
+from ._coverage import trial_weights, weighted_quantiles
+from ._merged import without_clumps
 from .nearest import Nearest
 from .voronoi import Voronoi
 
-__all__ = ["Answer", "Estimator", "Fit", "Nearest", "Queries", "Table", "Voronoi", "Weights"]
+__all__ = [
+    "Answer",
+    "Estimator",
+    "Fit",
+    "Nearest",
+    "Queries",
+    "Table",
+    "Voronoi",
+    "Weights",
+    "trial_weights",
+    "weighted_quantiles",
+    "without_clumps",
+]

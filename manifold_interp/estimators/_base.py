@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from .._core.arrays import Array
 from .._core.threads import Advance, run_streams, silent
 from ..manifolds import CheckedManifold
-from ..search import Batch, Request, Search
+from ..search import CROWDED, Batch, FarField, Request, Search
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ class Queries:
     max_distance: float = np.inf
     """A query with no site this close gets no answer."""
     skip: Array | None = None
-    """For each query, a site to do without, or -1. This is how samples are left out in turn."""
+    """For each query, a site to do without, or -1. This is how samples are left out in turn.
+    A local average also takes a row of sites, as far as its search does."""
     dtype: DTypeLike = np.float64
     """Of the values to give back."""
     advance: Advance = silent
@@ -132,6 +133,8 @@ class Estimator(ABC):
     site's. Columns with different gaps can then share one search."""
     is_light = False
     """Whether a fit takes no more memory than its table, so that any number may be kept."""
+    is_scale_free = False
+    """Whether values in another unit give the same results, in that unit, with the same options."""
     has_std = False
     """Whether its fits have `predict_with_std` and `interval`. If not, residuals give intervals."""
 
@@ -147,26 +150,28 @@ class Estimator(ABC):
 
 
 def visit_neighbours(
-    search: Search,
+    search: Search | FarField,
     queries: Queries,
     consume: Callable[[Batch], object],
     reach: float = 1.0,
     with_logs: bool = False,
+    crowd: float = np.inf,
 ) -> Array:
     """Pass `consume` the sites within `reach` times each query's nearest, in batches, on threads.
 
-    Returns each query's nearest site, or -1.
+    Returns each query's nearest site; or -1; or `CROWDED` if more than a `crowd` are in reach.
     """
     nearest = np.full(len(queries), -1, np.int32)
 
     def record(batch: Batch) -> None:
+        nearest[batch.crowded] = CROWDED
         if len(batch.rows):
             nearest[batch.rows] = batch.nearest
             consume(batch)
             queries.advance(len(batch.rows))
 
     request = Request(
-        queries.points, reach, queries.max_distance, queries.skip, queries.workers, with_logs
+        queries.points, reach, queries.max_distance, queries.skip, queries.workers, with_logs, crowd
     )
     run_streams(search.streams(request), record, queries.workers)
     return nearest

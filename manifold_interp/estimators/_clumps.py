@@ -13,6 +13,7 @@ from ._base import Table
 _PROBES = 64
 _LARGEST_CLUMP = 256
 _FEWEST_CLUMPS = 8  # A few tight groups are more likely to be the whole point of the survey.
+_FEWEST_TWINS = 12  # Fewer may be chance, and do no harm.
 # A site is in a clump if its next neighbour is this many times as far away as the last one. For a
 # pair, chance does that to 5% of random sites on a line. A larger group may well be a village whose
 # inside matters, so it has to stand out more.
@@ -41,7 +42,8 @@ def find_clumps(table: Table, workers: int) -> Array | None:
         # Only a site that follows no other is followed, so that no chain runs along a track.
         chosen = np.where(chosen[chosen] == chosen, chosen, rows)
         if (chosen == rows).all():
-            return leader if len(left) >= _FEWEST_CLUMPS else None
+            are_many = len(left) >= _FEWEST_CLUMPS and len(keys) - len(left) >= _FEWEST_TWINS
+            return leader if are_many else None
         follows = np.arange(len(keys))
         follows[left] = left[chosen]
         leader, left = follows[leader], left[chosen == rows]

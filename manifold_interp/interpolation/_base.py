@@ -76,7 +76,8 @@ class Interpolator(ABC):
         self._set_policies(duplicates, nan_policy)
         samples = Samples.read(manifold, points, values, codomain, self._rules)
         ends = checked_bounds(bounds, samples)
-        estimator = estimator.tuned(partial(typical_tables, samples.table), workers, limit)
+        tables = partial(typical_tables, samples.table_for(estimator))
+        estimator = estimator.tuned(tables, workers, limit)
         # `add` replaces this whole, so a call that reads it once sees one state.
         self._fitted = Fitted(samples, estimator, workers, limit, ends)
 

@@ -1,7 +1,8 @@
 """An estimator applied to samples: everything that adding a sample replaces."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -34,7 +35,8 @@ class Fitted:
     def fits(self) -> ColumnFits:
         """The fits that answer the queries."""
         samples = self.samples
-        return ColumnFits(samples.kind.adapted(self.estimator), samples.table, samples.has_gaps)
+        table = samples.table_for(self.estimator)
+        return ColumnFits(samples.kind.adapted(self.estimator), table, samples.has_gaps)
 
     def queries(self, points: Array, skip: Array | None = None) -> Queries:
         """Points to ask the fits about."""
@@ -42,15 +44,15 @@ class Fitted:
 
     def predict(self, queries: Queries) -> Answer:
         """The values, within the bounds."""
-        answer = self.fits.predict(queries)
+        answer = self._in_callers_units(self.fits.predict, queries)
         self._clip(answer.values)
         return answer
 
     def gradient(self, queries: Queries) -> Answer:
         """The gradients, which are zero where a bound holds the value."""
-        answer = self.fits.gradient(queries)
+        answer = self._in_callers_units(self.fits.gradient, queries)
         if self.bounds != UNBOUNDED:
-            free = self.fits.predict(queries.take(slice(None))).values
+            free = self._in_callers_units(self.fits.predict, queries.take(slice(None))).values
             answer.values[(free < self.bounds[0]) | (free > self.bounds[1])] = 0
         return answer
 
@@ -65,34 +67,48 @@ class Fitted:
         if self.estimator.has_std:
             answer = fits.by_pattern(queries, lambda n, some: fits.fit(n).interval(some, level))
         else:
-            half = self._calibrated_half_widths(queries.take(slice(None)), level)
-            answer = fits.predict(queries)
-            ends = answer.values - half, answer.values + half
-            answer = answer._replace(values=np.stack(ends, axis=-1))
+            answer = self._in_callers_units(partial(self._calibrated_ends, level), queries)
         self._clip(answer.values)
         return answer
+
+    def _in_callers_units(self, work: Callable[[Queries], Answer], queries: Queries) -> Answer:
+        """What lies beyond the largest float becomes that."""
+        if self._units is None:
+            return work(queries)
+        answer, largest = work(replace(queries, dtype=float)), np.finfo(float).max
+        with np.errstate(over="ignore"):
+            values = np.moveaxis(np.moveaxis(answer.values, 1, -1) * self._units, -1, 1)
+        return answer._replace(values=np.clip(values, -largest, largest).astype(queries.dtype))
+
+    @cached_property
+    def _units(self) -> Array | None:
+        return self.samples.units_for(self.estimator)
 
     def _clip(self, values: Array) -> None:
         if self.bounds != UNBOUNDED:
             np.clip(values, *self.bounds, out=values)
 
-    def _calibrated_half_widths(self, queries: Queries, level: float) -> Array:
+    def _calibrated_ends(self, level: float, queries: Queries) -> Answer:
         def half_widths(number: int, some: Queries) -> Answer:
             if number not in self._calibrations:
-                fit = self.fits.fit(number)
-                self._calibrations[number] = Calibration.of(fit, self.workers, self.max_distance)
+                table, limits = self.fits.fit(number).table, (self.workers, self.max_distance)
+                self._calibrations[number] = Calibration.of(self.estimator, table, *limits)
             return self._calibrations[number].half_widths(some, level)
 
-        return self.fits.by_pattern(queries, half_widths).values
+        half = self.fits.by_pattern(queries.take(slice(None)), half_widths).values
+        answer = self.fits.predict(queries)
+        return answer._replace(values=np.stack([answer.values - half, answer.values + half], -1))
 
     def typical_errors(self) -> tuple[Array, Array]:
         """The RMS leave-one-out error of each value, and the standard deviation of each column."""
         table = self.samples.table
         sites = np.sort(np.random.default_rng(0).permutation(len(table.points))[:_SITES_FOR_ERRORS])
         predicted = self.predict(self.queries(table.points[sites], skip=sites)).values
-        errors = np.ma.masked_invalid(self.samples.kind.errors(predicted, table.values[sites]))
-        spread = np.ma.masked_invalid(table.values[sites]).std(axis=0)
-        return np.sqrt((errors**2).mean(axis=0).filled(np.nan)), spread.filled(np.nan)
+        units = 1 if self._units is None else self._units
+        truth = table.values[sites] / units
+        errors = np.ma.masked_invalid(self.samples.kind.errors(predicted / units, truth))
+        spread = np.ma.masked_invalid(truth).std(axis=0).filled(np.nan)
+        return units * np.sqrt((errors**2).mean(axis=0).filled(np.nan)), units * spread
 
 
 def checked_bounds(bounds: Bounds | None, samples: Samples) -> tuple[float, float]:

@@ -9,9 +9,11 @@ import numpy as np
 
 from .._core.arrays import Array
 from ..estimators import Answer, Estimator, Fit, Queries, Table
+from ._shared_search import SharedSearch
 
 _HEAVY_FITS_KEPT = 16  # Each may hold a hundred numbers a site. With more, they are built anew.
 _TYPICAL_TABLES = 4
+_FEW_PATTERNS = 3  # So many are as fast one by one, and can then use proxies far from the sites.
 
 
 class Pattern(NamedTuple):
@@ -84,8 +86,8 @@ class ColumnFits:
         """The values of every column."""
         if self.complete:
             return self.complete.predict(queries)
-        if self._estimator.is_local_average:
-            return self._predict_with_one_search(queries)
+        if self._estimator.is_local_average and len(self.patterns) > _FEW_PATTERNS:
+            return self._predict_with_shared_search(queries)
         return self.by_pattern(queries, lambda number, some: self.fit(number).predict(some))
 
     def gradient(self, queries: Queries) -> Answer:
@@ -115,25 +117,16 @@ class ColumnFits:
             yield number, pattern
             queries.advance(len(queries) // len(self.patterns))
 
-    def _predict_with_one_search(self, queries: Queries) -> Answer:
-        """Where a column has a value at the nearest site, its weights are the common ones.
-
-        So it only has to divide by the weight of the sites that it has. Just the other queries
-        need a search of the column's own sites.
-        """
-        width = self.table.values.shape[1]
-        sums, nearest, _ = self._zero_filled.predict(replace(queries, dtype=float))
-        out = np.empty((len(queries), width), queries.dtype)
-        weight_column = np.arange(width)  # A column without any value gets 0 / 0.
-        for number, pattern in enumerate(self.patterns):
-            weight_column[pattern.columns] = width + number
-        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            weights = sums.take(weight_column, axis=1)
-            np.divide(sums[:, :width], weights, out=out, casting="same_kind")
-
+    def _predict_with_shared_search(self, queries: Queries) -> Answer:
+        """Only what the shared search leaves open needs a search of a column's own sites."""
+        out, nearest, unfinished = self._shared.predict(queries)
         reached = nearest.copy()
         for number, pattern in enumerate(self.patterns):
-            rows = np.flatnonzero(~pattern.present[nearest] & (nearest >= 0))
+            column = pattern.columns[0]
+            if self._shared.is_served[column]:
+                rows = unfinished[np.isnan(out[unfinished, column])]
+            else:
+                rows = np.flatnonzero(~pattern.present[nearest] & (nearest >= 0))
             if len(rows):
                 answer = self.fit(number).predict(_for_pattern(queries.take(rows), pattern))
                 out[np.ix_(rows, pattern.columns)] = answer.values
@@ -141,11 +134,8 @@ class ColumnFits:
         return Answer(out, reached)
 
     @cached_property
-    def _zero_filled(self) -> Fit:
-        """The values with 0 in the gaps, then a column for each pattern: 1 where it is present."""
-        masks = [pattern.present for pattern in self.patterns]
-        values = np.column_stack([np.nan_to_num(self.table.values), *masks])
-        return self._estimator.fit(self.table.with_values(values))
+    def _shared(self) -> SharedSearch:
+        return SharedSearch(self._estimator.fit(self.table))
 
 
 def _for_pattern(queries: Queries, pattern: Pattern) -> Queries:

@@ -13,7 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from ..estimators import Answer, Fit, Queries, Table, Voronoi
+from ..estimators import (
+    Answer,
+    Estimator,
+    Fit,
+    Queries,
+    Table,
+    Voronoi,
+    trial_weights,
+    weighted_quantiles,
+    without_clumps,
+)
 from ..search import Request
 
 _CALIBRATION_ROWS = 20_000  # They fix the coverage to a few tenths of a percent.
@@ -33,6 +43,7 @@ class _Residuals(NamedTuple):
 
     sizes: Array
     """(row, column)"""
+    measured: Array
     sites: Array
     """The distinct sites of those rows."""
     which: Array
@@ -65,14 +76,18 @@ class Calibration:
 
     table: Table
     scores: Array
-    """The sorted residuals (row, column), each over the size that was expected of it."""
+    """The residuals (row, column), each over the size that was expected of it."""
+    weights: Array | None = None
     growth: _Growth | None = None
     roughness: Fit | None = None
 
     @classmethod
-    def of(cls, fit: Fit, workers: int, max_distance: float) -> "Calibration":
-        """Leave out the fit's samples in turn."""
-        table, residuals = fit.table, _residuals(fit, workers, max_distance)
+    def of(
+        cls, estimator: Estimator, table: Table, workers: int, max_distance: float
+    ) -> "Calibration":
+        """Leave out the table's samples in turn, each with any twins that it has."""
+        table = without_clumps(table, workers)
+        residuals = _residuals(estimator.fit(table), workers, max_distance)
         if len(residuals.sites) < 2:
             return cls(table, residuals.sizes[:0])
         points, errors = table.points[residuals.sites], residuals.by_site()
@@ -83,15 +98,16 @@ class Calibration:
         growth = _fit_growth(eps, errors, around)
         roughness = _local_mean(errors / growth.at(eps), around)
         expected = np.maximum(roughness * growth.at(eps), _TINY)
-        scores = np.sort(residuals.sizes / expected[residuals.which], axis=0)
+        scores = residuals.sizes / expected[residuals.which]
+        weights = trial_weights(residuals.measured, scores)
         roughness_table = Table.of(table.space, points, search, roughness)
-        return cls(table, scores, growth, Voronoi().fit(roughness_table))
+        return cls(table, scores, weights, growth, Voronoi().fit(roughness_table))
 
     def half_widths(self, queries: Queries, level: float) -> Answer:
         """For each query and column."""
         count = len(self.scores)
         rank = math.ceil((count + 1) * level - _ROUNDING)
-        if rank > count or self.growth is None or self.roughness is None:
+        if rank > count or self.weights is None or self.growth is None or self.roughness is None:
             needed = max(2, math.ceil(level / (1 - level) - _ROUNDING))
             raise ValueError(
                 f"level={level} needs at least {needed} samples "
@@ -101,7 +117,8 @@ class Calibration:
         roughness = self.roughness.predict(replace(queries, max_distance=np.inf)).values
         overall = self.roughness.table.values.mean(axis=0)
         roughness = np.where(np.isnan(roughness), overall, roughness)
-        calibrated = self.scores[rank - 1] * roughness * self.growth.at(eps)
+        quantiles = weighted_quantiles(self.scores, self.weights, level)
+        calibrated = quantiles * roughness * self.growth.at(eps)
         beyond = np.maximum(eps / self.growth.longest - 1, 0)[:, None]
         opening = self._spread(level) * beyond / (beyond + _HALF_OPEN)
         return Answer(np.hypot(calibrated, opening), nearest)
@@ -124,7 +141,7 @@ def _residuals(fit: Fit, workers: int, max_distance: float) -> _Residuals:
     measured = table.row_values[rows]
     measured = np.where(np.isnan(measured), table.values[table.row_sites[rows]], measured)
     sites, which = np.unique(table.row_sites[rows], return_inverse=True)
-    return _Residuals(np.abs(predicted - measured), sites, which)
+    return _Residuals(np.abs(predicted - measured), measured, sites, which)
 
 
 def _fit_growth(eps: Array, errors: Array, around: Array) -> _Growth:

@@ -1,6 +1,6 @@
 """The caller's rows, and the distinct sites that they come down to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, flat_rows
 from .._core.growing import Growing
-from ..estimators import Table
+from ..estimators import Estimator, Table
 from ..manifolds import CheckedManifold, Manifold, along_one_axis, is_single_precision
 from ..search import Request, Search
 from ._duplicates import first_twin
 from .kinds import Kind, as_values, kind_of
+
+_LARGEST_EXPONENT = 200  # of 2. Within it, there is room for squares and for steep gradients.
 
 
 class Rows(NamedTuple):
@@ -53,6 +55,8 @@ class Samples:
     search: Search
     has_gaps: bool
     """Whether some site may lack a value in some column."""
+    largest: Array
+    """The greatest magnitude in each column."""
 
     @classmethod
     def read(
@@ -96,6 +100,7 @@ class Samples:
             site_values=Growing(site_values),
             search=space.search(site_points),
             has_gaps=bool(np.isnan(site_values).any()),
+            largest=_largest(rows.values),
         )
 
     @property
@@ -108,6 +113,21 @@ class Samples:
         """The sites and their values, which may have gaps."""
         points, values, rows = self.site_points.array, self.site_values.array, self.rows
         return Table(self.space, points, self.search, values, rows.sites, rows.values)
+
+    def units_for(self, estimator: Estimator) -> Array | None:
+        """Powers of two to divide the columns by, if sums or squares might leave the floats."""
+        exponents = np.frexp(self.largest)[1]
+        is_extreme = np.abs(exponents) > _LARGEST_EXPONENT
+        if not (is_extreme.any() and estimator.is_scale_free) or self.kind.not_linear:
+            return None
+        return np.ldexp(1.0, np.where(is_extreme, exponents - 1, 0))
+
+    def table_for(self, estimator: Estimator) -> Table:
+        """The table, in those units."""
+        table, units = self.table, self.units_for(estimator)
+        if units is None:
+            return table
+        return replace(table, values=table.values / units, row_values=table.row_values / units)
 
     def extended(self, points: ArrayLike, values: ArrayLike, rules: Rules) -> "Samples":
         """These samples and more, in time that depends on the new ones alone."""
@@ -141,6 +161,7 @@ class Samples:
             site_values=site_values,
             search=self.search.extended(site_points.array) if len(first) else self.search,
             has_gaps=self.has_gaps or bool(np.isnan(changed).any()),
+            largest=np.maximum(self.largest, _largest(columns)),
         )
 
 
@@ -202,6 +223,10 @@ def _refuse_duplicates(sites: Array, most_listed: int = 10) -> None:
             f"points has duplicates at {len(repeated)} site(s): rows "
             f"{listed(rows, len(repeated), '; ')}. Remove them, or use duplicates='mean'"
         )
+
+
+def _largest(columns: Array) -> Array:
+    return np.fmax(np.fmax.reduce(columns, initial=0), -np.fmin.reduce(columns, initial=0))
 
 
 def _first_rows(sites: Array, known: int) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array, flat_rows
+from .._core.small_jobs import is_small_job
 from ..search import ExhaustiveSearch, Search, embedded_search
 from ._abilities import Ability, find_ability, own_method
 from ._base import Manifold, MissingAbility, missing
@@ -87,6 +88,8 @@ class CheckedManifold:
     def search(self, points: Array) -> Search:
         """The fastest index of `points` that gives exact answers."""
         compiled: Any = own_method(self.manifold, "_search")
+        if is_small_job():
+            return ExhaustiveSearch(self.distance, points)
         if compiled:
             return compiled(points, self.distance)
         if self.has_embedding:
@@ -189,13 +192,10 @@ class CheckedManifold:
 
     # Means
 
-    def exact_means(self, points: Array, weights: Array, start: Array, near: Array) -> Array | None:
-        """Frechet means of the groups `start[j]:start[j + 1]`, if they have a closed form.
-
-        `near` holds a member of each group.
-        """
+    def exact_means(self, table: Array, rows: Array, weights: Array, start: Array) -> Array | None:
+        """Frechet means of a table's `rows[start[j]:start[j + 1]]`, if they have a closed form."""
         means = own_method(self.manifold, "_exact_means")
-        return means(points, weights, start, near) if means else None
+        return means(table, rows, weights, start) if means else None
 
     @cached_property
     def convex_radius(self) -> float:

@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Seed, check_choice, check_count, length
-from ..search import Distance, Frame, Search, TreeSearch
+from ..search import Distance, Frame, Search, TreeSearch, as_they_are
 from ._base import BuiltIn, Manifold
-from ._circular_mean import chordal_means, circular_means
+from ._flat_means import flat_means
 from ._points import METRICS, ROUND_OFF, MetricName, with_point_shape
 
 # Local coordinates jump half a period from their base. These radii, in periods, stop just short of
 # that: along the circle, and straight across it, where the far side is 1 / pi away.
 _LOCAL_RADIUS = {"geodesic": 0.49, "chordal": 0.99 / np.pi}
-_FULL_TURN = 1 - 1e-13  # A mean past this share of the period is 0 but for round-off.
 
 
 class Flat(BuiltIn):
@@ -75,19 +74,10 @@ class Flat(BuiltIn):
     def _search(self, points: Array, distance: Distance) -> Search:
         if self.metric == "chordal":
             return TreeSearch(Frame(self._on_circles), points)
-        return TreeSearch(Frame(self._centred, periods=self._periods), points)
+        return TreeSearch(Frame(self._centred, self._periods, tangents=as_they_are), points)
 
-    def _exact_means(self, points: Array, weights: Array, start: Array, near: Array) -> Array:
-        steps = self._step(np.repeat(near, np.diff(start), axis=0), points)
-        shift = np.add.reduceat(steps * weights[:, None], start[:-1], axis=0)
-        mean_in_turns = circular_means if self.metric == "geodesic" else chordal_means
-        for axis, period in self._periodic:
-            shift[:, axis] = period * mean_in_turns(steps[:, axis] / period, weights, start)
-        shift[np.isnan(shift).any(axis=1)] = np.nan
-        means = self._to_axes(self.exp(near, self._from_axes(shift)))
-        for axis, period in self._periodic:
-            means[means[:, axis] > period * _FULL_TURN, axis] = 0
-        return self._from_axes(means)
+    def _exact_means(self, table: Array, rows: Array, weights: Array, start: Array) -> Array:
+        return flat_means(table, self._periods, self.metric == "chordal", rows, weights, start)
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         size = np.abs(self._to_axes(points))

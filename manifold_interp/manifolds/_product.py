@@ -15,6 +15,7 @@ from ..search import (
     Frame,
     Search,
     TreeSearch,
+    as_they_are,
     embedded_search,
     pivot_search,
 )
@@ -163,7 +164,7 @@ class Product(BuiltIn):
         flats = [f for f in self.factors if isinstance(f, Flat) and own_method(f, "_search")]
         if len(flats) == len(self.factors) and all(flat.metric == "geodesic" for flat in flats):
             periods = np.concatenate([s * flat._periods for flat, s in zip(flats, self.scales)])
-            return TreeSearch(Frame(self._flat_axes, periods), points)
+            return TreeSearch(Frame(self._flat_axes, periods, tangents=as_they_are), points)
         if self._offers("embed"):
             return embedded_search(distance, self.embed, points, repr(self))
         if all(own_method(f, "_search") or own_method(f, "embed") for f in self.factors):

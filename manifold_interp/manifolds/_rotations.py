@@ -74,7 +74,15 @@ class Rotations(BuiltIn):
         return unit.normalised(quaternions, name, "divide each quaternion by its norm")
 
     def _search(self, points: Array, distance: Distance) -> Search:
-        return TreeSearch(Frame(_upper_half, arcs=True, antipodal=True, unit=2.0), points)
+        frame = Frame(
+            _upper_half,
+            unit_vectors=True,
+            arcs=True,
+            antipodal=True,
+            unit=2.0,
+            tangents=_from_upper_half,
+        )
+        return TreeSearch(frame, points)
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return np.full(len(points), 2 * unit.resolution(single_precision))
@@ -90,3 +98,7 @@ def _facing(a: Array, b: Array) -> Array:
 
 def _upper_half(points: Array) -> Array:
     return points * np.copysign(1, points[:, 3:])
+
+
+def _from_upper_half(points: Array, vectors: Array) -> Array:
+    return vectors * np.copysign(1, points[:, None, 3:])

@@ -137,7 +137,10 @@ class Sphere(BuiltIn):
         return unit.normalised(with_point_shape(self, data, name, shape_advice), name, norm_advice)
 
     def _search(self, points: Array, distance: Distance) -> Search:
-        frame = Frame(np.asarray, arcs=self.metric == "geodesic", unit=self.radius)
+        arcs = self.metric == "geodesic"
+        frame = Frame(
+            np.asarray, unit_vectors=True, arcs=arcs, unit=self.radius, tangents=_along_the_sphere
+        )
         return TreeSearch(frame, points)
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
@@ -145,3 +148,7 @@ class Sphere(BuiltIn):
 
     def _convex_ball(self) -> float:
         return self.radius * _HEMISPHERE[self.metric]
+
+
+def _along_the_sphere(points: Array, vectors: Array) -> Array:
+    return unit.tangent_part(points[:, None], vectors)

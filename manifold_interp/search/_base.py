@@ -12,6 +12,9 @@ import numpy as np
 from .._core.arrays import Array, group_of
 from .._core.threads import run_streams
 
+CROWDED = -2
+"""In place of the nearest sample, for a query that has more than a crowd in reach."""
+
 
 @dataclass(frozen=True)
 class Request:
@@ -22,10 +25,12 @@ class Request:
     max_distance: float = np.inf
     """A query with no sample this close is left out of the answer."""
     skip: Array | None = None
-    """For each query, one sample to ignore, or -1."""
+    """For each query, one sample to ignore, or -1; or a row of up to `Search.most_skips`."""
     workers: int = -1
     with_logs: bool = False
-    """Also give `Pairs.logs`, if they come cheaply with the distances."""
+    """Also give `Pairs.logs` or `Tiles.steps`, if they come cheaply with the distances."""
+    crowd: float = np.inf
+    """A query with more samples in reach is set aside. This is infinite, or `Search.crowd`."""
 
 
 class Closest(NamedTuple):
@@ -54,6 +59,8 @@ class Batch(ABC):
     """The nearest sample of each; the first of them in a tie."""
     eps: Array
     """The distance to that sample."""
+    crowded: Array = np.empty(0, int)
+    """The queries that were set aside."""
 
     @abstractmethod
     def pairs(self) -> "Pairs":
@@ -106,6 +113,14 @@ class Pairs(Batch):
 
 class Search(ABC):
     """An immutable index of samples."""
+
+    most_skips = 1
+    """How many samples a query can do without."""
+
+    @property
+    def crowd(self) -> float:
+        """With more samples in reach, a query is better served by a `TreeSearch.far_field`."""
+        return np.inf
 
     @abstractmethod
     def streams(self, request: Request) -> list[Iterator[Batch]]:

@@ -7,6 +7,8 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.jit import inlined, kernel
 
+LEAF_SIZE = 24
+
 
 class Tree(NamedTuple):
     """Nodes in heap order: the root is 1, and the children of n are 2n and 2n + 1.
@@ -21,7 +23,7 @@ class Tree(NamedTuple):
     axes: Array  # (node,): the axis that an inner node splits
 
 
-def build_tree(points: Array, leaf_size: int = 24) -> Tree:
+def build_tree(points: Array, leaf_size: int = LEAF_SIZE) -> Tree:
     """Index `points`, which are reordered in place."""
     count, dim = points.shape
     nodes = 2 << ((count - 1) // leaf_size).bit_length()

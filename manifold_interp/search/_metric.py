@@ -105,6 +105,18 @@ def to_arc(metric: Metric, chord2: Lanes, tile: Array, points: Array, i: int) ->
 
 
 @inlined
+def rough_arc(metric: Metric, chord2: Lanes) -> Lanes:
+    """The squared distance for a squared chord, with half of the digits next to the antipode."""
+    if metric.diameter == 0:
+        return chord2
+    s = minimum(chord2 * (1.0 / (metric.diameter * metric.diameter)), 1.0)
+    nearer = minimum(s, 1.0 - s)
+    stretch = arc_stretch(nearer)
+    arc = (0.5 * np.pi - sqrt(nearer * stretch)) * metric.diameter
+    return where(s > 0.5, arc * arc, chord2 * stretch)
+
+
+@inlined
 def widen(metric: Metric, chord2: Lanes, reach2: float) -> Lanes:
     """A squared chord that takes in every point up to sqrt(reach2) times as far as `chord2`."""
     reach2 *= 1 + 1e-9

@@ -23,20 +23,29 @@ from .._core.lanes import (
     store,
     where,
 )
+from ._base import CROWDED
 from ._kdtree import Tree
-from ._metric import Metric, to_arc, to_box, to_point, widen
+from ._metric import Metric, rough_arc, to_arc, to_box, to_point, widen
 
 STACK_SIZE = 128
 
 
 @inlined
+def _unless_skipped(skip: Array, sample: float, d2: Lanes) -> Lanes:
+    """Infinity in the lanes that have the sample among those (rank, lane) to skip."""
+    for rank in range(len(skip)):
+        d2 = where(load(skip, rank * WIDTH) == sample, np.inf, d2)
+    return d2
+
+
+@inlined
 def _improve(
-    tree: Tree, metric: Metric, tile: Array, skip: Lanes, leaf: int, best: Lanes, who: Lanes
+    tree: Tree, metric: Metric, tile: Array, skip: Array, leaf: int, best: Lanes, who: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Update each lane's nearest sample with those of a leaf."""
     for i in range(tree.spans[leaf, 0], tree.spans[leaf, 1]):
         sample = float(at(tree.ids, i))
-        d2 = where(skip == sample, np.inf, to_point(metric, tile, tree.points, i))
+        d2 = _unless_skipped(skip, sample, to_point(metric, tile, tree.points, i))
         who = where((d2 < best) | ((d2 == best) & (who > sample)), sample, who)
         best = minimum(d2, best)
     return best, who
@@ -90,8 +99,8 @@ def next_leaf(
 
 
 @inlined
-def _nearest(
-    tree: Tree, metric: Metric, tile: Array, skip: Lanes, stack: Array
+def nearest_samples(
+    tree: Tree, metric: Metric, tile: Array, skip: Array, stack: Array
 ) -> tuple[Lanes, Lanes]:
     """The squared straight-line distance to each lane's nearest sample, and its number or -1."""
     best, who = splat(np.inf), splat(-1.0)
@@ -118,21 +127,26 @@ def _within(
     metric: Metric,
     tile: Array,
     radius2: Lanes,
+    crowd: float,
     stack: Array,
     index: Array,
     squared: Array,
     used: int,
-) -> int:
-    """Append the points inside any lane's radius. Returns the new length, or -1 without room."""
+) -> tuple[int, Lanes]:
+    """Append the points inside any lane's radius, until that lane has more than a crowd of them.
+
+    Returns the new length, or -1 without room, and how many each lane has.
+    """
     stack[0], stack[1] = 0, 1
-    depth = 2
+    depth, inside = 2, splat(0.0)
     while True:
+        radius2 = where(inside > crowd, -1.0, radius2)
         leaf, depth = next_leaf(tree, metric, tile, radius2, stack, depth, False)
         if leaf < 0:
-            return used
+            return used, inside
         start, stop = tree.spans[leaf, 0], tree.spans[leaf, 1]
         if used + stop - start > len(index):
-            return -1
+            return -1, inside
         for first in range(start, stop, 32):
             # Distances are stored first and the misses squeezed out afterwards: a store whose
             # address waits for a comparison would hold up the loads behind it.
@@ -142,6 +156,7 @@ def _within(
                 index[np.uint64(used + k)] = first + k
                 store(squared, (used + k) * WIDTH, d2)
                 hits |= anywhere(d2 <= radius2) << k
+                inside = where(d2 <= radius2, inside + 1.0, inside)
             if hits == (1 << count) - 1:
                 used += count
                 continue
@@ -155,7 +170,7 @@ def _within(
 
 @inlined
 def _finish(
-    tree: Tree, metric: Metric, tile: Array, skip: Lanes, index: Array, squared: Array
+    tree: Tree, metric: Metric, tile: Array, skip: Array, index: Array, squared: Array
 ) -> Lanes:
     """Turn chords into distances and tree positions into samples. Returns each lane's least."""
     least = splat(np.inf)
@@ -165,7 +180,7 @@ def _finish(
         if metric.diameter > 0:
             d2 = to_arc(metric, d2, tile, tree.points, i)
         sample = at(tree.ids, i)
-        d2 = where(skip == float(sample), np.inf, d2)
+        d2 = _unless_skipped(skip, float(sample), d2)
         index[j] = sample
         store(squared, j * WIDTH, d2)
         least = minimum(d2, least)
@@ -178,8 +193,7 @@ def collect(
     metric_fields: tuple[int, Any, float],
     tiles: Array,
     skips: Array,
-    reach2: float,
-    limit2: float,
+    limits: tuple[float, float, float],
     stack: Array,
     found: tuple[Array, Array, Array, Array, Array],
 ) -> int:
@@ -188,22 +202,27 @@ def collect(
     Plain tuples come in because numba takes far longer to dispatch on named ones.
     """
     tree, metric = Tree(*tree_fields), Metric(*metric_fields)
+    reach2, limit2, crowd = limits
     start, index, squared, nearest, eps2 = found
     start[0] = 0
     for t in range(len(tiles)):
-        tile, skip = tiles[t], load(skips, t * WIDTH)
+        tile, skip = tiles[t], skips[t]
         if t and 2 * start[t] - start[t - 1] > len(index):  # It would probably not fit.
             return t
-        best, who = _nearest(tree, metric, tile, skip, stack)
+        best, who = nearest_samples(tree, metric, tile, skip, stack)
         wanted = (best <= limit2 * (1 + 1e-9)) & (who >= 0.0)
         radius2 = where(wanted, widen(metric, best, reach2), -1.0)
-        stop = _within(tree, metric, tile, radius2, stack, index, squared, start[t])
+        stop, inside = _within(tree, metric, tile, radius2, crowd, stack, index, squared, start[t])
         if stop < 0:
             return t
+        if not anywhere(wanted & (inside <= crowd)):
+            stop = start[t]
         start[t + 1] = stop
         least = _finish(tree, metric, tile, skip, index[start[t] : stop], squared[start[t] : stop])
         store(eps2, t * WIDTH, least)
         who = where(wanted & (least <= limit2 * (1 + 1e-13)), who, -1.0)
+        is_crowded = (inside > crowd) & (rough_arc(metric, best) <= limit2 * (1 + 1e-13))
+        who = where(is_crowded, float(CROWDED), who)
         for k in range(WIDTH):
             nearest[t * WIDTH + k] = int(lane(who, k))
     return len(tiles)

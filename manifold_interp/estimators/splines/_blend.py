@@ -3,135 +3,128 @@
 A spline counts with w_i f_i, where its fade f_i falls from 1 to 0 towards the edge of its stencil.
 
     local = sum(w_i f_i s_i) / sum(w_i f_i)      coverage = sum(w_i f_i) / sum(w_i)
-    value = a local + (1 - a) order_0,           a = 1 at good coverage, and 0 at none
+    value = a local + (1 - a) fallback,          a = 1 at good coverage, and 0 at none
 
-So no spline is used outside its stencil, and far from all data the result is the paper's formula.
+So no spline is used outside its stencil. The fallback is the same blend of coarser splines, and in
+the end the paper's formula.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.jit import inlined, kernel
 from ...search import Pairs
-from ..voronoi import log_weight_gradients
-from ._coordinate_basis import TRUSTED
 from ._stencils import Basis
 
 _LAST_RATIO = 10.0  # Splines that weigh less than exp(-10) are not worth evaluating.
 REACH = _LAST_RATIO**0.5
-_FADE = 0.6, 1.0  # of a stencil's radius: the outer part is held by few nodes
-_COVERED = 0.0, 0.4  # the coverage over which `a` rises from 0 to 1
-_TINY = 1e-200  # Stands in for a total weight of 0, where `a` is 0 anyway.
-
-
-class _Step(NamedTuple):
-    """A smooth step from 0 to 1, and its derivative."""
-
-    height: Array
-    slope: Array
-
-
-def _step(x: Array, ends: tuple[float, float]) -> _Step:
-    start, stop = ends
-    t = np.clip((x - start) / (stop - start), 0, 1)
-    return _Step(t * t * (3 - 2 * t), t * (1 - t) * (6 / (stop - start)))
-
-
-class BlendGradient(NamedTuple):
-    """The parts from which the product rule gives the gradient of the value."""
-
-    local: Array
-    """(query, column)"""
-    a_grad_local: Array
-    """(query, column, component)"""
-    grad_a: Array
-    """(query, component)"""
+FADE = 0.6, 1.0
+"""Of a stencil's radius: the outer part is held by few nodes."""
+COVERED = 0.0, 0.4
+"""The coverage over which `a` rises from 0 to 1."""
+LEAST_WEIGHT = 1e-200
+"""Stands in for a total weight of 0, where `a` is 0 anyway."""
 
 
 class Blend:
     """The share of each spline in each query of a batch.
 
-    A *use* is a pair whose query lies within the stencil of its spline.
+    A *use* is a pair whose query lies within the radius of its spline.
 
     Attributes:
+        uses: The position of each use among the pairs.
         owner: For each use, the position of its query in the batch.
         splines: For each use, its spline.
         places: For each use, the query as the basis takes it.
+        in_radii: For each use, the distance over the spline's radius.
+        outwardness: For each use, that of the basis.
+        w: For each pair, its weight.
         shares: For each use, a w_i f_i / sum(w_i f_i).
         local_share: For each query, the `a` above.
     """
 
     def __init__(self, pairs: Pairs, queries: Array, basis: Basis, splines: Array) -> None:
         """`splines` names a spline of the basis for each pair."""
-        self.pairs, self._basis = pairs, basis
-        distances = np.sqrt(pairs.ratio) * pairs.eps[pairs.owner]
-        self._uses = np.flatnonzero(distances < basis.stencils.radii[splines])
-        self._distances = distances[self._uses]
-        self.owner, self.splines = pairs.owner[self._uses], splines[self._uses]
-        self._queries = queries.take(pairs.rows[self.owner], axis=0)
-        self.places = basis.places(self.splines, self._queries)
-
-        self._radii = basis.stencils.radii[self.splines]
-        self._past_radius = _step(self._distances / self._radii, _FADE)
-        outwardness = basis.outwardness(self.splines, self.places)
-        self._past_trust = _step(np.zeros(1) if outwardness is None else outwardness, TRUSTED)
-        self._fade = (1 - self._past_radius.height) * (1 - self._past_trust.height)
+        self.pairs, self.basis = pairs, basis
+        numbers, in_radii = np.empty((3, len(splines)), int), np.empty(len(splines))
+        found = pairs.start, pairs.eps, pairs.ratio, splines
+        count = _find_uses(found, basis.stencils.radii, numbers, in_radii)
+        (self.uses, self.owner, self.splines), self.in_radii = numbers[:, :count], in_radii[:count]
+        self.queries = queries.take(pairs.rows, axis=0).take(self.owner, axis=0)
+        self.places = basis.places(self.splines, self.queries)
+        self.outwardness = basis.outwardness(self.splines, self.places)
 
         # The weights are lowered to reach zero at the cut, so that the result stays continuous.
-        w = np.maximum(np.exp(-pairs.ratio) - np.exp(-_LAST_RATIO), 0)
-        self._w, self._sum_w = w[self._uses], pairs.sum(w)
-        self._wf = self._w * self._fade
-        sum_wf = self._sum(self._wf)
-        self._coverage = sum_wf / self._sum_w
-        self._per_sum_wf = 1 / np.maximum(sum_wf, _TINY)
-        self.local_share, self._local_share_slope = _step(self._coverage, _COVERED)
-        self.shares = self._wf * (self.local_share * self._per_sum_wf)[self.owner]
+        self.w = np.maximum(np.exp(-pairs.ratio) - math.exp(-_LAST_RATIO), 0)
+        self.shares, self.local_share = np.empty(count), np.empty(len(pairs.rows))
+        uses = self.uses, self.in_radii, self.outwardness
+        _share_out(pairs.start, self.w, uses, basis.trusted, self.shares, self.local_share)
 
     def value(self, values: Array, coefficients: Array) -> Array:
         """`a local` of the formula above, as (query, column)."""
-        difference = self._sum(self.shares[:, None] * self._differences(values, coefficients))
-        return self.local_share[:, None] * values[self.pairs.nearest] + difference
-
-    def gradient(self, grad_d2: Array, values: Array, coefficients: Array) -> BlendGradient:
-        """Given the gradient of each pair's squared distance."""
-        pairs = self.pairs
-        gradients = self._basis.gradients(self.splines, self.places, self._queries)
-        grad_w = np.exp(-pairs.ratio)[:, None] * log_weight_gradients(pairs, grad_d2)
-        grad_fade = self._fade_gradient(grad_d2[self._uses], gradients.outwardness)
-        grad_wf = grad_w[self._uses] * self._fade[:, None] + self._w[:, None] * grad_fade
-
-        differences = self._differences(values, coefficients)
-        local = self._sum(self._wf[:, None] * differences) * self._per_sum_wf[:, None]
-        grad_splines = coefficients[self.splines] @ gradients.functions.swapaxes(1, 2)
-        terms = (differences - local[self.owner])[:, :, None] * grad_wf[:, None]
-        terms += self._wf[:, None, None] * grad_splines
-
-        grad_coverage = self._sum(grad_wf) - pairs.sum(grad_w) * self._coverage[:, None]
-        grad_coverage /= self._sum_w[:, None]
-        return BlendGradient(
-            local=local + values[pairs.nearest],
-            a_grad_local=self._sum(terms) * (self.local_share * self._per_sum_wf)[:, None, None],
-            grad_a=grad_coverage * self._local_share_slope[:, None],
-        )
-
-    def _fade_gradient(self, grad_d2: Array, grad_outwardness: Array | None) -> Array:
-        radius, trust = self._past_radius, self._past_trust
-        grad_d = 0.5 * grad_d2 / np.where(self._distances > 0, self._distances, np.inf)[:, None]
-        result = -grad_d * (radius.slope * (1 - trust.height) / self._radii)[:, None]
-        if grad_outwardness is not None:
-            result -= grad_outwardness * ((1 - radius.height) * trust.slope)[:, None]
-        return result
-
-    def _differences(self, values: Array, coefficients: Array) -> Array:
-        """The spline's value in each use (use, column), less that of the query's nearest site."""
-        at_centres = values[self._basis.stencils.centres[self.splines]]
-        at_nearest = values[self.pairs.nearest[self.owner]]
-        return at_centres - at_nearest + self._basis.values(self.splines, self.places, coefficients)
-
-    def _sum(self, terms: Array) -> Array:
-        """Add up one term for each use, query by query."""
-        out = np.zeros((len(self.pairs.rows), *terms.shape[1:]))
-        first = np.flatnonzero(np.diff(self.owner, prepend=-1))
-        out[self.owner[first]] = np.add.reduceat(terms, first, axis=0)
+        out = self.local_share[:, None] * values[self.pairs.nearest]
+        _add_up(self.owner, self.shares, self.differences(values, coefficients), out)
         return out
+
+    def differences(self, values: Array, coefficients: Array) -> Array:
+        """The spline's value in each use (use, column), less that of the query's nearest site."""
+        centres = self.basis.stencils.members.take(self.splines * self.basis.stencils.size)
+        at_nearest = values.take(self.pairs.nearest, axis=0).take(self.owner, axis=0)
+        rises = self.basis.values(self.splines, self.places, coefficients)
+        return values.take(centres, axis=0) - at_nearest + rises
+
+
+@inlined
+def _step(x: float, ends: tuple[float, float]) -> float:
+    t = min(max((x - ends[0]) * (1 / (ends[1] - ends[0])), 0.0), 1.0)
+    return t * t * (3 - 2 * t)
+
+
+@kernel
+def _find_uses(
+    pairs: tuple[Array, Array, Array, Array], radii: Array, numbers: Array, in_radii: Array
+) -> int:
+    start, eps, ratio, splines = pairs
+    count = np.uint64(0)
+    for query in range(len(eps)):
+        for pair in range(np.uint64(start[query]), np.uint64(start[query + 1])):
+            spline = splines[pair]
+            numbers[0, count], numbers[1, count], numbers[2, count] = pair, query, spline
+            in_radii[count] = share = math.sqrt(ratio[pair]) * eps[query] / radii[np.uint64(spline)]
+            count += np.uint64(share < 1)
+    return np.int64(count)  # type: ignore[return-value]
+
+
+@kernel
+def _share_out(
+    start: Array,
+    w: Array,
+    of_uses: tuple[Array, Array, Array],
+    trusted: tuple[float, float],
+    shares: Array,
+    local_share: Array,
+) -> None:
+    uses, in_radii, outwardness = of_uses
+    for use in range(len(uses)):
+        fade = (1 - _step(in_radii[use], FADE)) * (1 - _step(outwardness[use], trusted))
+        shares[use] = w[np.uint64(uses[use])] * fade
+    stop = 0
+    for query in range(len(local_share)):
+        sum_w, sum_wf, first = 0.0, 0.0, stop
+        for pair in range(np.uint64(start[query]), np.uint64(start[query + 1])):
+            sum_w += w[pair]
+        while stop < len(uses) and uses[stop] < start[query + 1]:
+            sum_wf, stop = sum_wf + shares[stop], stop + 1
+        local_share[query] = _step(sum_wf / sum_w, COVERED)
+        factor = local_share[query] / max(sum_wf, LEAST_WEIGHT)
+        for use in range(np.uint64(first), np.uint64(stop)):
+            shares[use] *= factor
+
+
+@kernel
+def _add_up(owner: Array, shares: Array, terms: Array, out: Array) -> None:
+    for use in range(len(owner)):
+        for column in range(out.shape[1]):
+            out[np.uint64(owner[use]), column] += shares[use] * terms[use, column]

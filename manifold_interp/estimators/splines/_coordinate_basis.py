@@ -10,12 +10,13 @@ import numpy as np
 
 from ..._core.arrays import Array, length
 from ..._core.jit import kernel
+from ..._core.lanes import WIDTH, anywhere, at, lane, load, splat
 from ...manifolds import CheckedManifold
 from . import _polyharmonic
-from ._stencils import Basis, Gradients, Stencils, concatenated
+from ._stencils import TRUSTED, Basis, Gradients, Stencils, concatenated
 
-TRUSTED = 2.3, 3.0
-"""In standard deviations of the nodes, where a spline starts to fade and where it is gone."""
+# A coarse spline only bridges gaps. Half a disc of nodes has its straight edge at 1.6 deviations.
+_TRUSTED_IN_GAPS = 1.2, 1.6
 _SAME_NODE = 1e-9  # of the radius: two nodes this close would make the system singular
 _CROWDED = 0.12  # of the usual spacing: a node this close to an earlier one is left out
 _CLOSEST = 0.035  # of the radius: any closer, and a high order's matrix loses too many digits
@@ -50,15 +51,36 @@ class CoordinateBasis(Basis):
     stencils: Stencils
     shapes: Shapes
     order: int
+    bridges: bool
+    """Whether the splines are those of a coarse level."""
 
     @classmethod
-    def on(cls, space: CheckedManifold, points: Array, stencils: Stencils, order: int) -> Self:
+    def on(
+        cls, space: CheckedManifold, points: Array, stencils: Stencils, order: int, bridges: bool
+    ) -> Self:
         """Lay out the stencils in coordinates, and make those of orders above 1 safe."""
         shapes = _laid_out(space, points, stencils)
-        stencils = _thinned(stencils, shapes, _SAME_NODE)
         if order > 1:
             stencils, shapes = _made_safe(stencils, shapes, space.dim)
-        return cls(space, points, stencils, shapes, order)
+        else:
+            stencils = _thinned(stencils, shapes, _SAME_NODE)
+        if bridges:
+            stencils = stencils._replace(radii=np.where(stencils.orders > 1, stencils.radii, 0))
+        return cls(space, points, stencils, shapes, order, bridges)
+
+    @property
+    def trusted(self) -> tuple[float, float]:
+        return _TRUSTED_IN_GAPS if self.bridges else TRUSTED
+
+    @property
+    def widths(self) -> Array:
+        """The standard deviation of each spline's nodes, in radii, across its narrowest way."""
+        return length(self.shapes.axes[:, 0])
+
+    def take_over(self, splines: Array, other: Self, chosen: Array) -> None:
+        """Overwrite some splines with the chosen ones of another basis."""
+        for own, theirs in zip((*self.stencils, *self.shapes), (*other.stencils, *other.shapes)):
+            own[splines] = theirs[chosen]
 
     @property
     def terms(self) -> int:  # type: ignore[override]
@@ -71,7 +93,7 @@ class CoordinateBasis(Basis):
 
     def places(self, splines: Array, queries: Array) -> Array:
         coordinates = self.space.local_coordinates(self._centres(splines), queries)
-        return coordinates / self.shapes.units[splines, None]
+        return coordinates / self.shapes.units.take(splines)[:, None]
 
     def functions(self, splines: Array, places: Array) -> Array:
         return _polyharmonic.functions(*self._layout, splines, places)
@@ -91,9 +113,7 @@ class CoordinateBasis(Basis):
         return Gradients(functions, np.einsum("paj,pj->pa", jacobian, outward))
 
     def at_nodes(self, splines: Array) -> Array:
-        nodes, size = self.shapes.nodes[splines], self.stencils.size
-        places = nodes.swapaxes(1, 2).reshape(-1, nodes.shape[1])
-        return self.functions(np.repeat(splines, size), places).reshape(len(splines), size, -1)
+        return _polyharmonic.at_nodes(*self._layout, splines)
 
     def in_use(self, splines: Array) -> Array:
         terms = _term_counts(self.shapes)[self.stencils.orders[splines], None]
@@ -102,21 +122,24 @@ class CoordinateBasis(Basis):
     def numbers_per_place(self, columns: int) -> int:
         return columns
 
-    def outwardness(self, splines: Array, places: Array) -> Array | None:
-        return length(self._deviations(splines, places)) if self.order > 1 else None
+    def outwardness(self, splines: Array, places: Array) -> Array:
+        out = np.zeros(len(splines))
+        if self.order > 1:
+            _outwardness(self.shapes.middles, self.shapes.whitening, splines, places, out)
+        return out
 
     def probe(self, splines: Array, coefficients: Array) -> Array | None:
         if self.order <= 1:
             return None
-        shapes, orders = self.shapes, self.stencils.orders[splines]
-        probes = shapes.middles[splines, None] + _probes(self.space.dim) @ shapes.axes[splines]
-        probes *= _FARTHEST_PROBE / np.maximum(length(probes), _FARTHEST_PROBE)[..., None]
+        ellipsoids = self.shapes.middles, self.shapes.axes
+        probes = np.empty((len(splines), len(_probes(self.space.dim)), ellipsoids[0].shape[1]))
+        _place_probes(*ellipsoids, splines, _probes(self.space.dim), probes)
+        orders = self.stencils.orders[splines]
         owners = np.repeat(np.arange(len(splines)), probes.shape[1])
-        layout = shapes.nodes[splines], orders, self._monomials
-        values = _polyharmonic.values(
-            *layout, owners, probes.reshape(len(owners), -1), coefficients
-        )
-        return values.reshape(*probes.shape[:2], -1) * (orders > 1)[:, None, None]
+        layout = self.shapes.nodes[splines], orders, self._monomials
+        places = probes.reshape(len(owners), probes.shape[2])
+        values = _polyharmonic.values(*layout, owners, places, coefficients)
+        return values.reshape(*probes.shape[:2], values.shape[1]) * (orders > 1)[:, None, None]
 
     @property
     def _monomials(self) -> Array:
@@ -127,7 +150,7 @@ class CoordinateBasis(Basis):
         return self.shapes.nodes, self.stencils.orders, self._monomials
 
     def _centres(self, splines: Array) -> Array:
-        return self.points.take(self.stencils.centres[splines], axis=0)
+        return self.points.take(self.stencils.members.take(splines * self.stencils.size), axis=0)
 
     def _deviations(self, splines: Array, places: Array) -> Array:
         offsets = places - self.shapes.middles.take(splines, axis=0)
@@ -169,10 +192,11 @@ def _made_safe(stencils: Stencils, shapes: Shapes, dim: int) -> tuple[Stencils, 
     orders = np.minimum(orders, with_enough_nodes)
     # Order 1 stays close to the range of its values. It needs neither thinning nor a region.
     linear = orders == 1
-    members = np.where(linear[:, None], stencils.members, thinned.members)
+    members, radii = thinned.members, stencils.radii.copy()
+    members[linear] = _distinct(stencils.members[linear], shapes.nodes[linear], _SAME_NODE)
     whitening[linear] = 0
     return (
-        Stencils(members, stencils.radii, orders),
+        Stencils(members, radii, orders),
         Shapes(shapes.units, shapes.nodes, middles, whitening, axes),
     )
 
@@ -201,19 +225,61 @@ def _probes(dim: int) -> Array:
 
 def _thinned(stencils: Stencils, shapes: Shapes, least: float) -> Stencils:
     """Without each node that is closer than `least` to one kept before it."""
-    members = stencils.members.copy()
-    _drop_crowded(shapes.nodes, members, least)
-    return stencils._replace(members=members)
+    return stencils._replace(members=_distinct(stencils.members, shapes.nodes, least))
+
+
+def _distinct(members: Array, nodes: Array, least: float) -> Array:
+    members = members.copy()
+    _drop_crowded(nodes, members, least)
+    return members
 
 
 @kernel
 def _drop_crowded(nodes: Array, members: Array, least: float) -> None:
+    axes, size = nodes.shape[1:]
     for spline in range(len(nodes)):
-        for j in range(1, nodes.shape[2]):
-            for i in range(j):
-                gap2 = 0.0
-                for axis in range(nodes.shape[1]):
-                    gap2 += (nodes[spline, axis, i] - nodes[spline, axis, j]) ** 2
-                if gap2 < least * least and members[spline, i] >= 0:
-                    members[spline, j] = -1
-                    break
+        own = nodes[spline]
+        for i in range(size):
+            if members[spline, i] < 0:
+                continue
+            for first in range(i // WIDTH * WIDTH, size, WIDTH):
+                gap2 = splat(0.0)
+                for axis in range(axes):
+                    step = load(own, axis * size + first) - at(own, axis * size + i)
+                    gap2 += step * step
+                if anywhere(gap2 < least * least):
+                    for j in range(max(first, i + 1), first + WIDTH):
+                        if lane(gap2, j - first) < least * least:
+                            members[spline, j] = -1
+
+
+@kernel
+def _outwardness(
+    middles: Array, whitening: Array, splines: Array, places: Array, out: Array
+) -> None:
+    axes = middles.shape[1]
+    for use in range(len(splines)):
+        spline, total = np.uint64(splines[use]), 0.0
+        for i in range(axes):
+            deviation = 0.0
+            for j in range(axes):
+                deviation += whitening[spline, i, j] * (places[use, j] - middles[spline, j])
+            total += deviation * deviation
+        out[use] = math.sqrt(total)
+
+
+@kernel
+def _place_probes(middles: Array, axes: Array, splines: Array, probes: Array, out: Array) -> None:
+    """In each spline's own coordinates, and no farther from its centre than it is used."""
+    for i in range(len(splines)):
+        spline = np.uint64(splines[i])
+        for probe in range(len(probes)):
+            length2 = 0.0
+            for j in range(out.shape[2]):
+                x = middles[spline, j]
+                for axis in range(probes.shape[1]):
+                    x += probes[probe, axis] * axes[spline, axis, j]
+                out[i, probe, j], length2 = x, length2 + x * x
+            if length2 > _FARTHEST_PROBE**2:
+                for j in range(out.shape[2]):
+                    out[i, probe, j] *= _FARTHEST_PROBE / math.sqrt(length2)

@@ -55,7 +55,7 @@ class DistanceBasis(Basis):
     def at_nodes(self, splines: Array) -> Array:
         size = self.stencils.size
         nodes = self.stencils.nodes(self.points, splines).reshape(-1, *self.space.point_shape)
-        table = self.functions(np.repeat(splines, size), nodes).reshape(len(splines), size, -1)
+        table = self.functions(np.repeat(splines, size), nodes).reshape(-1, size, self.width)
         off_centre = np.arange(1, size)
         table[:, off_centre, off_centre] += _SLACK * (self.stencils.orders[splines, None] > 0)
         return table

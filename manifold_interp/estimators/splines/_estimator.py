@@ -1,29 +1,32 @@
-"""Splines where they cover a query, and the paper's formula for the rest."""
+"""Splines where they cover a query, coarser splines in the gaps, and the paper's formula beyond."""
 
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..._core.arrays import Array
-from ..._core.threads import blocks, in_blocks, silent
-from ...search import Batch, Closest
-from .._base import Answer, Estimator, Fit, Queries, Table, Weights, visit_neighbours
+from ..._core.threads import blocks, silent
+from ...search import Request
+from .._base import Answer, Estimator, Fit, Queries, Table, Weights
+from .._merged import fit_without_clumps
+from .._sparse import Matrix, matrix_of, pass_on
 from ..voronoi import Voronoi, distance_gradients
-from ._blend import REACH, Blend
-from ._left_out import LeftOut
-from ._orders import build_basis, check_order, stencil_size
-from ._solve import fit_splines
-from ._stencils import Basis
-from ._weights import WeightCollector, common_damping
+from ._all_splines import AllSplines, Columns
+from ._blend import Blend
+from ._blend_gradient import blend_gradient
+from ._levels import Level
+from ._orders import check_order, stencil_size
+from ._own_splines import OwnSplines
+from ._weights import blend_weights
 
-_SPLINES_PER_BLOCK = 256  # Their systems stay in cache.
-_COEFFICIENTS_KEPT = 2**27  # A gigabyte. With more, the columns are fitted a few at a time.
-_NUMBERS_PER_PIECE = 2**21  # 16 MB for each temporary array
-_PAIRS_PER_PIECE = 2**15
-_LEFT_OUT_AT_ONCE = 50_000  # Each holds its neighbourhood until all are done.
+_OWN_SPLINES_AT_ONCE = 50_000  # queries. Each holds its neighbourhood until all are done.
+# Queries get splines of their own until that has cost as much as building all. In splines, this is
+# the cost of a query and of a call.
+_COST_OF_A_QUERY, _COST_OF_A_CALL = 15, 400
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Splines(Estimator):
     order: int
     smoothing: float
     tol: float
+    is_scale_free = True
 
     @staticmethod
     def or_order_0(order: int, smoothing: float, tol: float) -> Estimator:
@@ -40,7 +44,10 @@ class Splines(Estimator):
         return Voronoi(tol) if order == 0 and smoothing == 0 else Splines(order, smoothing, tol)
 
     def fit(self, table: Table) -> Fit:
-        return SplineFit(table, self.order, self.smoothing, Voronoi(self.tol).fit(table))
+        def fit(table: Table) -> Fit:
+            return SplineFit(self, Level(table), Voronoi(self.tol).fit(table))
+
+        return fit_without_clumps(table, fit, exact=not self.smoothing)
 
     def tuned(
         self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float
@@ -49,159 +56,150 @@ class Splines(Estimator):
         return self
 
 
-class _Columns(NamedTuple):
-    """Some columns of the table, with the coefficients of their splines."""
-
-    which: slice
-    values: Array
-    coefficients: Array
-
-
 class SplineFit(Fit):
-    """The splines are fitted at the first query. See `_blend` for the formula."""
+    """The blend of `_blend` for one level. Sites are numbered as in the whole table throughout."""
 
-    def __init__(self, table: Table, order: int, smoothing: float, order_0: Fit) -> None:
-        super().__init__(table)
-        self._order, self._smoothing, self._order_0 = order, smoothing, order_0
-        self._built_basis: Basis | None = None
-        self._all_columns: _Columns | None = None
-        self._damping: Array | None = None
+    def __init__(self, options: Splines, level: Level, order_0: Fit) -> None:
+        super().__init__(order_0.table)
+        self._options, self._level, self._order_0 = options, level, order_0
+        self._building = threading.Lock()
+        self._built_splines: AllSplines | None = None
+        self._built_fallback: Fit | None = None
+        self._spent = 0
 
     def predict(self, queries: Queries) -> Answer:
-        if not len(queries):  # No spline needs fitting for that.
-            return self._order_0.predict(queries)
-        if queries.skip is not None:
-            return self._predict_left_out(queries)
         out = np.zeros((len(queries), self.table.values.shape[1]))
-        share_of_order_0 = np.ones(len(queries))
+        rest, nearest = np.ones(len(queries)), np.full(len(queries), -1)
 
-        def add_splines(columns: _Columns, blend: Blend) -> None:
-            pairs = blend.pairs
-            result = blend.value(columns.values, columns.coefficients)
-            if not self._smoothing:  # On a sample, give its value without the solver's round-off.
+        def add(which: slice, values: Array, coefficients: Array, blend: Blend) -> None:
+            pairs, result = blend.pairs, blend.value(values, coefficients)
+            if not self._options.smoothing:  # On a sample, give its value without any round-off.
                 on_sample = (pairs.eps == 0) & (blend.local_share == 1)
-                result[on_sample] = columns.values[pairs.nearest[on_sample]]
-            out[pairs.rows, columns.which] = result
-            share_of_order_0[pairs.rows] = 1 - blend.local_share
+                result[on_sample] = values[pairs.nearest[on_sample]]
+            out[pairs.rows, which], rest[pairs.rows] = result, 1 - blend.local_share
+            nearest[pairs.rows] = pairs.nearest
 
-        for columns in self._fitted_columns(queries.workers):
-            memory = self._basis(queries.workers).numbers_per_place(columns.values.shape[1])
-            nearest = self._visit_blends(queries, partial(add_splines, columns), memory)
-            queries = replace(queries, advance=silent)  # Only the first pass shows progress.
-
-        rows = np.flatnonzero(share_of_order_0 > 0)
-        plain = self._order_0.predict(replace(queries.take(rows), dtype=float))
-        out[rows] += share_of_order_0[rows, None] * plain.values
-        nearest[rows] = plain.nearest
+        if queries.skip is not None or self._is_worth_own_splines(queries):
+            self._visit_own_splines(queries, add)
+        else:
+            self._visit_all_splines(queries, add)
+        rows, others = self._left_over(queries, rest, nearest)
+        if len(rows):
+            out[rows] += rest[rows, None] * self._fallback(queries.workers).predict(others).values
+        out[nearest < 0] = np.nan
         return Answer(out.astype(queries.dtype, copy=False), nearest)
 
     def gradient(self, queries: Queries) -> Answer:
         count, components = len(queries), self.table.points[0].size
         local = np.zeros((count, self.table.values.shape[1]))
-        out, grad_local_share = np.zeros((*local.shape, components)), np.zeros((count, components))
-        share_of_order_0 = np.ones(count)
+        out, grad_a = np.zeros((*local.shape, components)), np.zeros((count, components))
+        rest, splines = np.ones(count), self._splines(queries.workers)
 
-        def add_splines(columns: _Columns, blend: Blend) -> None:
+        def add(columns: Columns, blend: Blend) -> None:
             rows = blend.pairs.rows
-            grad_d2 = distance_gradients(self.table, queries.points, blend.pairs)
-            parts = blend.gradient(grad_d2, columns.values, columns.coefficients)
-            local[rows, columns.which] = parts.local
-            out[rows, columns.which] = parts.a_grad_local
-            grad_local_share[rows] = parts.grad_a
-            share_of_order_0[rows] = 1 - blend.local_share
+            grad_d2 = distance_gradients(self._level.table, queries.points, blend.pairs)
+            parts = blend_gradient(blend, grad_d2, columns.values, columns.coefficients)
+            local[rows, columns.which], out[rows, columns.which], grad_a[rows] = parts
+            rest[rows] = 1 - blend.local_share
 
-        for columns in self._fitted_columns(queries.workers):
-            memory = self._basis(queries.workers).width * (columns.values.shape[1] + components)
-            consume = partial(add_splines, columns)
-            nearest = self._visit_blends(queries, consume, memory, with_logs=True)
-            queries = replace(queries, advance=silent)
-
-        rows = np.flatnonzero(share_of_order_0 > 0)
-        rest = replace(queries.take(rows), dtype=float)
-        plain = self._order_0.predict(rest)
-        out[rows] += share_of_order_0[rows, None, None] * self._order_0.gradient(rest).values
-        out[rows] += (local[rows] - plain.values)[:, :, None] * grad_local_share[rows, None]
-        nearest[rows] = plain.nearest
+        for columns in splines.columns(queries.workers):
+            memory = splines.basis.width * (columns.values.shape[1] + components)
+            nearest = splines.visit(queries, partial(add, columns), memory, with_logs=True)
+            queries = replace(queries, advance=silent)  # Only the first pass shows progress.
+        rows, others = self._left_over(queries, rest, nearest)
+        if len(rows):
+            fallback = self._fallback(queries.workers)
+            out[rows] += rest[rows, None, None] * fallback.gradient(others).values
+            out[rows] += (local[rows] - fallback.predict(others).values)[..., None] * grad_a[
+                rows, None
+            ]
+        out[nearest < 0] = np.nan
         return Answer(out, nearest)
 
     def weights(self, queries: Queries, consume: Callable[[Weights], object]) -> Array:
-        basis = self._basis(queries.workers)
-        if self._damping is None:
-            self._damping = common_damping(basis, self._smoothing, self.table, queries.workers)
-        collector = WeightCollector(basis, self._smoothing, self._damping, len(queries), consume)
-        memory = basis.stencils.size * basis.width
-        nearest = self._visit_blends(queries, collector.add_splines, memory)
-        rows, add_order_0 = collector.unfinished()
-        nearest[rows] = self._order_0.weights(queries.take(rows), add_order_0)
-        return nearest
+        return pass_on(self._matrix, queries, consume)
 
-    def _predict_left_out(self, queries: Queries) -> Answer:
-        out = np.empty((len(queries), self.table.values.shape[1]), queries.dtype)
-        nearest = np.empty(len(queries), int)
-        for rows in blocks(len(queries), _LEFT_OUT_AT_ONCE):
-            left_out = LeftOut(self._order_0, queries.take(rows), self._order)
-            answer = left_out.predict(self._order, self._smoothing)
-            out[rows], nearest[rows] = answer.values, answer.nearest
-        return Answer(out, nearest)
+    def _matrix(self, queries: Queries) -> Matrix:
+        splines, rest = self._splines(queries.workers), np.ones(len(queries))
+        damping, sites = splines.common_damping(queries.workers), self._level.sites
 
-    def _visit_blends(
-        self,
-        queries: Queries,
-        consume: Callable[[Blend], None],
-        numbers_per_pair: int,
-        with_logs: bool = False,
-    ) -> Array:
-        """Pass on the blends of the queries that some spline may cover, in pieces of small memory.
+        def weigh(some: Queries, consume: Callable[[Weights], object]) -> Array:
+            def add(blend: Blend) -> None:
+                rest[blend.pairs.rows] = 1 - blend.local_share
+                found = blend_weights(blend, self._options.smoothing, damping)
+                consume(found if sites is None else found._replace(sites=sites[found.sites]))
 
-        Returns the nearest site of those queries, and -1 for the others.
-        """
-        basis = self._basis(queries.workers)
-        size = min(_NUMBERS_PER_PIECE // numbers_per_pair, _PAIRS_PER_PIECE)
+            return splines.visit(some, add, splines.basis.stencils.size * splines.basis.width)
 
-        def blend(batch: Batch) -> None:
-            for pairs in batch.pairs().split(size):
-                consume(Blend(pairs, queries.points, basis, pairs.index))
+        weights, nearest = matrix_of(weigh, queries, len(self.table.points))
+        rows, others = self._left_over(queries, rest, nearest)
+        if len(rows):
+            fallback = matrix_of(self._fallback(queries.workers).weights, others, weights.shape[1])
+            to_rows = csr_array((rest[rows], (rows, np.arange(len(rows)))), (len(rest), len(rows)))
+            weights = weights + to_rows @ fallback.weights
+        return Matrix(weights, nearest)
 
-        widest = min(basis.stencils.radii.max(), np.finfo(float).max)
-        covered = replace(queries, max_distance=min(queries.max_distance, widest))
-        return visit_neighbours(self.table.search, covered, blend, REACH, with_logs)
+    def _left_over(self, queries: Queries, rest: Array, nearest: Array) -> tuple[Array, Queries]:
+        """The rows that need the fallback, and their queries. It completes `nearest` for them."""
+        rows = np.flatnonzero(rest > 0)
+        unseen = rows[nearest[rows] < 0]
+        if len(unseen) and self._level.sites is None:
+            some = queries.take(unseen)
+            request = Request(some.points, 1, some.max_distance, some.skip, some.workers)
+            nearest[unseen] = self.table.search.nearest(request).sample
+        elif len(unseen):  # The finest level has made sure that they are in reach.
+            nearest[unseen] = 0
+        rows = rows[nearest[rows] >= 0]
+        return rows, replace(queries.take(rows), dtype=float, max_distance=np.inf)
 
-    def _basis(self, workers: int) -> Basis:
-        """A spline for each site."""
-        if self._built_basis is None:
-            table, count = self.table, len(self.table.points)
-            size = stencil_size(table.space.dim, self._order)
-            closest = table.search.closest(np.arange(count), size, workers)
-            built = {}
+    def _visit_all_splines(self, queries: Queries, add: Callable[..., None]) -> None:
+        splines = self._splines(queries.workers)
+        for which, values, coefficients, _ in splines.columns(queries.workers):
+            memory = splines.basis.numbers_per_place(values.shape[1])
+            splines.visit(queries, partial(add, which, values, coefficients), memory)
+            queries = replace(queries, advance=silent)  # Only the first pass shows progress.
 
-            def build(part: slice) -> None:
-                some = Closest(closest.members[part], closest.distances[part])
-                built[part.start] = build_basis(table, some, self._order)
+    def _visit_own_splines(self, queries: Queries, add: Callable[..., None]) -> None:
+        options, level = self._options, self._level
+        skip = None if queries.skip is None else level.own_numbers(queries.skip)
+        for part in blocks(len(queries), _OWN_SPLINES_AT_ONCE):
 
-            in_blocks(build, count, _SPLINES_PER_BLOCK, workers)
-            first, *others = (built[start] for start in sorted(built))
-            self._built_basis = first.joined(others)
-        return self._built_basis
+            def consume(blend: Blend, coefficients: Array, first: int = part.start) -> None:
+                blend.pairs = replace(blend.pairs, rows=first + blend.pairs.rows)
+                add(slice(None), level.table.values, coefficients, blend)
 
-    def _fitted_columns(self, workers: int) -> Iterator[_Columns]:
-        """All columns at once, fitted only once, if memory allows; or else a few at a time."""
-        count, columns = self.table.values.shape
-        parts = blocks(columns, _COEFFICIENTS_KEPT // (count * self._basis(workers).width))
-        if len(parts) > 1:
-            yield from (self._fit_columns(part, workers) for part in parts)
-            return
-        if self._all_columns is None:
-            self._all_columns = self._fit_columns(parts[0], workers)
-        yield self._all_columns
+            own = OwnSplines(level, replace(queries, skip=skip).take(part), options.order)
+            own.visit(options.order, options.smoothing, consume)
+            queries.advance(part.stop - part.start)
 
-    def _fit_columns(self, which: slice, workers: int) -> _Columns:
-        basis, values = self._basis(workers), self.table.values[:, which]
-        coefficients = np.empty((*values.shape, basis.width))
+    def _is_worth_own_splines(self, queries: Queries) -> bool:
+        """Whether the queries are few, and among the sites. One in a gap needs many splines."""
+        table = self._level.table
+        self._spent += _COST_OF_A_QUERY * len(queries) + _COST_OF_A_CALL
+        if not len(queries) or self._built_splines or self._spent > len(table.points):
+            return not len(queries)
+        nearest, eps = table.search.nearest(Request(queries.points, workers=queries.workers))
+        size = stencil_size(table.space.dim, self._options.order)
+        radii = table.search.closest(np.maximum(nearest, 0), size, queries.workers).distances[:, -1]
+        return bool((eps < radii).all())
 
-        def fit(part: slice) -> None:
-            splines = np.arange(part.start, part.stop)
-            coefficients[part] = fit_splines(basis, splines, self._smoothing, values).coefficients
+    def _splines(self, workers: int) -> AllSplines:
+        with self._building:
+            if self._built_splines is None:
+                order, smoothing = self._options.order, self._options.smoothing
+                self._built_splines = AllSplines(self._level, order, smoothing, workers)
+        return self._built_splines
 
-        size = min(_SPLINES_PER_BLOCK, _NUMBERS_PER_PIECE // coefficients[0].size)
-        in_blocks(fit, len(values), size, workers)
-        return _Columns(which, values, coefficients)
+    def _fallback(self, workers: int) -> Fit:
+        """Orders 0 and 1 cannot follow a slope across a gap, so coarser ones would not help."""
+        if self._built_fallback is None:
+            level, order = self._level, self._options.order
+            has_more = len(level.table.points) > stencil_size(self.table.space.dim, order)
+            coarser = level.coarser(workers) if order > 1 and has_more else None
+            fit = (
+                self._order_0
+                if coarser is None
+                else SplineFit(self._options, coarser, self._order_0)
+            )
+            self._built_fallback = fit
+        return self._built_fallback

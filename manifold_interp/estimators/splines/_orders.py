@@ -3,16 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from ..._core.arrays import Array
 from ..._core.lanes import WIDTH
-from ...search import Closest
 from .._base import Table
-from ._coordinate_basis import CoordinateBasis
-from ._distance_basis import DistanceBasis
 from ._polyharmonic import DEGREES
-from ._stencils import Basis, Stencils
 
 HIGHEST_ORDER = 4
 _LARGEST_STENCIL = 160  # The time to fit a spline grows with the cube of this.
@@ -54,16 +47,6 @@ def check_order(table: Table, order: int) -> None:
         )
 
 
-def build_basis(table: Table, closest: Closest, order: int) -> Basis:
-    """The basis of an order, with a spline for each row of `closest`."""
-    space, size = table.space, stencil_size(table.space.dim, order)
-    nodes = Closest(_resized(closest.members, size, -1), _resized(closest.distances, size, np.inf))
-    stencils = Stencils.around(nodes, order, space.local_radius)
-    if order > 1 or space.has_local_coordinates:
-        return CoordinateBasis.on(space, table.points, stencils, order)
-    return DistanceBasis(space, table.points, stencils)
-
-
 def _allowed_by_coordinates(table: Table) -> OrderLimit:
     space, point = table.space, table.points[:1]
     if space.has_local_coordinates:
@@ -73,8 +56,3 @@ def _allowed_by_coordinates(table: Table) -> OrderLimit:
     if space.has_log:
         return OrderLimit(2, "it needs the method local_coordinates(base, point)")
     return OrderLimit(1, "it needs a real log(base, point) that was written for this distance")
-
-
-def _resized(array: Array, columns: int, fill: float) -> Array:
-    missing = max(0, columns - array.shape[1])
-    return np.pad(array[:, :columns], ((0, 0), (0, missing)), constant_values=fill)

@@ -42,6 +42,13 @@ def functions(nodes: Array, orders: Array, terms: Array, splines: Array, places:
     return out
 
 
+def at_nodes(nodes: Array, orders: Array, terms: Array, splines: Array) -> Array:
+    """The same at each spline's own nodes, as (spline, node, node or term)."""
+    out = np.empty((len(splines), nodes.shape[2], nodes.shape[2] + 1 + len(terms)))
+    _fill_at_nodes(nodes, orders, terms, splines, np.empty(nodes.shape[1]), out)
+    return out
+
+
 def values(
     nodes: Array, orders: Array, terms: Array, splines: Array, places: Array, coefficients: Array
 ) -> Array:
@@ -98,6 +105,18 @@ def _fill(
 ) -> None:
     for j in range(len(splines)):
         _row(nodes[splines[j]], orders[splines[j]], terms, places[j], out[j])
+
+
+@kernel
+def _fill_at_nodes(
+    nodes: Array, orders: Array, terms: Array, splines: Array, place: Array, out: Array
+) -> None:
+    for j in range(len(splines)):
+        own = nodes[splines[j]]
+        for node in range(own.shape[1]):
+            for axis in range(len(place)):
+                place[axis] = own[axis, node]
+            _row(own, orders[splines[j]], terms, place, out[j, node])
 
 
 @kernel

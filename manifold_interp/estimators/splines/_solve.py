@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, aligned_empty
+from ..._core.jit import inlined, kernel
+from ..._core.lanes import WIDTH, at, load, put, splat, store
 from ._polyharmonic import POWERS
 from ._stencils import Basis
 
@@ -26,8 +28,9 @@ def fit_splines(basis: Basis, splines: Array, smoothing: float, values: Array) -
     scaled down until it does not.
     """
     members = basis.stencils.members[splines]
-    differences = (values[members] - values[members[:, :1]]) * (members >= 0)[:, :, None]
-    coefficients = np.ascontiguousarray(solve(basis, splines, smoothing, differences))
+    at_nodes = values.take(np.where(members >= 0, members, members[:, :1]), axis=0)
+    differences = at_nodes - at_nodes[:, :1]
+    coefficients = solve(basis, splines, smoothing, differences)
     probed = basis.probe(splines, coefficients)
     if probed is None:
         return Fitted(coefficients, np.ones(coefficients.shape[:2]))
@@ -41,33 +44,93 @@ def fit_splines(basis: Basis, splines: Array, smoothing: float, values: Array) -
 
 def solve(basis: Basis, splines: Array, smoothing: float, data: Array) -> Array:
     """Coefficients (spline, column, function) for data (spline, node, column)."""
-    right = np.zeros((len(splines), basis.width, data.shape[2]))
-    right[:, : basis.stencils.size] = data * (basis.stencils.members[splines, :, None] >= 0)
-    return np.linalg.solve(_system(basis, splines, smoothing), right).swapaxes(1, 2)
+    size, orders = basis.stencils.size, basis.stencils.orders[splines]
+    # Smoothing is relative to the radial term between neighbours, so that it has no unit.
+    between_neighbours = basis.stencils.spacing(basis.space.dim) ** np.take(POWERS, orders)
+    noise = np.repeat(smoothing * between_neighbours[:, None], size, axis=1)
+    # Order 0 is a weighted mean, in which each neighbour counts smoothing / (1 + smoothing).
+    noise[orders == 0, 1:] += 1
+    out = np.empty((len(splines), data.shape[2], basis.width))
+    # A row has room for the last vector to start at its last number.
+    system = aligned_empty((basis.width, ((basis.width + data.shape[2]) // WIDTH + 2) * WIDTH))
+    _solve_each(basis.at_nodes(splines), basis.in_use(splines), noise, data, system, out)
+    return out
 
 
 def _share_allowed(reached: Array, allowed: Array) -> Array:
     return np.divide(allowed, reached, out=np.ones(reached.shape), where=reached > allowed)
 
 
-def _system(basis: Basis, splines: Array, smoothing: float) -> Array:
-    """The symmetric matrices [[K + noise, P], [P', 0]] of radial terms K and polynomials P."""
-    size, width, orders = basis.stencils.size, basis.width, basis.stencils.orders[splines]
-    system = np.zeros((len(splines), width, width))
-    system[:, :size] = basis.at_nodes(splines)
-    system[:, size:, :size] = system[:, :size, size:].swapaxes(1, 2)
+@inlined
+def _set_up(system: Array, table: Array, in_use: Array, noise: Array, data: Array) -> None:
+    """The matrix [[K + noise, P], [P', 0]] of radial terms K and polynomials P, and the data."""
+    size, width = table.shape
+    stride = system.shape[1]
+    for place in range(0, system.size, WIDTH):
+        store(system, place, splat(0.0))
+    for i in range(size):
+        for j in range(0, size, WIDTH):
+            store(system, i * stride + j, load(table, i * width + j))
+        for j in range(size, width):
+            put(system, i * stride + j, at(table, i * width + j))
+            put(system, j * stride + i, at(table, i * width + j))
+        system[i, i] += noise[i]
+        for column in range(data.shape[1]):
+            put(system, i * stride + width + column, at(data, i * data.shape[1] + column))
+    for j in range(size + 1, width):
+        system[j, j] = -_RIDGE
+    for j in range(width):
+        if not in_use[j]:  # It gets the equation "coefficient = 0".
+            system[j, :], system[:, j], system[j, j] = 0, 0, 1
 
-    diagonal = system.reshape(len(splines), -1)[:, :: width + 1]
-    # Smoothing is relative to the radial term between neighbours, so that it has no unit.
-    between_neighbours = basis.stencils.spacing(basis.space.dim) ** np.take(POWERS, orders)
-    diagonal[:, :size] += smoothing * between_neighbours[:, None]
-    # Order 0 is a weighted mean, in which each neighbour counts smoothing / (1 + smoothing).
-    diagonal[orders == 0, 1:size] += 1
-    diagonal[:, size + 1 :] = -_RIDGE
 
-    # A function that is not in use gets the equation "coefficient = 0".
-    spline, unused = np.nonzero(~basis.in_use(splines))
-    system[spline, unused, :] = 0
-    system[spline, :, unused] = 0
-    system[spline, unused, unused] = 1
-    return system
+@inlined
+def _eliminate(system: Array, used: int) -> None:
+    """Gaussian elimination with partial pivoting, on the first `used` numbers of each row.
+
+    The matrix is indefinite, so Cholesky's method does not apply. The diagonal is left inverted,
+    and what lies below it is left meaningless.
+    """
+    width, stride = system.shape
+    for k in range(width):
+        best, largest = k, 0.0
+        for i in range(k, width):
+            size = abs(at(system, i * stride + k))
+            best, largest = (i, size) if size > largest else (best, largest)
+        first, top = k // WIDTH * WIDTH, k * stride
+        for j in range(first, used, WIDTH):
+            upper, lower = load(system, top + j), load(system, best * stride + j)
+            store(system, best * stride + j, upper)
+            store(system, top + j, lower)
+        per_pivot = 1 / at(system, top + k) if largest > 0 else 0.0
+        for row in range(top + stride, width * stride, stride):
+            factor = at(system, row + k) * per_pivot
+            for j in range(first, used, WIDTH):
+                store(system, row + j, load(system, row + j) - load(system, top + j) * factor)
+        put(system, top + k, per_pivot)
+
+
+@inlined
+def _substitute(system: Array, columns: int) -> None:
+    """Turn the data beside an upper triangle into the solution."""
+    width, stride = system.shape
+    for column in range(width, width + columns, WIDTH):
+        for k in range(width - 1, -1, -1):
+            rest = load(system, k * stride + column)
+            for j in range(width - 1, k, -1):
+                rest -= load(system, j * stride + column) * at(system, k * stride + j)
+            store(system, k * stride + column, rest * at(system, k * stride + k))
+
+
+@kernel
+def _solve_each(
+    tables: Array, in_use: Array, noise: Array, data: Array, system: Array, out: Array
+) -> None:
+    columns, width = out.shape[1:]
+    for spline in range(len(out)):
+        _set_up(system, tables[spline], in_use[spline], noise[spline], data[spline])
+        _eliminate(system, width + columns)
+        _substitute(system, columns)
+        for column in range(columns):
+            for j in range(width):
+                out[spline, column, j] = system[j, width + column]

@@ -9,9 +9,11 @@ import numpy as np
 from ..._core.arrays import Array
 from ...manifolds import CheckedManifold
 from ...search import Closest
+from ._levels import SAME_DISTANCE
 
 # n points in a unit ball of dimension d lie about this many times n^(-1/d) apart.
 _SPACING_FACTOR = 1.5
+TRUSTED = 2.3, 3.0  # An even cloud of nodes ends at about 2 standard deviations.
 Arrays = TypeVar("Arrays", bound=tuple)
 
 
@@ -29,11 +31,17 @@ class Stencils(NamedTuple):
     """The order asked for, or a lower one where the nodes do not support it."""
 
     @classmethod
-    def around(cls, closest: Closest, order: int, limit: float) -> "Stencils":
-        """Stencils of each site's closest sites, as far as the distance `limit`."""
-        members = np.where(closest.distances <= limit, closest.members, -1)
-        farthest = np.where(np.isfinite(closest.distances), closest.distances, 0).max(axis=1)
-        return cls(members, np.minimum(farthest, limit), np.full(len(members), order))
+    def around(cls, closest: Closest, size: int, order: int, limit: Array | float) -> "Stencils":
+        """Stencils of the `size` closest sites, as far as the distance `limit`.
+
+        Sites that tie with the first one left out are left out too, so that none is preferred.
+        """
+        members, distances = closest.members[:, :size], closest.distances[:, :size]
+        rim = closest.distances[:, size, None] * (1 - SAME_DISTANCE)
+        kept = np.where((distances <= limit) & (distances < rim), members, -1)
+        kept[:, 0] = members[:, 0]
+        farthest = np.where(np.isfinite(distances), distances, 0).max(axis=1, keepdims=True)
+        return cls(kept, np.minimum(farthest, limit)[:, 0], np.full(len(members), order))
 
     @property
     def centres(self) -> Array:
@@ -77,6 +85,11 @@ class Basis(ABC):
     """How many terms the polynomial has."""
 
     @property
+    def trusted(self) -> tuple[float, float]:
+        """The `outwardness` at which a spline starts to fade, and that at which it is gone."""
+        return TRUSTED
+
+    @property
     def width(self) -> int:
         """How many functions a spline has."""
         return self.stencils.size + self.terms
@@ -113,9 +126,9 @@ class Basis(ABC):
     def numbers_per_place(self, columns: int) -> int:
         """About how much memory `values` needs for each place."""
 
-    def outwardness(self, splines: Array, places: Array) -> Array | None:
-        """How far out each place is, in deviations of the nodes; None if that sets no limit."""
-        return None
+    def outwardness(self, splines: Array, places: Array) -> Array:
+        """How far out each place is, in deviations of the nodes; 0 if that sets no limit."""
+        return np.zeros(len(splines))
 
     def probe(self, splines: Array, coefficients: Array) -> Array | None:
         """Values (spline, probe, column) all over each stencil; None if they cannot overshoot."""

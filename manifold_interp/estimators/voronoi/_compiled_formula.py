@@ -5,17 +5,36 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.jit import inlined, kernel
 from ..._core.lane_math import LOG2_E, exp2
-from ..._core.lanes import WIDTH, Lanes, at, lane, load, maximum, splat, store, where
+from ..._core.lanes import WIDTH, Lanes, at, lane, load, maximum, put, splat, store, where
 from ...search import Tiles
+from .._base import Weights
 
 _RUN = 2 * WIDTH  # From this many columns on, vectors run along them instead of across the queries.
 
 
 def average_into(out: Array, tiles: Tiles, values: Array) -> None:
     """Write the interpolant into the tiles' rows of `out`. Their distances are overwritten."""
-    found = tiles.start, tiles.index, tiles.squared, tiles.lane_nearest, tiles.eps2
     scratch = np.empty(max(WIDTH, values.shape[1]))
-    _average(found, tiles.reach2, tiles.lane_rows, values, scratch, out)
+    _average(tiles.found, tiles.reach2, tiles.lane_rows, values, scratch, out)
+
+
+def gradient(tiles: Tiles, queries: Array, values: Array) -> tuple[Array, Array]:
+    """The values (row, column) and their gradients (row, column, component), for `tiles.rows`."""
+    steps, to_nearest = tiles.steps()
+    means = np.empty((len(to_nearest), values.shape[1], WIDTH))
+    slopes = np.empty((len(to_nearest), values.shape[1], *to_nearest.shape[1:]))
+    _differentiate(tiles.found, tiles.reach2, steps, to_nearest, values, means, slopes)
+    tile, k = np.divmod(tiles.answered, WIDTH)
+    points = queries.take(tiles.rows, axis=0)
+    return means[tile, :, k], tiles.tangents(points, slopes[tile, :, :, k])
+
+
+def weights(tiles: Tiles) -> Weights:
+    """w_i / sum(w), for each pair."""
+    room = tiles.candidates * WIDTH + 1
+    start, sites, shares = np.zeros(len(tiles.rows) + 1, int), np.empty(room, int), np.empty(room)
+    _list_weights(tiles.found, tiles.reach2, len(tiles.lane_rows), start, sites, shares)
+    return Weights(tiles.rows, start, sites[: start[-1]], shares[: start[-1]])
 
 
 @inlined
@@ -83,14 +102,81 @@ def _average(
         if columns < _RUN:
             for column in range(columns):
                 for k in range(WIDTH):
-                    scratch[k] = values[nearest[first + k], column]
+                    scratch[k] = values[max(nearest[first + k], 0), column]
                 base = load(scratch, 0)
                 value = base + _sum_column(w, index, values, column, base) * share
                 for k in range(lanes):
                     out[rows[first + k], column] = lane(value, k)
         else:
             for k in range(lanes):
-                base, target = values[nearest[first + k]], out[rows[first + k]]
+                base, target = values[max(nearest[first + k], 0)], out[rows[first + k]]
                 _sum_lane(w, index, values, k, base, lane(share, k), scratch)
                 for column in range(columns):
                     target[column] = scratch[column]
+
+
+@kernel
+def _differentiate(
+    found: tuple[Array, Array, Array, Array, Array],
+    reach2: float,
+    steps: Array,
+    to_nearest: Array,
+    values: Array,
+    means: Array,
+    slopes: Array,
+) -> None:
+    """Fill `means` (tile, column, lane) and `slopes` (tile, column, axis, lane)."""
+    start, candidates, squared, nearest, eps2 = found
+    columns, axes = slopes.shape[1:3]
+    for t in range(len(slopes)):
+        span, least = slice(start[t], start[t + 1]), load(eps2, t * WIDTH)
+        index, w, minus_grad_u = candidates[span], squared[span], steps[span]
+        per_eps2 = where(least > 0.0, 1.0 / maximum(least, 1e-300), 0.0)
+        for j in range(len(index)):
+            u = load(w, j * WIDTH) * per_eps2
+            for axis in range(axes):
+                place = (j * axes + axis) * WIDTH
+                step = load(minus_grad_u, place) - u * load(to_nearest[t], axis * WIDTH)
+                store(minus_grad_u, place, where(u <= 2 * reach2, 2.0 * step * per_eps2, 0.0))
+        share = 1.0 / _weigh(w, least, reach2)
+        for column in range(columns):
+            for k in range(WIDTH):
+                put(means[t], column * WIDTH + k, values[max(nearest[t * WIDTH + k], 0), column])
+            base = load(means[t], column * WIDTH)
+            rise = _sum_column(w, index, values, column, base) * share
+            store(means[t], column * WIDTH, base + rise)
+            for axis in range(axes):
+                total = splat(0.0)
+                for j in range(len(index)):
+                    difference = at(values, at(index, j) * columns + column) - base - rise
+                    grad_w = load(w, j * WIDTH) * load(minus_grad_u, (j * axes + axis) * WIDTH)
+                    total += grad_w * difference
+                store(slopes[t, column], axis * WIDTH, total * share)
+
+
+@kernel
+def _list_weights(
+    found: tuple[Array, Array, Array, Array, Array],
+    reach2: float,
+    lanes: int,
+    row_start: Array,
+    sites: Array,
+    shares: Array,
+) -> None:
+    start, candidates, squared, nearest, eps2 = found
+    row, used = 0, 0
+    for first in range(0, lanes, WIDTH):
+        span = slice(start[first // WIDTH], start[first // WIDTH + 1])
+        index, w = candidates[span], squared[span]
+        share = 1.0 / _weigh(w, load(eps2, first), reach2)
+        for k in range(min(WIDTH, lanes - first)):
+            if nearest[first + k] < 0:
+                continue
+            own_share = lane(share, k)
+            for j in range(len(index)):
+                weight = at(w, j * WIDTH + k)
+                put(sites, used, at(index, j))
+                put(shares, used, weight * own_share)
+                used += weight > 0
+            row += 1
+            row_start[row] = used

@@ -62,12 +62,17 @@ class _Groups:
         return np.argsort(2 * self.owner - self.weights, kind="stable")
 
 
-def frechet_means(space: CheckedManifold, table: Array, weights: Array, start: Array) -> Array:
-    """Group means of a table whose rows hold flattened points, several side by side.
+def frechet_means(
+    space: CheckedManifold, table: Array, rows: Array, weights: Array, start: Array
+) -> Array:
+    """Means of a table's `rows[start[j]:start[j + 1]]`, which hold flattened points side by side.
 
     A NaN point is ignored. The mean is NaN where it is not unique or the search for it fails.
     """
-    size = math.prod(space.point_shape)
+    exact = space.exact_means(table, rows, weights, start)
+    if exact is not None:
+        return exact
+    table, size = table[rows], math.prod(space.point_shape)
     out = np.full((len(start) - 1, table.shape[1]), np.nan)
     for first in range(0, table.shape[1], size):
         columns, known = slice(first, first + size), ~np.isnan(table[:, first])
@@ -85,9 +90,6 @@ def frechet_means(space: CheckedManifold, table: Array, weights: Array, start: A
 
 def _means(groups: _Groups) -> Array:
     space, heaviest = groups.space, groups.ranked(0)
-    exact = space.exact_means(groups.values, groups.weights, groups.start, heaviest)
-    if exact is not None:
-        return exact
     means = _descend(groups, heaviest)
     # Values within a convex ball have one mean. Outside it, descent may have found a local one.
     inside = groups.distances(means) < _INSIDE * space.convex_radius

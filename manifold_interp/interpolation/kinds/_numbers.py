@@ -58,11 +58,13 @@ class Numbers(Kind):
     def merge(self, columns: Array, start: Array) -> Array:
         first, present = start[:-1], ~np.isnan(columns)
         counts = np.add.reduceat(present, first, axis=0, dtype=np.int32)
-        totals = np.add.reduceat(np.where(present, columns, 0), first, axis=0)
+        # The sum is taken in a larger unit, a power of two, so that it cannot overflow.
+        unit = 2.0 ** len(columns).bit_length()
+        totals = np.add.reduceat(np.where(present, columns / unit, 0), first, axis=0)
         lowest = np.fmin.reduceat(columns, first, axis=0)
         highest = np.fmax.reduceat(columns, first, axis=0)
         # Clipping makes the mean of copies exact, and that of no values NaN.
-        return np.clip(totals / np.maximum(counts, 1), lowest, highest)
+        return np.clip(totals / np.maximum(counts, 1) * unit, lowest, highest)
 
     def errors(self, predicted: Array, truth: Array) -> Array:
         return predicted - truth

@@ -63,7 +63,9 @@ class Points(Kind):
         return self.coordinates.from_columns(columns, leading)
 
     def merge(self, columns: Array, start: Array) -> Array:
-        means = frechet_means(self.space, columns, np.ones(len(columns)), start)
+        means = frechet_means(
+            self.space, columns, np.arange(len(columns)), np.ones(len(columns)), start
+        )
         had_values = np.logical_or.reduceat(~np.isnan(columns), start[:-1], axis=0)
         if lost := np.count_nonzero((np.isnan(means) & had_values).any(axis=1)):
             warn(f"the repeated values at {lost:,} site(s) have no unique mean, and are left out")
@@ -101,9 +103,8 @@ class _MeansFit(Fit):
         out = np.full((len(queries), values.shape[1]), np.nan, queries.dtype)
 
         def average(weights: Weights) -> None:
-            neighbours = values[weights.sites]
             out[weights.rows] = frechet_means(
-                self._codomain, neighbours, weights.shares, weights.start
+                self._codomain, values, weights.sites, weights.shares, weights.start
             )
 
         nearest = self._weigher.weights(queries, average)
