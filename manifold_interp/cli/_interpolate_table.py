@@ -5,12 +5,18 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.small_jobs import small_job
 from ..io import check_outputs
 from ..io.tables import date_text, write_csv
 from ._columns import Columns
 from ._messages import say, watched
-from ._samples import Flags, check_space_flags, read_queries, read_samples
+from ._samples import Flags, Samples, check_space_flags, read_queries, read_samples
 from ._spaces import grid_coordinates, parse_grid
+
+_MOST_PAIRS_IN_NUMPY = (
+    25_000_000  # They take about as long as loading the kernels from their cache.
+)
+_SEARCHES_FOR_INTERVALS = 4
 
 
 def run(flags: Flags) -> None:
@@ -18,7 +24,7 @@ def run(flags: Flags) -> None:
     check_flags(flags)
     dim = len(flags.coords) + len(flags.extra)
     sizes = flags.grid and parse_grid(flags.grid, dim + len(flags.values))
-    samples = space, names, sites, values, dates = read_samples(flags)
+    samples = space, names, sites, _, dates = read_samples(flags)
     mesh: Any = space.manifold
     if sizes:
         queries = grid_coordinates(space.axes(sizes, sites))
@@ -31,6 +37,25 @@ def run(flags: Flags) -> None:
         queries = mesh.vertices
 
     periods = [flags.angle_period if name in flags.angle else None for name in flags.values]
+    with small_job(_is_small(flags, len(sites), len(queries))):
+        _interpolate(flags, samples, queries, sizes, periods)
+
+
+def _is_small(flags: Flags, samples: int, queries: int) -> bool:
+    """Whether NumPy is done sooner than the compiled search would even be loaded."""
+    needs_no_kernel = flags.method != "kriging" and not (
+        flags.order or flags.smoothing or flags.mesh
+    )
+    searches = _SEARCHES_FOR_INTERVALS if flags.interval else 1
+    return needs_no_kernel and searches * samples * (samples + queries) <= _MOST_PAIRS_IN_NUMPY
+
+
+def _interpolate(
+    flags: Flags, samples: Samples, queries: Array, sizes: Any, periods: list[float | None]
+) -> None:
+    space, names, sites, values, dates = samples
+    mesh: Any = space.manifold
+    dim = sites.shape[1]
     f = Columns(flags, samples, periods)
     result = f(queries, progress=watched())
     header, table = list(names), result
