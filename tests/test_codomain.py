@@ -89,3 +89,15 @@ def test_an_angle_column_on_the_command_line(cli):
     command = "interpolate w.csv --on circle --period 24 --coords hour --grid 4 -o - --plot w.png"
     out = cli(command + " --values speed,dir --angle dir")[1].splitlines()
     assert_allclose([float(x) for x in out[2].split(",")], [6, 180, 10])
+
+
+@pytest.mark.parametrize("spread", [10, 100, 360])
+def test_the_mean_of_many_angles_is_the_best_of_every_cut(spread):
+    rng, queries = np.random.default_rng(0), np.linspace(-3, 4, 50)
+    points, angles = rng.random(300), rng.uniform(300, 300 + spread, 300) % 360
+    weights = dense_weights(np.abs(queries[:, None] - points))
+    unrolled = (angles - angles[:, None]) % 360 + angles[:, None]  # (cut, sample)
+    means = weights @ unrolled.T
+    best = means[np.arange(50), (weights @ unrolled.T**2 - means**2).argmin(axis=1)]
+    result = mi.interpolate(LINE, points, angles, queries, codomain=COMPASS)
+    assert COMPASS.distance(result, best).max() < 1e-6

@@ -236,6 +236,23 @@ def lane(typing: Any, vector: Any, which: Any) -> Any:
 
 
 @intrinsic
+def lane_sum(typing: Any, vector: Any) -> Any:
+    """The sum over the lanes, by adding one half to the other until one number is left."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rest, size = args[0], vector.width
+        while size > 1:
+            size //= 2
+            picks = (
+                ir.VectorType(ir.IntType(32), size)(list(range(i, i + size))) for i in (0, size)
+            )
+            rest = builder.fadd(*(builder.shuffle_vector(rest, rest, half) for half in picks))
+        return builder.extract_element(rest, ir.IntType(32)(0))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
 def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
     """`a` in the lanes where the mask holds, else `b`. One of the two may be a number."""
     vector = _first_vector(a, b)

@@ -1,7 +1,7 @@
 """How samples become a value. Each method is one folder or file, and `_base` is their contract."""
 
 from ._base import Answer, Estimator, Fit, Queries, Table, Weights
-from ._coverage import trial_weights, weighted_quantiles
+from ._coverage import is_flat, trial_weights, weighted_quantiles
 from ._merged import without_clumps
 from .nearest import Nearest
 from .voronoi import Voronoi
@@ -15,6 +15,7 @@ __all__ = [
     "Table",
     "Voronoi",
     "Weights",
+    "is_flat",
     "trial_weights",
     "weighted_quantiles",
     "without_clumps",

@@ -180,6 +180,21 @@ class CheckedManifold:
         self._checked_unit(coordinates, base, point)
         return flat_rows(np.asarray(coordinates.method(base, point), float))
 
+    def paired_coordinates(
+        self, bases: Array, base_rows: Array, points: Array, rows: Array
+    ) -> Array:
+        """`local_coordinates(bases[base_rows], points[rows])`, if possible without those copies."""
+        if self._compiled_coordinates:
+            return self._compiled_coordinates(bases, base_rows, points, rows)
+        return self.local_coordinates(bases.take(base_rows, axis=0), points.take(rows, axis=0))
+
+    @cached_property
+    def _compiled_coordinates(self) -> Any:
+        """A subclass with coordinates of its own must not get its parent's."""
+        owners = [c for c in type(self.manifold).__mro__ if "local_coordinates" in vars(c)]
+        is_current = "_paired_coordinates" in vars(owners[0])
+        return is_current and own_method(self.manifold, "_paired_coordinates")
+
     def local_gradients(self, base: Array, point: Array) -> Array:
         """The gradients of `local_coordinates` at each point, as (n, component, coordinate)."""
         gradients = find_ability(self.manifold, "local_gradients")

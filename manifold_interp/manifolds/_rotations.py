@@ -84,6 +84,11 @@ class Rotations(BuiltIn):
         )
         return TreeSearch(frame, points)
 
+    def _paired_coordinates(
+        self, bases: Array, base_rows: Array, points: Array, rows: Array
+    ) -> Array:
+        return unit.stereographic_pairs(bases, base_rows, points, rows, 2.0, True)
+
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return np.full(len(points), 2 * unit.resolution(single_precision))
 

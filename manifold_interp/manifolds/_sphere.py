@@ -143,6 +143,11 @@ class Sphere(BuiltIn):
         )
         return TreeSearch(frame, points)
 
+    def _paired_coordinates(
+        self, bases: Array, base_rows: Array, points: Array, rows: Array
+    ) -> Array:
+        return unit.stereographic_pairs(bases, base_rows, points, rows, self.radius, False)
+
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return np.full(len(points), self.radius * unit.resolution(single_precision))
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._core.arrays import Array, Seed, check_count, first_index, length
+from .._core.arrays import Array, Seed, check_count, first_index, length, read_only
+from .._core.jit import kernel
 from ._points import ROUND_OFF
 
 _NORM_TOLERANCE = 1e-3  # Takes in float32, and text files with four decimals.
@@ -87,7 +88,49 @@ def _reflected(base: Array, vector: Array) -> Array:
 
 def stereographic(base: Array, point: Array) -> Array:
     """Conformal tangent coordinates at `base`, which are smooth everywhere but at its antipode."""
-    return _reflected(base, point - base)[:, :-1] * (2 / (1 + dot(base, point)))
+    base, point = np.broadcast_arrays(base, point)
+    rows = np.arange(len(base))
+    return stereographic_pairs(base, rows, point, rows, 1.0, False)
+
+
+def stereographic_pairs(
+    bases: Array, base_rows: Array, points: Array, rows: Array, scale: float, antipodal: bool
+) -> Array:
+    """The same times `scale`, for rows of two arrays. An `antipodal` point turns to its base."""
+    out = np.empty((len(rows), bases.shape[1] - 1))
+    axes = tuple(
+        range(out.shape[1])
+    )  # A tuple's length is known when compiling, and unrolls loops.
+    _project(read_only(bases), base_rows, read_only(points), rows, scale, antipodal, axes, out)
+    return out
+
+
+@kernel
+def _project(
+    bases: Array,
+    base_rows: Array,
+    points: Array,
+    rows: Array,
+    scale: float,
+    antipodal: bool,
+    axes: tuple[int, ...],
+    out: Array,
+) -> None:
+    """`_reflected(base, point - base)` without its last axis, times 2 / (1 + cosine)."""
+    last = len(axes)
+    for pair in range(len(rows)):
+        base, point = bases[np.uint64(base_rows[pair])], points[np.uint64(rows[pair])]
+        cosine = 0.0
+        for axis in range(last + 1):
+            cosine += base[axis] * point[axis]
+        sign = -1.0 if antipodal and cosine < 0 else 1.0
+        mirror_end = base[last] + np.copysign(1.0, base[last])
+        along_mirror = mirror_end * (sign * point[last] - base[last])
+        for axis in range(last):
+            along_mirror += base[axis] * (sign * point[axis] - base[axis])
+        share, stretch = along_mirror / abs(mirror_end), 2 * scale / (1 + sign * cosine)
+        for axis in range(last):
+            out[pair, axis] = (sign * point[axis] - base[axis] - base[axis] * share) * stretch
 
 
 def stereographic_gradients(base: Array, point: Array) -> Array:

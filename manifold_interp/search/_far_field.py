@@ -15,13 +15,13 @@ from ._proxies import Proxies
 from ._scaled_tree import ScaledTree, in_order
 from ._walk import STACK_SIZE
 
-# One node's proxies may be off by this many times `tol`, of the total weight. That bound is far
-# from reached, since errors of either sign cancel: whole sums are within about 100 `tol`.
-_ERROR_IN_TOLS = 300
+# What one node may cost, in `tol` times the total weight: by the error of its proxies, or by being
+# dropped. The first is a bound that is far from reached, since errors of either sign cancel.
+_ERROR_IN_TOLS, _DROPPED_IN_TOLS = 6000, 20
 _CRAMER = 2.17  # Twice the constant in Cramer's inequality for Hermite functions
 _ALL_WEIGHTS = 700.0  # As reach^2: the walk has done the dropping, short of underflow.
-_QUERIES_PER_STREAM = 256
-_CANDIDATES_PER_BATCH = 2**15
+_QUERIES_PER_STREAM = 512
+_CANDIDATES_PER_BATCH = 2**16
 
 
 class FarField:
@@ -35,12 +35,12 @@ class FarField:
         self._tree, self._workers = tree, workers
         radius = tree.scale if tree.frame.unit_vectors else 0.0
         self._proxies = Proxies(tree.nodes, tree.dim, radius, workers)
-        p = self._proxies.per_axis
+        counts = self._proxies.per_axis
         self._accuracy = Accuracy(
-            log_dropped=math.log(tol / math.e),
+            log_dropped=math.log(_DROPPED_IN_TOLS * tol),
             log_error=math.log(_ERROR_IN_TOLS * tol),
-            per_axis=float(p),
-            per_length2=(_CRAMER**2 / math.factorial(p)) ** (1 / p) / 2,
+            per_axis=np.array(counts, float),
+            per_length2=np.array([(_CRAMER**2 / math.factorial(p)) ** (1 / p) / 2 for p in counts]),
             bend2=0.25 / radius**2 if radius else 0.0,
         )
 
@@ -57,7 +57,7 @@ class FarField:
 
     def _stream(self, queries: Array, rows: Array) -> Iterator[Batch]:
         tree = self._tree
-        grids = self._proxies.points, self._proxies.sizes
+        grids = self._proxies.points, self._proxies.starts, self._proxies.sizes
         fixed = tuple(tree.nodes), tuple(tree.metric), grids, tuple(self._accuracy)
         memory = np.empty(STACK_SIZE, int), aligned_empty((STACK_SIZE, WIDTH))
 

@@ -28,6 +28,7 @@ from .._core.lanes import (
     load,
     maximum,
     minimum,
+    put,
     splat,
     sqrt,
     store,
@@ -40,6 +41,8 @@ from ._walk import nearest_samples
 # The total weight is estimated from the nodes within this many eps, each opened until its diagonal
 # is this many eps. That is right to within a factor of about ten.
 _ESTIMATED_REACH, _ESTIMATED_DIAGONAL = 3.0, 0.6
+_TAKEN_WHOLE = 3 * LEAF_SIZE  # Deciding on a smaller node costs more than it saves.
+_MARGIN = 1.3  # A tile rarely has this many times the candidates of the one before.
 _TINY = 1e-300
 
 
@@ -49,9 +52,9 @@ class Accuracy(NamedTuple):
     log_dropped: float
     log_error: float
     """The logarithms of the shares of the total weight that one node may cost in each way."""
-    per_axis: float
-    per_length2: float
-    """1 / length^2 is this over eps^2,"""
+    per_axis: Array
+    per_length2: Array
+    """For each grid, 1 / length^2 is this over eps^2,"""
     bend2: float
     """plus this for the projection of a sphere, plus a term for a kink."""
 
@@ -123,21 +126,34 @@ def _per_kink2(tree: Tree, metric: Metric, tile: Array, node: int) -> Lanes:
 
 
 @inlined
-def _append(
-    metric: Metric, tile: Array, points: Array, i: int, lanes: Lanes, squared: Array, used: int
-) -> None:
-    d2 = to_point(metric, tile, points, i)
-    if metric.diameter > 0:
-        d2 = to_arc(metric, d2, tile, points, i)
-    store(squared, used * WIDTH, where(lanes > 0.0, d2, np.inf))
+def _measure(metric: Metric, tile: Array, points: Array, lanes: Lanes, squared: Array) -> None:
+    """The squared distances to the points, in the lanes that hold 1, and infinity in the others."""
+    # Two short loops overlap their steps far better than one long one.
+    for i in range(len(points)):
+        store(squared, i * WIDTH, to_point(metric, tile, points, i))
+    for i in range(len(points)):
+        d2 = load(squared, i * WIDTH)
+        if metric.diameter > 0:
+            d2 = to_arc(metric, d2, tile, points, i)
+        store(squared, i * WIDTH, where(lanes > 0.0, d2, np.inf))
+
+
+@inlined
+def _is_close(
+    accuracy: Accuracy, grid: int, size: float, bends: Lanes, per_eps2: Lanes, log_bound: Lanes
+) -> Lanes:
+    """Whether a grid is accurate enough, given the bound on its error without the last factor."""
+    ratio2 = (accuracy.per_length2[grid] * per_eps2 + bends) * (size * size)
+    log_power = log(minimum(maximum(ratio2, _TINY), 1.0)) * (accuracy.per_axis[grid] / 2)
+    return (ratio2 < 1.0) & (log_bound + log_power <= accuracy.log_error)
 
 
 @kernel
 def collect_far(
     tree_fields: tuple[Array, Array, Array, Array, Array],
     metric_fields: tuple[int, Any, float],
-    proxy_fields: tuple[Array, Array],
-    accuracy_fields: tuple[float, float, float, float, float],
+    proxy_fields: tuple[Array, Array, Array],
+    accuracy_fields: tuple[float, float, Array, Array, float],
     tiles: Array,
     memory: tuple[Array, Array],
     found: tuple[Array, Array, Array, Array, Array],
@@ -145,13 +161,15 @@ def collect_far(
     """Like `collect`. Proxies are numbered on from the samples."""
     tree, metric = Tree(*tree_fields), Metric(*metric_fields)
     accuracy = Accuracy(*accuracy_fields)
-    proxies, sizes = proxy_fields
+    proxies, grid_starts, sizes = proxy_fields
     stack, masks = memory
     start, index, squared, nearest, eps2 = found
     samples, per_node, used = len(tree.ids), proxies.shape[1], 0
     start[0] = 0
     for t in range(len(tiles)):
-        if t and 2 * start[t] - start[t - 1] > len(index):  # It would probably not fit.
+        if t and start[t] + _MARGIN * (start[t] - start[t - 1]) > len(
+            index
+        ):  # It would probably not fit.
             return t
         tile = tiles[t]
         chord2, who = nearest_samples(tree, metric, tile, masks[:0], stack)
@@ -165,33 +183,32 @@ def collect_far(
             depth -= 1
             node = stack[depth]
             first, stop = tree.spans[node, 0], tree.spans[node, 1]
-            if used + per_node + (LEAF_SIZE if node else stop - first) > len(index):
+            if used + per_node + (_TAKEN_WHOLE if node else stop - first) > len(index):
                 return t
             u = _to_node(tree, metric, tile, node) * per_eps2 if node else splat(0.0)
             log_share = np.log(max(stop - first, 1)) - log_total
             lanes = where(log_share - u > accuracy.log_dropped, load(masks, depth * WIDTH), 0.0)
             if not anywhere(lanes > 0.0):
                 continue
-            if node < len(sizes) and sizes[node] < np.inf:
-                per_length2 = accuracy.per_length2 * per_eps2 + accuracy.bend2
-                per_length2 += _per_kink2(tree, metric, tile, node)
-                ratio2 = per_length2 * (sizes[node] * sizes[node])
-                log_power = log(minimum(maximum(ratio2, _TINY), 1.0)) * (accuracy.per_axis / 2)
-                is_close = log_share - 0.5 * u + log_power <= accuracy.log_error
-                replaced = where(is_close & (ratio2 < 1.0), lanes, 0.0)
-                if anywhere(replaced > 0.0):
-                    for j in range(per_node):
-                        index[np.uint64(used)] = samples + node * per_node + j
-                        _append(metric, tile, proxies[node], j, replaced, squared, used)
-                        used += 1
-                    lanes -= replaced
-            if 0 < 2 * node < len(tree.spans):
+            if node < len(sizes) and sizes[node, 0] < np.inf:
+                bends = accuracy.bend2 + _per_kink2(tree, metric, tile, node)
+                for grid in range(sizes.shape[1]):
+                    size, log_bound = sizes[node, grid], log_share - 0.5 * u
+                    is_close = _is_close(accuracy, grid, size, bends, per_eps2, log_bound)
+                    replaced = where(is_close, lanes, 0.0)
+                    if anywhere(replaced > 0.0):
+                        points = proxies[node, grid_starts[grid] : grid_starts[grid + 1]]
+                        _measure(metric, tile, points, replaced, squared[used:])
+                        for j in range(len(points)):
+                            put(index, used + j, samples + node * per_node + grid_starts[grid] + j)
+                        lanes, used = lanes - replaced, used + len(points)
+            if node and stop - first > _TAKEN_WHOLE:
                 depth = _open(node, lanes, stack, masks, depth)
-                continue
-            for i in range(first, stop):
-                index[np.uint64(used)] = at(tree.ids, i)
-                _append(metric, tile, tree.points, i, lanes, squared, used)
-                used += 1
+            elif anywhere(lanes > 0.0):
+                _measure(metric, tile, tree.points[first:stop], lanes, squared[used:])
+                for j in range(stop - first):
+                    put(index, used + j, at(tree.ids, first + j))
+                used += stop - first
         start[t + 1] = used
         store(eps2, t * WIDTH, least)
         for k in range(WIDTH):

@@ -17,13 +17,14 @@ from numpy.polynomial import chebyshev
 
 from .._core.arrays import Array, aligned_empty, length
 from .._core.jit import inlined, kernel
-from .._core.lanes import WIDTH, Lanes, anywhere, at, lane, load, put, splat, store
+from .._core.lanes import WIDTH, Lanes, anywhere, at, lane, lane_sum, load, put, splat, store
 from .._core.threads import in_blocks
 from ._kdtree import Tree
 
-PROXIES_PER_AXIS = {1: 16, 2: 12, 3: 10}
-"""By dimension. More would allow wider boxes, but only nodes with more samples gain from them."""
-_SAMPLES_PER_PROXY = 1.5  # With fewer, the samples themselves are summed.
+PROXIES_PER_AXIS = {1: (8, 16), 2: (6, 9, 12), 3: (6, 10)}
+"""For each dimension, the grids that a node has. A coarse one will do where it counts for little.
+Finer ones would allow wider boxes, but only nodes with more samples would gain from them."""
+_SAMPLES_PER_PROXY = 1.5  # of the finest grid. With fewer, the samples themselves are summed.
 _WIDEST_ON_A_SPHERE = 0.9  # A box of this diagonal, in radii, still projects well.
 _SAMPLES_PER_BLOCK = 2**15
 
@@ -45,13 +46,14 @@ class Proxies:
 
     Attributes:
         points: (node, proxy, axis), in the tree's coordinates.
-        sizes: For each node, the half-width that the error goes by; infinite if it has no grid.
+        starts: Where each of a node's grids starts among its proxies, and where the last ends.
+        sizes: (node, grid): the half-width that the error goes by; infinite if there is no grid.
     """
 
     def __init__(self, tree: Tree, dim: int, radius: float, workers: int) -> None:
         """`radius` is that of the sphere that the tree's points lie on, or 0."""
         self._tree, self._dim, self.per_axis = tree, dim, PROXIES_PER_AXIS[dim]
-        most = int(tree.spans[1, 1] / (_SAMPLES_PER_PROXY * self.per_axis**dim))
+        most = int(tree.spans[1, 1] / (_SAMPLES_PER_PROXY * self.per_axis[-1] ** dim))
         low, high = np.moveaxis(tree.boxes[: min(1 << most.bit_length(), len(tree.spans))], 2, 0)
         low, high = np.vstack([low[1], low[1:]]), np.vstack([high[1], high[1:]])  # Node 0 has none.
         if radius:
@@ -64,36 +66,32 @@ class Proxies:
         self._nodes = np.flatnonzero(usable)
         if radius:
             self._each_block(self._measure, workers)
-        self.points = self._grids(radius)
+        self.points = np.hstack([self._grids(count, radius) for count in self.per_axis])
+        self.starts = np.cumsum([0, *(count**dim for count in self.per_axis)])
         # The errors along the axes add up, and each goes by this power of its half-width.
         half_widths = self._charts.boxes[:, :, 1]
         widest = np.maximum(half_widths.max(axis=1, keepdims=True), np.finfo(float).tiny)
-        self.sizes = widest[:, 0] * np.linalg.norm(half_widths / widest, self.per_axis, axis=1)
+        norms = [np.linalg.norm(half_widths / widest, count, axis=1) for count in self.per_axis]
+        self.sizes = widest * np.column_stack(norms)
         self.sizes[~usable] = np.inf
 
     def sums(self, values: Array, workers: int) -> Array:
         """The sums G (node and proxy, column) of values (sample, column)."""
-        nodes, count = self.points.shape[:2]
-        out = np.zeros((nodes, count, values.shape[1]))
-        # The Chebyshev polynomials are summed, and then combined into Lagrange's.
-        grid = chebyshev.chebpts1(self.per_axis)
-        to_lagrange = np.linalg.inv(chebyshev.chebvander(grid, self.per_axis - 1))
-        in_tree_order = np.zeros((values.shape[1], len(self._tree.ids) + WIDTH))
+        columns, finest = values.shape[1], self.per_axis[-1]
+        out, count = np.zeros((*self.points.shape[:2], columns)), finest**self._dim
+        in_tree_order = np.zeros((columns, len(self._tree.ids) + WIDTH))
         in_tree_order[:, :-WIDTH] = values[self._tree.ids].T
 
         def work(some: Array) -> None:
-            moments = np.empty((len(some), values.shape[1], *[self.per_axis] * self._dim))
-            shapes = (self._dim, self.per_axis), (count,), (values.shape[1], count)
+            shapes = self.points.shape[2:], (self._dim, finest), (count,), (columns, count)
             memory = tuple(aligned_empty((*shape, WIDTH)) for shape in shapes)
-            place = aligned_empty((self._tree.points.shape[1], WIDTH))
-            flat = moments.reshape(len(some), values.shape[1], count)
-            _add_moments(*self._layout, some, in_tree_order, (place, *memory), flat)
-            for _ in range(self._dim):
-                moments = np.einsum("ncd...,dp->nc...p", moments, to_lagrange)
-            out[some] = moments.reshape(flat.shape).swapaxes(1, 2)
+            moments = np.empty((len(some), columns, count))
+            _add_moments(*self._layout, some, in_tree_order, memory, moments)
+            moments = moments.reshape(len(some), columns, *[finest] * self._dim)
+            out[some] = np.hstack([_as_lagrange(moments, size) for size in self.per_axis])
 
         self._each_block(work, workers)
-        return out.reshape(nodes * count, -1)
+        return out.reshape(-1, columns)
 
     @property
     def _layout(self) -> tuple[Array, Array, tuple[Array, ...]]:
@@ -109,13 +107,21 @@ class Proxies:
         place = aligned_empty((self._tree.points.shape[1], WIDTH))
         _measure_boxes(*self._layout, nodes, place)
 
-    def _grids(self, radius: float) -> Array:
-        charts, ticks = self._charts, chebyshev.chebpts1(self.per_axis)
+    def _grids(self, count: int, radius: float) -> Array:
+        charts, ticks = self._charts, chebyshev.chebpts1(count)
         grid = np.stack(np.meshgrid(*[ticks] * self._dim, indexing="ij"), axis=-1)
         middles, half_widths = charts.boxes[:, None, :, 0], charts.boxes[:, None, :, 1]
         coordinates = middles + half_widths * grid.reshape(-1, self._dim)
         points = charts.origins[:, None] + coordinates @ charts.axes
         return points * (radius / length(points))[..., None] if radius else points
+
+
+def _as_lagrange(moments: Array, count: int) -> Array:
+    """From sums (node, column, degree, ...) of Chebyshev polynomials to (node, proxy, column)."""
+    to_lagrange = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(count), count - 1))
+    for _ in moments.shape[2:]:
+        moments = np.einsum("ncd...,dp->nc...p", moments[:, :, :count], to_lagrange)
+    return moments.reshape(*moments.shape[:2], count ** (moments.ndim - 2)).swapaxes(1, 2)
 
 
 def _flat_charts(low: Array, high: Array) -> Charts:
@@ -231,7 +237,4 @@ def _add_moments(
                     store(own, j, load(own, j) + g * load(products, j))
         for column in range(len(values)):
             for j in range(len(products)):
-                total = 0.0
-                for k in range(WIDTH):
-                    total += at(totals[column], j * WIDTH + k)
-                out[n, column, j] = total
+                out[n, column, j] = lane_sum(load(totals[column], j * WIDTH))

@@ -27,8 +27,8 @@ _TILES_PER_STREAM = 128, 1024
 _SITES_PER_BLOCK = 2048
 _SCANS_PER_REBUILD = 500  # Indexing a sample costs about as much as scanning it this many times.
 # Proxies pay for a query that has as many samples in reach as this many nodes have proxies, and at
-# least so many; and only where there are several times that in all.
-_CROWD_IN_NODES, _SMALLEST_CROWD, _CROWDS_IN_ALL = 8, 500, 4
+# least so many; and only where there are many times that in all.
+_CROWD_IN_NODES, _SMALLEST_CROWD, _CROWDS_IN_ALL = 8, 500, 12
 
 
 class TreeSearch(Search):
@@ -49,7 +49,7 @@ class TreeSearch(Search):
         dim, frame = self._tree.dim, self._tree.frame
         if dim not in PROXIES_PER_AXIS or frame.antipodal or frame.tangents is None:
             return np.inf
-        crowd = max(_CROWD_IN_NODES * PROXIES_PER_AXIS[dim] ** dim, _SMALLEST_CROWD)
+        crowd = max(_CROWD_IN_NODES * PROXIES_PER_AXIS[dim][-1] ** dim, _SMALLEST_CROWD)
         return crowd if len(self._points) >= _CROWDS_IN_ALL * crowd else np.inf
 
     def far_field(self, tol: float, workers: int) -> FarField:

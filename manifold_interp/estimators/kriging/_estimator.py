@@ -14,13 +14,13 @@ from ...search import Request, spatial_order
 from .._base import Answer, Estimator, Fit, Queries, Table, Weights
 from .._differences import gradient_by_differences
 from .._merged import MergedFit, Merger, fit_without_clumps, without_clumps
+from .._wild import WildFit, tamed
 from ._crowds import find_crowds, is_mostly_crowds
 from ._learning import learn
 from ._parameters import KrigingParameters, factor_names, with_noise
 from ._predictor import Predictor, Solution
 from ._sites import Sites
 from ._spread import Spread
-from ._wild import WildFit, tamed
 
 _QUERIES_PER_BLOCK = 2048  # Their neighbours and weights stay in cache, and Ctrl-C is prompt.
 _FEWEST_BLOCKS, _FEWEST_PER_BLOCK = 16, 128  # A small call is still shared among the threads.

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, read_only
 from ..._core.jit import inlined, kernel
 from ...search import Pairs
 from ._stencils import Basis
@@ -52,8 +52,8 @@ class Blend:
         found = pairs.start, pairs.eps, pairs.ratio, splines
         count = _find_uses(found, basis.stencils.radii, numbers, in_radii)
         (self.uses, self.owner, self.splines), self.in_radii = numbers[:, :count], in_radii[:count]
-        self.queries = queries.take(pairs.rows, axis=0).take(self.owner, axis=0)
-        self.places = basis.places(self.splines, self.queries)
+        self.queries = queries.take(pairs.rows, axis=0)
+        self.places = basis.places(self.splines, self.queries, self.owner)
         self.outwardness = basis.outwardness(self.splines, self.places)
 
         # The weights are lowered to reach zero at the cut, so that the result stays continuous.
@@ -65,15 +65,10 @@ class Blend:
     def value(self, values: Array, coefficients: Array) -> Array:
         """`a local` of the formula above, as (query, column)."""
         out = self.local_share[:, None] * values[self.pairs.nearest]
-        _add_up(self.owner, self.shares, self.differences(values, coefficients), out)
-        return out
-
-    def differences(self, values: Array, coefficients: Array) -> Array:
-        """The spline's value in each use (use, column), less that of the query's nearest site."""
-        centres = self.basis.stencils.members.take(self.splines * self.basis.stencils.size)
-        at_nearest = values.take(self.pairs.nearest, axis=0).take(self.owner, axis=0)
         rises = self.basis.values(self.splines, self.places, coefficients)
-        return values.take(centres, axis=0) - at_nearest + rises
+        uses = self.owner, self.splines, self.shares
+        _add_up(uses, rises, self.basis.centres, self.pairs.nearest, read_only(values), out)
+        return out
 
 
 @inlined
@@ -124,7 +119,18 @@ def _share_out(
 
 
 @kernel
-def _add_up(owner: Array, shares: Array, terms: Array, out: Array) -> None:
+def _add_up(
+    uses: tuple[Array, Array, Array],
+    rises: Array,
+    centres: Array,
+    nearest: Array,
+    values: Array,
+    out: Array,
+) -> None:
+    """Sums run over differences from the nearest site's value, which keeps a constant exact."""
+    owner, splines, shares = uses
     for use in range(len(owner)):
+        query, centre = np.uint64(owner[use]), np.uint64(centres[np.uint64(splines[use])])
         for column in range(out.shape[1]):
-            out[np.uint64(owner[use]), column] += shares[use] * terms[use, column]
+            difference = values[centre, column] - values[np.uint64(nearest[query]), column]
+            out[query, column] += shares[use] * (difference + rises[use, column])

@@ -32,14 +32,15 @@ def blend_gradient(
 ) -> BlendGradient:
     """Given the gradient of each pair's squared distance."""
     pairs, basis, w = blend.pairs, blend.basis, blend.w[blend.uses]
-    gradients = basis.gradients(blend.splines, blend.places, blend.queries)
+    gradients = basis.gradients(blend.splines, blend.places, blend.queries[blend.owner])
     fade, grad_fade = _fade(blend, grad_d2[blend.uses], gradients.outwardness)
     grad_w = np.exp(-pairs.ratio)[:, None] * log_weight_gradients(pairs, grad_d2)
     wf, grad_wf = w * fade, grad_w[blend.uses] * fade[:, None] + w[:, None] * grad_fade
     sum_w, sum_wf = pairs.sum(blend.w), _sum(blend, wf)
     per_sum_wf = 1 / np.maximum(sum_wf, LEAST_WEIGHT)
 
-    differences = blend.differences(values, coefficients)
+    differences = values[basis.centres[blend.splines]] - values[pairs.nearest[blend.owner]]
+    differences += basis.values(blend.splines, blend.places, coefficients)
     local = _sum(blend, wf[:, None] * differences) * per_sum_wf[:, None]
     grad_splines = coefficients[blend.splines] @ gradients.functions.swapaxes(1, 2)
     terms = (differences - local[blend.owner])[:, :, None] * grad_wf[:, None]

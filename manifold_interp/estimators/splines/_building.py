@@ -16,6 +16,9 @@ SPARE_NODES = 2
 # Below the first of these, a stencil lies along a track or a row of a grid, and is widened with
 # coarser sites until it has the second. Both are for two dimensions, and shrink with more.
 _THIN, _WIDE = 0.14, 0.3
+# On a surface, the same goes for nodes that lie on one circle, as those around a pole do. These are
+# the two limits of their `fullness`, and a width that no such stencil has.
+_HOLLOW, _FULL, _NEVER_HOLLOW = 0.02, 0.15, 0.37
 _WIDENINGS = 7  # Each triples the radius. The last row of a tenth-degree grid needs them all.
 _OWN_SHARE = 4  # One in so many nodes of a widened stencil is still among the very closest.
 
@@ -43,12 +46,21 @@ def _without(closest: Closest, skip: Array | None) -> Closest:
     return Closest(*(np.where(is_after, rows[:, 1:], rows[:, :-1]) for rows in closest))
 
 
+def _is_wide(basis: CoordinateBasis, width: float, fullness: float) -> Array:
+    widths = basis.widths
+    is_wide = widths >= width * 2 / basis.space.dim
+    if basis.space.dim == 2:
+        doubtful = np.flatnonzero(is_wide & (widths < _NEVER_HOLLOW))
+        is_wide[doubtful] = basis.fullness(doubtful) >= fullness
+    return is_wide
+
+
 def _widen(
     basis: CoordinateBasis, stencils: Stencils, level: Level, skip: Array | None, workers: int
 ) -> None:
     """Replace the thin splines of a basis, wherever coarser sites give them some width."""
     space, points, own = basis.space, basis.points, stencils.size // _OWN_SHARE
-    thin = np.flatnonzero(basis.widths < _THIN * 2 / space.dim)
+    thin = np.flatnonzero(~_is_wide(basis, _THIN, _HOLLOW))
     coarse: Level | None = level
     for _ in range(_WIDENINGS):
         if not len(thin) or coarse is None or len(coarse.table.points) <= stencils.size:
@@ -69,6 +81,6 @@ def _widen(
             members[members == skip[thin, None]] = -1
         widened = Stencils(members, np.maximum(far.radii, stencils.radii[thin]), far.orders)
         trial = CoordinateBasis.on(space, points, widened, basis.order, bridges=False)
-        is_wide = trial.widths >= _WIDE * 2 / space.dim
+        is_wide = _is_wide(trial, _WIDE, _FULL)
         basis.take_over(thin[is_wide], trial, is_wide)
         thin = thin[~is_wide]

@@ -77,23 +77,41 @@ class CoordinateBasis(Basis):
         """The standard deviation of each spline's nodes, in radii, across its narrowest way."""
         return length(self.shapes.axes[:, 0])
 
+    def fullness(self, splines: Array) -> Array:
+        """How far the nodes are from lying on one conic, such as a circle or two rows.
+
+        It is the least RMS value at the nodes of any quadratic with coefficients of length 1, in
+        standard deviations. An even disc has 0.5.
+        """
+        shapes, present = self.shapes, self.stencils.members[splines] >= 0
+        offsets = shapes.nodes[splines] - shapes.middles[splines, :, None]
+        z = shapes.whitening[splines, -self.space.dim :] @ offsets
+        i, j = np.triu_indices(self.space.dim)
+        terms = np.concatenate([np.ones_like(z[:, :1]), z, z[:, i] * z[:, j]], axis=1)
+        shares = present / present.sum(axis=1, keepdims=True)
+        least = np.linalg.eigvalsh((terms * shares[:, None]) @ terms.swapaxes(1, 2))[:, 0]
+        return np.sqrt(np.maximum(least, 0))
+
     def take_over(self, splines: Array, other: Self, chosen: Array) -> None:
         """Overwrite some splines with the chosen ones of another basis."""
         for own, theirs in zip((*self.stencils, *self.shapes), (*other.stencils, *other.shapes)):
             own[splines] = theirs[chosen]
 
     @property
-    def terms(self) -> int:  # type: ignore[override]
-        return 1 + len(self._monomials)
+    def degrees(self) -> Array:
+        return _polyharmonic.degrees(self.shapes.nodes.shape[1], self.order)
 
     def joined(self, others: Sequence[Self]) -> Self:
         parts = self, *others
         stencils = concatenated([part.stencils for part in parts])
         return replace(self, stencils=stencils, shapes=concatenated([p.shapes for p in parts]))
 
-    def places(self, splines: Array, queries: Array) -> Array:
-        coordinates = self.space.local_coordinates(self._centres(splines), queries)
-        return coordinates / self.shapes.units.take(splines)[:, None]
+    def places(self, splines: Array, queries: Array, rows: Array) -> Array:
+        centres = self.centres.take(splines)
+        places = self.space.paired_coordinates(self.points, centres, queries, rows)
+        places = np.require(places, requirements=["C", "W", "O"])
+        _divide_rows(places, self.shapes.units, splines)
+        return places
 
     def functions(self, splines: Array, places: Array) -> Array:
         return _polyharmonic.functions(*self._layout, splines, places)
@@ -102,7 +120,7 @@ class CoordinateBasis(Basis):
         return _polyharmonic.values(*self._layout, splines, places, coefficients)
 
     def gradients(self, splines: Array, places: Array, queries: Array) -> Gradients:
-        jacobian = self.space.local_gradients(self._centres(splines), queries)
+        jacobian = self.space.local_gradients(self.points[self.centres[splines]], queries)
         jacobian = jacobian / self.shapes.units[splines, None, None]
         functions = jacobian @ _polyharmonic.gradients(*self._layout, splines, places)
         if self.order <= 1:
@@ -117,7 +135,9 @@ class CoordinateBasis(Basis):
 
     def in_use(self, splines: Array) -> Array:
         terms = _term_counts(self.shapes)[self.stencils.orders[splines], None]
-        return np.hstack([self.stencils.members[splines] >= 0, np.arange(self.terms) < terms])
+        return np.hstack(
+            [self.stencils.members[splines] >= 0, np.arange(len(self.degrees)) < terms]
+        )
 
     def numbers_per_place(self, columns: int) -> int:
         return columns
@@ -149,9 +169,6 @@ class CoordinateBasis(Basis):
     def _layout(self) -> tuple[Array, Array, Array]:
         return self.shapes.nodes, self.stencils.orders, self._monomials
 
-    def _centres(self, splines: Array) -> Array:
-        return self.points.take(self.stencils.members.take(splines * self.stencils.size), axis=0)
-
     def _deviations(self, splines: Array, places: Array) -> Array:
         offsets = places - self.shapes.middles.take(splines, axis=0)
         return np.einsum("pij,pj->pi", self.shapes.whitening.take(splines, axis=0), offsets)
@@ -160,10 +177,9 @@ class CoordinateBasis(Basis):
 def _laid_out(space: CheckedManifold, points: Array, stencils: Stencils) -> Shapes:
     """The nodes' coordinates, as yet without their ellipsoids."""
     count, size = stencils.members.shape
-    nodes = stencils.nodes(points, slice(None))
-    centres = np.repeat(nodes[:, 0], size, axis=0)
-    coordinates = space.local_coordinates(centres, nodes.reshape(centres.shape))
-    coordinates = coordinates.reshape(count, size, -1)
+    centres, members = np.repeat(stencils.centres, size), stencils.members.ravel()
+    nodes = np.where(members >= 0, members, centres)
+    coordinates = space.paired_coordinates(points, centres, points, nodes).reshape(count, size, -1)
     units = length(coordinates).max(axis=1)
     units[units == 0] = 1
     scaled = np.ascontiguousarray((coordinates / units[:, None, None]).swapaxes(1, 2))
@@ -251,6 +267,15 @@ def _drop_crowded(nodes: Array, members: Array, least: float) -> None:
                     for j in range(max(first, i + 1), first + WIDTH):
                         if lane(gap2, j - first) < least * least:
                             members[spline, j] = -1
+
+
+@kernel
+def _divide_rows(places: Array, units: Array, splines: Array) -> None:
+    """NumPy is slow along so short an axis."""
+    for use in range(len(splines)):
+        per_unit = 1 / units[np.uint64(splines[use])]
+        for axis in range(places.shape[1]):
+            places[use, axis] *= per_unit
 
 
 @kernel

@@ -20,13 +20,12 @@ class DistanceBasis(Basis):
     space: CheckedManifold
     points: Array
     stencils: Stencils
-    terms: int = 1
 
     def joined(self, others: Sequence[Self]) -> Self:
         return replace(self, stencils=concatenated([part.stencils for part in (self, *others)]))
 
-    def places(self, splines: Array, queries: Array) -> Array:
-        return queries
+    def places(self, splines: Array, queries: Array, rows: Array) -> Array:
+        return queries.take(rows, axis=0)
 
     def functions(self, splines: Array, places: Array) -> Array:
         out = np.zeros((len(splines), self.width))

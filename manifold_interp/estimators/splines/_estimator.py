@@ -21,6 +21,7 @@ from ._blend_gradient import blend_gradient
 from ._levels import Level
 from ._orders import check_order, stencil_size
 from ._own_splines import OwnSplines
+from ._smooth_columns import ByColumn, smooth_columns
 from ._weights import blend_weights
 
 _OWN_SPLINES_AT_ONCE = 50_000  # queries. Each holds its neighbourhood until all are done.
@@ -196,10 +197,14 @@ class SplineFit(Fit):
             level, order = self._level, self._options.order
             has_more = len(level.table.points) > stencil_size(self.table.space.dim, order)
             coarser = level.coarser(workers) if order > 1 and has_more else None
-            fit = (
-                self._order_0
-                if coarser is None
-                else SplineFit(self._options, coarser, self._order_0)
-            )
-            self._built_fallback = fit
+            self._built_fallback = self._order_0 if coarser is None else self._on(coarser, workers)
         return self._built_fallback
+
+    def _on(self, level: Level, workers: int) -> Fit:
+        """A coarse level's fit, or for rough columns the fallback of that."""
+        fit = SplineFit(self._options, level, self._order_0)
+        is_smooth = smooth_columns(level, self._options.order, self._options.smoothing, workers)
+        if is_smooth.all():
+            return fit
+        rough = fit._fallback(workers)
+        return ByColumn(is_smooth, fit, rough) if is_smooth.any() else rough

@@ -28,14 +28,16 @@ class OwnSplines:
         nearest: Each query's nearest site.
     """
 
-    def __init__(self, level: Level, queries: Queries, highest_order: int) -> None:
+    def __init__(
+        self, level: Level, queries: Queries, highest_order: int, reach: float = REACH
+    ) -> None:
         self._level, self._queries = level, queries
         self._pieces: list[Pairs] = []
 
         def keep(batch: Batch) -> None:
             self._pieces.extend(batch.pairs().split(_PAIRS_PER_PIECE))
 
-        self.nearest = visit_neighbours(level.table.search, queries, keep, REACH)
+        self.nearest = visit_neighbours(level.table.search, queries, keep, reach)
         needed = [np.empty(0, int), *(pairs.index for pairs in self._pieces)]
         self._centres = np.unique(np.concatenate(needed))
         size = stencil_size(level.table.space.dim, highest_order) + SPARE_NODES

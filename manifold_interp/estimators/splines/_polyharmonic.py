@@ -15,16 +15,19 @@ from functools import cache
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, aligned_empty
 from ..._core.jit import inlined, kernel
 from ..._core.lane_math import log
-from ..._core.lanes import WIDTH, Lanes, at, lane, load, maximum, splat, sqrt, store
+from ..._core.lanes import WIDTH, Lanes, at, lane_sum, load, maximum, put, splat, sqrt, store
 
 POWERS = (0, 1, 2, 5, 7)
 """Of r in the radial term, for each order."""
 DEGREES = (0, 0, 1, 2, 3)
 """Of the polynomial, for each order."""
 _LEAST_R = 1e-100  # Stands in for r = 0, where a logarithm or a quotient is multiplied by 0 anyway.
+_PLACES_AT_ONCE = (
+    16  # Short loops over several places overlap their steps better than one long one.
+)
 
 
 @cache
@@ -33,6 +36,15 @@ def monomials(dim: int, order: int) -> Array:
     degrees = range(DEGREES[order] + 1)
     terms = [t for d in degrees for t in itertools.combinations_with_replacement(range(dim), d)]
     return np.array([(terms.index(t[:-1]), t[-1]) for t in terms[1:]], int).reshape(-1, 2)
+
+
+@cache
+def degrees(dim: int, order: int) -> Array:
+    """Of each term, the constant included."""
+    found = [0]
+    for earlier, _ in monomials(dim, order):
+        found.append(found[earlier] + 1)
+    return np.array(found)
 
 
 def functions(nodes: Array, orders: Array, terms: Array, splines: Array, places: Array) -> Array:
@@ -53,8 +65,9 @@ def values(
     nodes: Array, orders: Array, terms: Array, splines: Array, places: Array, coefficients: Array
 ) -> Array:
     """The splines at the places, from coefficients (spline, column, basis function)."""
-    out, row = np.empty((len(splines), coefficients.shape[1])), np.empty(coefficients.shape[2])
-    _combine(nodes, orders, terms, splines, np.ascontiguousarray(places), coefficients, row, out)
+    out = np.empty((len(splines), coefficients.shape[1]))
+    rows = aligned_empty((_PLACES_AT_ONCE, (coefficients.shape[2] // WIDTH + 1) * WIDTH))
+    _combine(nodes, orders, terms, splines, np.ascontiguousarray(places), coefficients, rows, out)
     return out
 
 
@@ -86,17 +99,19 @@ def _radial(r2: Lanes, order: int) -> Lanes:
 
 
 @inlined
-def _row(nodes: Array, order: int, terms: Array, place: Array, row: Array) -> None:
-    dim, count = nodes.shape
+def _row(nodes: Array, spline: int, order: int, terms: Array, place: Array, row: Array) -> None:
+    """Every function of one spline at one place."""
+    dim, count = nodes.shape[1:]
     for first in range(0, count, WIDTH):
         r2 = splat(0.0)
         for axis in range(dim):
-            step = load(nodes, axis * count + first) - at(place, axis)
+            step = load(nodes, (spline * dim + axis) * count + first) - at(place, axis)
             r2 += step * step
         store(row, first, _radial(r2, order))
-    row[count] = 1.0
+    put(row, count, 1.0)
     for term in range(len(terms)):
-        row[count + 1 + term] = at(row, count + terms[term, 0]) * at(place, terms[term, 1])
+        earlier, axis = at(terms, 2 * term), at(terms, 2 * term + 1)
+        put(row, count + 1 + term, at(row, count + earlier) * at(place, axis))
 
 
 @kernel
@@ -104,7 +119,7 @@ def _fill(
     nodes: Array, orders: Array, terms: Array, splines: Array, places: Array, out: Array
 ) -> None:
     for j in range(len(splines)):
-        _row(nodes[splines[j]], orders[splines[j]], terms, places[j], out[j])
+        _row(nodes, splines[j], orders[splines[j]], terms, places[j], out[j])
 
 
 @kernel
@@ -116,7 +131,7 @@ def _fill_at_nodes(
         for node in range(own.shape[1]):
             for axis in range(len(place)):
                 place[axis] = own[axis, node]
-            _row(own, orders[splines[j]], terms, place, out[j, node])
+            _row(nodes, splines[j], orders[splines[j]], terms, place, out[j, node])
 
 
 @kernel
@@ -127,19 +142,22 @@ def _combine(
     splines: Array,
     places: Array,
     coefficients: Array,
-    row: Array,
+    rows: Array,
     out: Array,
 ) -> None:
-    count = nodes.shape[2]
-    for j in range(len(splines)):
-        _row(nodes[splines[j]], orders[splines[j]], terms, places[j], row)
-        for column in range(out.shape[1]):
-            own, lanes = coefficients[splines[j], column], splat(0.0)
-            for first in range(0, count, WIDTH):
-                lanes += load(row, first) * load(own, first)
-            total = 0.0
-            for k in range(WIDTH):
-                total += lane(lanes, k)
-            for term in range(count, len(row)):
-                total += at(row, term) * at(own, term)
-            out[j, column] = total
+    count, (columns, width) = nodes.shape[2], coefficients.shape[1:]
+    for start in range(0, len(splines), len(rows)):
+        some = range(np.uint64(min(len(rows), len(splines) - start)))
+        own_places, own_splines = places[start:], splines[start:]
+        for j in some:
+            spline = own_splines[j]
+            _row(nodes, spline, at(orders, spline), terms, own_places[j], rows[j])
+        for column in range(columns):
+            for j in some:
+                row, own, lanes = rows[j], (own_splines[j] * columns + column) * width, splat(0.0)
+                for first in range(0, count, WIDTH):
+                    lanes += load(row, first) * load(coefficients, own + first)
+                total = lane_sum(lanes)
+                for term in range(count, width):
+                    total += at(row, term) * at(coefficients, own + term)
+                put(out, (start + np.int64(j)) * columns + column, total)

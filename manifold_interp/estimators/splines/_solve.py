@@ -11,7 +11,9 @@ from ._polyharmonic import POWERS
 from ._stencils import Basis
 
 _OVERSHOOT = 1.0  # of the range of a stencil's values: how far beyond it a spline may go
-_RIDGE = 1e-11  # Settles the polynomial's terms that the nodes leave undetermined.
+# A ridge settles the polynomial's terms that the nodes leave undetermined. It is weaker for each
+# lower degree, so that on a ring a slope is not taken for a cubic.
+_RIDGE, _PER_DEGREE = 1e-11, 1e-4
 
 
 class Fitted(NamedTuple):
@@ -44,16 +46,26 @@ def fit_splines(basis: Basis, splines: Array, smoothing: float, values: Array) -
 
 def solve(basis: Basis, splines: Array, smoothing: float, data: Array) -> Array:
     """Coefficients (spline, column, function) for data (spline, node, column)."""
-    size, orders = basis.stencils.size, basis.stencils.orders[splines]
+    orders = basis.stencils.orders[splines]
+    if not basis.stencils.orders[:1].any():
+        return _weighted_means(basis, splines, smoothing, data)
     # Smoothing is relative to the radial term between neighbours, so that it has no unit.
     between_neighbours = basis.stencils.spacing(basis.space.dim) ** np.take(POWERS, orders)
-    noise = np.repeat(smoothing * between_neighbours[:, None], size, axis=1)
-    # Order 0 is a weighted mean, in which each neighbour counts smoothing / (1 + smoothing).
-    noise[orders == 0, 1:] += 1
+    noise = smoothing * between_neighbours
     out = np.empty((len(splines), data.shape[2], basis.width))
     # A row has room for the last vector to start at its last number.
     system = aligned_empty((basis.width, ((basis.width + data.shape[2]) // WIDTH + 2) * WIDTH))
-    _solve_each(basis.at_nodes(splines), basis.in_use(splines), noise, data, system, out)
+    ridges = _RIDGE * _PER_DEGREE ** (basis.degrees.max() - basis.degrees)
+    _solve_each(basis.at_nodes(splines), basis.in_use(splines), noise, ridges, data, system, out)
+    return out
+
+
+def _weighted_means(basis: Basis, splines: Array, smoothing: float, data: Array) -> Array:
+    """Order 0: the centre counts 1, and each neighbour smoothing / (1 + smoothing)."""
+    weights = (basis.stencils.members[splines] >= 0) * (smoothing / (1 + smoothing))
+    weights[:, 0] = 1
+    out = np.zeros((len(splines), data.shape[2], basis.width))
+    out[:, :, -1] = np.einsum("sn,snc->sc", weights / weights.sum(axis=1, keepdims=True), data)
     return out
 
 
@@ -62,7 +74,9 @@ def _share_allowed(reached: Array, allowed: Array) -> Array:
 
 
 @inlined
-def _set_up(system: Array, table: Array, in_use: Array, noise: Array, data: Array) -> None:
+def _set_up(
+    system: Array, table: Array, in_use: Array, noise: float, ridges: Array, data: Array
+) -> None:
     """The matrix [[K + noise, P], [P', 0]] of radial terms K and polynomials P, and the data."""
     size, width = table.shape
     stride = system.shape[1]
@@ -74,11 +88,11 @@ def _set_up(system: Array, table: Array, in_use: Array, noise: Array, data: Arra
         for j in range(size, width):
             put(system, i * stride + j, at(table, i * width + j))
             put(system, j * stride + i, at(table, i * width + j))
-        system[i, i] += noise[i]
+        system[i, i] += noise
         for column in range(data.shape[1]):
             put(system, i * stride + width + column, at(data, i * data.shape[1] + column))
     for j in range(size + 1, width):
-        system[j, j] = -_RIDGE
+        system[j, j] = -ridges[j - size]
     for j in range(width):
         if not in_use[j]:  # It gets the equation "coefficient = 0".
             system[j, :], system[:, j], system[j, j] = 0, 0, 1
@@ -96,17 +110,19 @@ def _eliminate(system: Array, used: int) -> None:
         best, largest = k, 0.0
         for i in range(k, width):
             size = abs(at(system, i * stride + k))
-            best, largest = (i, size) if size > largest else (best, largest)
+            best += (i - best) * (size > largest)  # A branch here would be wrong half of the time.
+            largest = max(largest, size)
         first, top = k // WIDTH * WIDTH, k * stride
         for j in range(first, used, WIDTH):
             upper, lower = load(system, top + j), load(system, best * stride + j)
             store(system, best * stride + j, upper)
             store(system, top + j, lower)
         per_pivot = 1 / at(system, top + k) if largest > 0 else 0.0
-        for row in range(top + stride, width * stride, stride):
-            factor = at(system, row + k) * per_pivot
-            for j in range(first, used, WIDTH):
-                store(system, row + j, load(system, row + j) - load(system, top + j) * factor)
+        # The vector that holds column k comes last, since the others need that column as it is.
+        for j in range((used - 1) // WIDTH * WIDTH, first - 1, -WIDTH):
+            scaled = load(system, top + j) * per_pivot
+            for row in range(top + stride, width * stride, stride):
+                store(system, row + j, load(system, row + j) - scaled * at(system, row + k))
         put(system, top + k, per_pivot)
 
 
@@ -116,19 +132,27 @@ def _substitute(system: Array, columns: int) -> None:
     width, stride = system.shape
     for column in range(width, width + columns, WIDTH):
         for k in range(width - 1, -1, -1):
-            rest = load(system, k * stride + column)
-            for j in range(width - 1, k, -1):
-                rest -= load(system, j * stride + column) * at(system, k * stride + j)
-            store(system, k * stride + column, rest * at(system, k * stride + k))
+            solved = load(system, k * stride + column) * at(system, k * stride + k)
+            store(system, k * stride + column, solved)
+            for row in range((k - 1) * stride, -1, -stride):
+                store(
+                    system, row + column, load(system, row + column) - solved * at(system, row + k)
+                )
 
 
 @kernel
 def _solve_each(
-    tables: Array, in_use: Array, noise: Array, data: Array, system: Array, out: Array
+    tables: Array,
+    in_use: Array,
+    noise: Array,
+    ridges: Array,
+    data: Array,
+    system: Array,
+    out: Array,
 ) -> None:
     columns, width = out.shape[1:]
     for spline in range(len(out)):
-        _set_up(system, tables[spline], in_use[spline], noise[spline], data[spline])
+        _set_up(system, tables[spline], in_use[spline], noise[spline], ridges, data[spline])
         _eliminate(system, width + columns)
         _substitute(system, columns)
         for column in range(columns):

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -81,8 +82,16 @@ class Basis(ABC):
     space: CheckedManifold
     points: Array
     stencils: Stencils
-    terms: int
-    """How many terms the polynomial has."""
+
+    @property
+    def degrees(self) -> Array:
+        """Of each term of the polynomial."""
+        return np.zeros(1, int)
+
+    @cached_property
+    def centres(self) -> Array:
+        """Those of the stencils, side by side in memory."""
+        return self.stencils.centres.copy()
 
     @property
     def trusted(self) -> tuple[float, float]:
@@ -92,15 +101,15 @@ class Basis(ABC):
     @property
     def width(self) -> int:
         """How many functions a spline has."""
-        return self.stencils.size + self.terms
+        return self.stencils.size + len(self.degrees)
 
     @abstractmethod
     def joined(self, others: Sequence[Self]) -> Self:
         """These splines followed by those of the others."""
 
     @abstractmethod
-    def places(self, splines: Array, queries: Array) -> Array:
-        """Queries in the form that the methods below take."""
+    def places(self, splines: Array, queries: Array, rows: Array) -> Array:
+        """`queries[rows]` in the form that the methods below take."""
 
     @abstractmethod
     def functions(self, splines: Array, places: Array) -> Array:

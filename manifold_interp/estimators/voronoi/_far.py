@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from ..._core.arrays import read_only
+from ..._core.arrays import Array, read_only
+from ..._core.jit import kernel
+from ..._core.lane_math import LOG2_E, exp2
+from ..._core.lanes import WIDTH, at, lane, load, splat, where
 from ...search import Batch, FarField, Tiles
 from .._base import Answer, Queries, Table, visit_neighbours
 from . import _compiled_formula
 
 _MEDIAN_SITES = 1000
+_LEAST_EXPONENT = -500.0  # Of 2: a smaller weight is nothing, and only slows the sum.
 
 
 class FarSums:
@@ -28,7 +32,10 @@ class FarSums:
 
         def average(tiles: Batch) -> None:
             assert isinstance(tiles, Tiles)
-            _compiled_formula.average_into(sums, tiles, self._sums)
+            if self._sums.shape[1] == 2:
+                _two_sums(tiles.found, tiles.lane_rows, self._sums, sums)
+            else:
+                _compiled_formula.average_into(sums, tiles, self._sums)
 
         nearest = visit_neighbours(self._far_field, queries, average)
         # Proxies have weights of either sign, so their error could lead just out of the range.
@@ -45,3 +52,20 @@ class FarSums:
             out[tiles.rows] = (slopes[:, 1:] - means * slopes[:, :1]) / counts
 
         return Answer(out, visit_neighbours(self._far_field, queries, differentiate))
+
+
+@kernel
+def _two_sums(
+    found: tuple[Array, Array, Array, Array, Array], rows: Array, sums: Array, out: Array
+) -> None:
+    """The weighted sums of the counts and of one column: the usual case, in one pass."""
+    start, index, squared, _, eps2 = found
+    for first in range(0, len(rows), WIDTH):
+        rate, count, total = -LOG2_E / load(eps2, first), splat(0.0), splat(0.0)
+        for j in range(start[first // WIDTH], start[first // WIDTH + 1]):
+            exponent = load(squared, j * WIDTH) * rate
+            w = where(exponent > _LEAST_EXPONENT, exp2(exponent), 0.0)
+            count += w * at(sums, 2 * at(index, j))
+            total += w * at(sums, 2 * at(index, j) + 1)
+        for k in range(min(WIDTH, len(rows) - first)):
+            out[rows[first + k], 0], out[rows[first + k], 1] = lane(count, k), lane(total, k)

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.arrays import Array
-from .._base import Answer, Fit, Queries, Table, Weights
-from ..voronoi import Voronoi
+from .._core.arrays import Array
+from ._base import Answer, Fit, Queries, Table, Weights
+from .voronoi import Voronoi
 
 _FEWEST_SITES = 12
 _TRIMMED = 0.01  # The usual range leaves out this share at each end, and at least one value.
