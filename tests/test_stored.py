@@ -63,6 +63,16 @@ def test_the_regressor(file):
     assert regressor.fit(then["queries"], then["values"]).order_ == 2
 
 
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+@each("kriging-regressor.pickle")
+def test_the_kriging_regressor(file):
+    pytest.importorskip("sklearn")
+    regressor, then = opened(file)
+    found = regressor.predict(then["queries"], return_std=True)
+    assert_allclose(found, (then["values"], then["std"]), atol=1e-7)
+    assert regressor.parameters_.noise == 0.1
+
+
 @each("sinogram-*.pickle")
 def test_sinograms(file):
     s, then = opened(file)

@@ -67,6 +67,21 @@ def interpolators():
     )
 
 
+def since_version_1():
+    from geomstats.geometry.hypersphere import Hypersphere
+
+    rng, sphere = np.random.default_rng(1), mi.Sphere()
+    with_time = mi.Product(sphere, mi.Euclidean(1), scales=[1, 2])
+    spaces = {"sphere": sphere, "product": with_time, "geomstats": mi.Geomstats(Hypersphere(2))}
+    for name, space in spaces.items():
+        points = space.sample(150, rng)
+        values = np.sin(3 * points[:, 0]) + points[:, -1] + rng.normal(0, 0.1, 150)
+        yield f"kriging-{name}", mi.KrigingInterpolator(space, points, values)
+    points, values = with_time.sample(60, rng), rng.random(60)
+    yield "product", mi.VoronoiInterpolator(with_time, points, values, order=2, bounds=(0, 1))
+    yield "kriging-exact", mi.KrigingInterpolator(with_time, points, values, noise=0, bounds=(0, 1))
+
+
 def views():
     y, x = np.mgrid[-12:12, -12:12] + 0.5
     disc = np.hypot(x - 3, y) < 6
@@ -74,7 +89,7 @@ def views():
 
 
 def write(folder):
-    from manifold_interp.sklearn import VoronoiRegressor
+    from manifold_interp.sklearn import KrigingRegressor, VoronoiRegressor
 
     numbers = {}
 
@@ -82,13 +97,17 @@ def write(folder):
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
         numbers.update({f"{name}/{key}": value for key, value in results.items()})
 
-    for name, f in interpolators():
+    for name, f in *interpolators(), *since_version_1():
         queries = f.manifold.sample(12, 1)
         keep(f"interpolator-{name}", f, queries=queries, values=f(queries), cell=f.cell(queries))
 
     X, queries = mi.Sphere().sample(50, 0), mi.Sphere().sample(12, 1)
     regressor = VoronoiRegressor(mi.Sphere(), order=2, smoothing=0.1).fit(X, X[:, 0] ** 2)
     keep("regressor", regressor, queries=queries, values=regressor.predict(queries))
+
+    regressor = KrigingRegressor(mi.Sphere(), noise=0.1).fit(X, X[:, 0] ** 2)
+    values, std = regressor.predict(queries, return_std=True)
+    keep("kriging-regressor", regressor, queries=queries, values=values, std=std)
 
     s = views()
     stack = ct.Sinogram(np.stack([s.data, 2 * s.data], axis=1), degrees=s.degrees)
