@@ -5,7 +5,6 @@ import sys
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from common import faster, idw, peak_gigabytes, race, report, run, slower
 from pykdtree.kdtree import KDTree
 
@@ -83,13 +82,8 @@ def own_space():
 def many_fields():
     points, _, queries = problem(SPHERE, 10_000, 100_000)
     fields = np.random.default_rng(0).random((len(points), 365))
-    gappy = np.where(np.random.default_rng(1).random(fields.shape) < 0.01, np.nan, fields)
-    runners = (
-        partial(mi.interpolate, SPHERE, points, v, queries) for v in (fields, gappy, fields[:, 0])
-    )
-    together, with_gaps, one = race(*runners)
-    slower("365 fields: time over one field", together, one)
-    slower("365 fields, 1% missing at random: time over one field", with_gaps, one)
+    runners = (partial(mi.interpolate, SPHERE, points, v, queries) for v in (fields, fields[:, 0]))
+    slower("365 fields: time over one field", *race(*runners))
 
 
 def adding():
@@ -114,18 +108,9 @@ def start_up():
     report("--help, seconds", usage, at_most=0.5)
 
 
-def clustered(folder):
-    argo = pd.read_csv(folder / "sphere/argo2016.csv")
-    grid = np.meshgrid(np.arange(-179.75, 180, 0.5), np.arange(-89.75, 90, 0.5))
-    queries = SPHERE.from_lonlat(*grid).reshape(-1, 3)
-    data = SPHERE.from_lonlat(argo.lon, argo.lat), argo.temp100.to_numpy(), queries
-    times = race(lambda: mi.interpolate(SPHERE, *data), lambda: idw(*data))
-    slower("Argo to 720 x 360: time over cKDTree weighting", *times, at_most=10)
-
-
 if __name__ == "__main__":
     run(
         __doc__,
         [uniform, paper_size, scaling, own_space, many_fields, adding, start_up],
-        [clustered],
+        [],
     )

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ import manifold_interp as mi
 
 SPHERE = mi.Sphere()
 AUTO = {"order": "auto", "smoothing": "auto"}
+warnings.filterwarnings("ignore", ".*not unique")  # Random angles have a few ties.
 
 
 def field(points):

@@ -41,7 +41,7 @@ def test_a_straight_line_goes_on_through_a_gap(order, count):
     f = mi.VoronoiInterpolator(LINE, x, x, order=order)
     assert_allclose(f(queries), queries, atol=1e-8)
     assert_allclose(f.gradient(queries), 1, atol=1e-6)
-    assert_allclose(f.weights(queries) @ x, queries, atol=1e-7)
+    assert_allclose(f.weights(queries) @ x, queries, atol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -91,6 +91,7 @@ def test_gradients(space, far_queries):
     f = mi.VoronoiInterpolator(space, points, values)
     full = mi.VoronoiInterpolator(space, points, values, tol=0)
     step = 1e-6 * space.log(queries, space.sample(len(queries), 1))
+    step = (step.T * f.bandwidth(queries) / f.bandwidth(queries).max()).T
     rise = (full(space.exp(queries, step)) - full(space.exp(queries, -step))) / 2
     assert_allclose(inner(space, f.gradient(queries), step[:, None]), rise, rtol=1e-3, atol=1e-11)
     assert far_queries[0] > 5

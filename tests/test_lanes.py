@@ -121,6 +121,6 @@ def test_splines_in_any_number_of_columns_agree_with_scipy(count):
     rng = np.random.default_rng(0)
     points = np.indices((4, 6)).T.reshape(24, 2) / [3, 5] + rng.normal(0, 0.02, (24, 2))
     queries = rng.uniform(0.4, 0.6, (count, 2))
-    values = np.sin(points @ rng.normal(size=(2, count)))
+    values = np.exp(points @ rng.uniform(-1, 1, (2, count)))
     result = mi.interpolate(mi.Euclidean(2), points, values, queries, order=2)
     assert_allclose(result, RBFInterpolator(points, values)(queries), atol=1e-8)

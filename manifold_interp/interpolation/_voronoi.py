@@ -43,7 +43,8 @@ class VoronoiInterpolator(Interpolator):
             their values; or "raise" to refuse them.
         nan_policy: "omit" fits each column without its missing values; "raise" refuses them.
         tol: Samples are dropped that weigh less than this, relative to the nearest one. The
-            result moves by less than 50 tol times the range of the values. 0 keeps every sample.
+            result moves by less than 50 tol times the range of the values; or 10,000 tol far
+            from thousands of samples, which are then summed in groups. 0 keeps every sample.
         workers: How many threads to use; -1 is every core.
 
     Examples:
