@@ -63,6 +63,7 @@ class Interpolator(ABC):
         *,
         bounds: Bounds | None,
         codomain: Manifold | None,
+        vectors: bool,
         max_distance: float | None,
         duplicates: Duplicates,
         nan_policy: NanPolicy,
@@ -71,10 +72,14 @@ class Interpolator(ABC):
         check_manifold(manifold, "manifold")
         if codomain is not None:
             check_manifold(codomain, "codomain")
+        if not isinstance(vectors, bool | np.bool_) or (vectors and codomain is not None):
+            raise ValueError(
+                f"vectors must be True or False, and False with a codomain; got {vectors!r:.60}"
+            )
         limit = _checked_limit(max_distance)
         thread_count(workers)
         self._set_policies(duplicates, nan_policy)
-        samples = Samples.read(manifold, points, values, codomain, self._rules)
+        samples = Samples.read(manifold, points, values, codomain, self._rules, vectors)
         ends = checked_bounds(bounds, samples)
         tables = partial(typical_tables, samples.table_for(estimator))
         estimator = estimator.tuned(tables, workers, limit)
@@ -108,7 +113,7 @@ class Interpolator(ABC):
             return self._lazily("__call__", queries)
         fitted, asked = self._fitted, self._asked(queries)
         kind = fitted.samples.kind
-        columns = self._run(fitted.predict, fitted, asked, progress, kind.column_dtype)
+        columns = self._run(fitted.predict_at_points, fitted, asked, progress, kind.column_dtype)
         return kind.from_columns(columns, asked.usable.shape)
 
     def gradient(self, queries: ArrayLike, *, progress: bool = False) -> Array:
@@ -257,7 +262,9 @@ class Interpolator(ABC):
         fitted = self._fitted
         kind, rows = fitted.samples.kind, fitted.samples.rows
         queries = replace(fitted.queries(rows.points, skip=rows.sites), dtype=kind.column_dtype)
-        return kind.from_columns(values_of(fitted.predict(queries), queries), (len(queries),))
+        return kind.from_columns(
+            values_of(fitted.predict_at_points(queries), queries), (len(queries),)
+        )
 
     def add(self, points: ArrayLike, values: ArrayLike) -> None:
         """Add one sample or many to this interpolator. After an error it is unchanged.
@@ -306,7 +313,7 @@ class Interpolator(ABC):
         workers, max_distance = options.pop("workers"), options.pop("max_distance")
         bounds = options.pop("bounds", UNBOUNDED)  # Version 0 had none.
         space = CheckedManifold(state["manifold"], rows.points)
-        kind = restored_kind(state["layout"], rows.values, state["codomain"])
+        kind = restored_kind(state["layout"], rows.values, state["codomain"], space)
         samples = Samples.of_rows(space, kind, rows)
         self._fitted = Fitted(
             samples, self._restored_estimator(**options), workers, max_distance, bounds

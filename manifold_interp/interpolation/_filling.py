@@ -9,7 +9,7 @@ from .._core.arrays import Array
 from .._core.lazy import is_lazy, task_threads
 from ..manifolds import Manifold
 from ._methods import method_class
-from ._one_call import learned_options
+from ._one_call import learned_options, values_with_ends
 
 
 def fill_gaps(
@@ -71,10 +71,12 @@ def _filled(
         gaps, known = placed & missing[:, group[0]], placed & ~missing[:, group[0]]
         if not gaps.any() or not known.any():
             continue
-        samples = points[known], fields[np.ix_(known, group)]
-        f = method_class(method, options)(manifold, *samples, **options)
-        found = [f(points[gaps], progress=progress)]
-        if level is not None:
-            found += f.interval(points[gaps], level, progress=progress)
-        out[np.ix_(gaps, group)] = np.stack(found, axis=-1)
+        own = fields[np.ix_(known, group)]
+        if method == "nearest" and level is None and (own == np.rint(own)).all():
+            own = own.astype(
+                np.int64
+            )  # As labels, repeated classes vote instead of being averaged.
+        f = method_class(method, options)(manifold, points[known], own, **options)
+        found = values_with_ends(f, points[gaps], level, progress)
+        out[np.ix_(gaps, group)] = found.reshape(-1, len(group), out.shape[-1])
     return out.reshape(*values.shape, out.shape[-1])

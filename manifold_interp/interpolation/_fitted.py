@@ -48,6 +48,11 @@ class Fitted:
         self._clip(answer.values)
         return answer
 
+    def predict_at_points(self, queries: Queries) -> Answer:
+        """The same, in the form that the kind of value has at those points."""
+        answer = self.predict(queries)
+        return answer._replace(values=self.samples.kind.at_queries(answer.values, queries.points))
+
     def gradient(self, queries: Queries) -> Answer:
         """The gradients, which are zero where a bound holds the value."""
         answer = self._in_callers_units(self.fits.gradient, queries)
@@ -120,7 +125,7 @@ def checked_bounds(bounds: Bounds | None, samples: Samples) -> tuple[float, floa
     if len(given) != 2 or not all(isinstance(end, Real) for end in ends) or not ends[0] <= ends[1]:
         raise ValueError(f"bounds must be (low, high), each a number or None; got {bounds!r}")
     if samples.kind.not_linear or samples.kind.layout()["dtype"].kind == "c":
-        raise ValueError("bounds are for real numbers, not for complex ones or a codomain")
+        raise ValueError("bounds are for real numbers, not for complex ones, vectors or a codomain")
     low, high = map(float, ends)
     values = samples.rows.values
     if outside := np.count_nonzero((values < low) | (values > high)):

@@ -31,6 +31,8 @@ class KrigingInterpolator(Interpolator):
         bounds: (low, high), either of which may be None. Values and intervals stay inside.
         parameters: Another interpolator's `parameters`, to use in place of learning.
         codomain: Must be None: values on a manifold need `VoronoiInterpolator`.
+        vectors: Whether each value is a tangent vector at its point, of shape
+            `manifold.point_shape`. The results are then tangent at the queries.
         max_distance: Queries with no sample this close, in the manifold's unit, give NaN.
         duplicates: Points that are equal up to round-off are one sample, with the "mean" of
             their values; or "raise" to refuse them.
@@ -55,6 +57,7 @@ class KrigingInterpolator(Interpolator):
         bounds: Bounds | None = None,
         parameters: Any = None,
         codomain: Manifold | None = None,
+        vectors: bool = False,
         max_distance: float | None = None,
         duplicates: Duplicates = "mean",
         nan_policy: NanPolicy = "omit",
@@ -80,6 +83,7 @@ class KrigingInterpolator(Interpolator):
             Kriging(_checked_noise(noise), parameters),
             bounds=bounds,
             codomain=None,
+            vectors=vectors,
             max_distance=max_distance,
             duplicates=duplicates,
             nan_policy=nan_policy,

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, as_numbers
-from .._core.lazy import is_lazy, task_threads
+from .._core.lazy import is_lazy
 from .._core.warnings import warn
 from ..manifolds import Manifold, along_one_axis, check_manifold, is_single_precision
 from ._base import Interpolator
 from ._methods import MethodName, method_class
-from .kinds import result_dtype, value_shape
+from .kinds import value_shape
 
 _FIELDS_TO_LEARN_FROM = 8
 _GOLDEN_RATIO = 0.618034
@@ -57,15 +57,43 @@ def interpolate(
         >>> mi.interpolate(clock, [3, 15], ["night", "day"], [23, 12], method="nearest").tolist()
         ['night', 'day']
     """
+    return interpolate_fields(manifold, points, values, queries, method, options, progress)
+
+
+def interpolate_fields(
+    manifold: Manifold,
+    points: ArrayLike,
+    values: Any,
+    queries: Any,
+    method: str,
+    options: dict[str, Any],
+    progress: bool = False,
+    level: float | None = None,
+) -> Any:
+    """`interpolate`. With a `level`, a new last axis holds the value and its interval's ends."""
     build = method_class(method, options)
+    if level is not None and is_lazy(queries) and not is_lazy(values):
+        import dask.array as da
+
+        values = da.from_array(values, chunks=-1)
     if is_lazy(values):
+        from ._lazy_fields import lazy_fields
+
         points, rows = _one_row_each(manifold, points, values)
-        return _lazily(method, manifold, points, rows, queries, options)
+        return lazy_fields(method, manifold, points, rows, queries, options, level)
     if build._learns(options):
         points, values = _one_row_each(manifold, points, as_numbers(values, "values"))
         if math.prod(values.shape[1:]) > _FIELDS_TO_LEARN_FROM:
             options = learned_options(method, manifold, points, values, options)
-    return build(manifold, points, values, **options)(queries, progress=progress)
+    return values_with_ends(build(manifold, points, values, **options), queries, level, progress)
+
+
+def values_with_ends(f: Interpolator, queries: Any, level: float | None, progress: bool) -> Any:
+    """The values; or with a `level`, those and their intervals' ends along a new last axis."""
+    values = f(queries, progress=progress)
+    if level is None:
+        return values
+    return np.stack([values, *f.interval(queries, level, progress=progress)], axis=-1)
 
 
 def learned_options(
@@ -76,7 +104,7 @@ def learned_options(
     if not is_lazy(values):
         learns = build._learns(options)
         return (
-            _with_learned(build, manifold, points, _some_fields(values), options)
+            _with_learned(build, manifold, points, _some_fields(manifold, values, options), options)
             if learns
             else options
         )
@@ -86,7 +114,7 @@ def learned_options(
 
     if not build._learns(options):
         return shared(options)
-    samples = shared(manifold), shared(points), _some_fields(values)
+    samples = shared(manifold), shared(points), _some_fields(manifold, values, options)
     return dask.delayed(_with_learned)(build, *samples, shared(options))
 
 
@@ -100,23 +128,30 @@ def _one_row_each(manifold: Manifold, points: ArrayLike, values: Any) -> tuple[A
     return flat.copy(), values.reshape((len(flat), *value_shape(values, leading)))
 
 
-def _some_fields(values: Any) -> Array:
+def _some_fields(manifold: Manifold, values: Any, options: dict[str, Any]) -> Array:
     """A selection that does not depend on the chunks, so neither does what is learned from it."""
-    count = math.prod(values.shape[1:])
+    shape = values.shape[1 : values.ndim - axes_of_a_value(manifold, options)]
+    count = math.prod(shape)
     chosen = np.arange(count)
     if count > _FIELDS_TO_LEARN_FROM:
         # These steps keep out of step with any cycle, such as values by day and none by night.
         spread = np.arange(_FIELDS_TO_LEARN_FROM) * _GOLDEN_RATIO % 1
         chosen = np.unique((spread * count).astype(int))
-    columns = [values[:, *map(int, np.unravel_index(i, values.shape[1:]))] for i in chosen]
+    columns = [values[:, *map(int, np.unravel_index(i, shape))] for i in chosen]
     return np.stack(columns, axis=1)
+
+
+def axes_of_a_value(manifold: Manifold, options: dict[str, Any]) -> int:
+    """How many of the values' last axes belong together, as one point or one vector."""
+    space = manifold if options.get("vectors") else options.get("codomain")
+    return len(space.point_shape) if space and math.prod(space.point_shape) > 1 else 0
 
 
 def _with_learned(
     build: Any, manifold: Manifold, points: Array, values: Array, options: dict[str, Any]
 ) -> dict[str, Any]:
     unbounded = options | {"bounds": None}  # Any warning about them comes later, for all fields.
-    f = _build_or_none(build, manifold, points, values, unbounded)
+    f = build_or_none(build, manifold, points, values, unbounded)
     if f is None:
         unset = {name: 0 for name in ("order", "smoothing") if options.get(name) == "auto"}
         if unset:
@@ -125,7 +160,7 @@ def _with_learned(
     return options | f._learned_options()
 
 
-def _build_or_none(
+def build_or_none(
     build: Any, manifold: Manifold, points: Array, values: Array, options: dict[str, Any]
 ) -> Interpolator | None:
     """None for fields that are missing altogether, as a chunk of time steps may be."""
@@ -133,46 +168,3 @@ def _build_or_none(
     if options.get("nan_policy") != "raise" and np.ma.getmaskarray(missing).all():
         return None
     return build(manifold, points, values, **options)
-
-
-def _evaluate(f: Interpolator | None, queries: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    from ._chunked import as_promised
-
-    return as_promised(np.full(shape, np.nan) if f is None else np.asarray(f(queries)), dtype)
-
-
-def _lazily(
-    method: str, manifold: Manifold, points: Array, values: Any, queries: Any, options: Any
-) -> Any:
-    """One index for each chunk of fields, and one task for each of those and each of queries."""
-    import dask
-
-    from ._chunked import assemble, promised_dtype, query_blocks, shared
-
-    build, codomain = method_class(method, options), options.get("codomain")
-    point_axes = range(values.ndim - len(codomain.point_shape), values.ndim) if codomain else []
-    values = values.rechunk(dict.fromkeys([0, *point_axes], -1))
-    options = options | {"workers": task_threads(options.get("workers", -1))}
-    space, sites, settings = shared(manifold), shared(points), shared(options)
-    if values.ndim > 1:
-        settings = learned_options(method, manifold, points, values, options)
-    fields = values.to_delayed()[0, ...]
-    interpolators = {
-        index: dask.delayed(_build_or_none)(build, space, sites, fields[index], settings)
-        for index in np.ndindex(fields.shape)
-    }
-
-    blocks, query_chunks = query_blocks(manifold, queries)
-    chunks = query_chunks + values.chunks[1:]
-    dtype = result_dtype(values.dtype)
-    if build._keeps_type and codomain is None and values.dtype.kind not in "fc":
-        limited = options.get("max_distance") not in (None, math.inf)
-        has_nan = not is_lazy(queries) and np.isnan(manifold.as_points(queries, "queries")).any()
-        dtype = promised_dtype(values.dtype, may_be_missing=limited or bool(has_nan))
-
-    def task(index: tuple[int, ...]) -> Any:
-        of_queries, of_fields = index[: len(query_chunks)], index[len(query_chunks) :]
-        shape = tuple(sizes[i] for sizes, i in zip(chunks, index))
-        return dask.delayed(_evaluate)(interpolators[of_fields], blocks[of_queries], shape, dtype)
-
-    return assemble(task, chunks, dtype)

@@ -66,15 +66,17 @@ class Samples:
         values: ArrayLike,
         codomain: Manifold | None,
         rules: Rules,
+        vectors: bool = False,
     ) -> "Samples":
         """Check and tidy what a caller passed."""
         checked, leading = _checked_points(manifold, points)
         if not len(checked):
             raise ValueError("points is empty; at least one sample is needed")
         space = CheckedManifold(manifold, checked)
-        array = as_values(values, codomain, rules.keep_type)
-        kind = kind_of(array, leading, codomain)
+        array = as_values(values, codomain, rules.keep_type and not vectors)
+        kind = kind_of(array, leading, codomain, space if vectors else None)
         columns = kind.to_columns(array, len(checked), rules.refuse_missing)
+        columns = kind.at_samples(columns, checked)
         sites = _assign_sites(space, checked, columns, is_single_precision(points), None)
         if rules.refuse_duplicates:
             _refuse_duplicates(sites)
@@ -134,6 +136,7 @@ class Samples:
         checked, _ = _checked_points(self.space.manifold, points)
         array = as_values(values, self.kind.codomain, rules.keep_type)
         columns = self.kind.to_columns(array, len(checked), rules.refuse_missing)
+        columns = self.kind.at_samples(columns, checked)
         sites = _assign_sites(self.space, checked, columns, is_single_precision(points), self)
         first = _first_rows(sites, len(self.site_rows.array))
         has_duplicates = np.count_nonzero(sites >= 0) > len(first)

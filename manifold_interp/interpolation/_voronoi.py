@@ -38,6 +38,8 @@ class VoronoiInterpolator(Interpolator):
         bounds: (low, high), either of which may be None. Values and intervals stay inside.
         codomain: A manifold in which the values live, such as `Circle(360)` for directions. The
             average is then the weighted Frechet mean; where that is not unique it is NaN.
+        vectors: Whether each value is a tangent vector at its point, of shape
+            `manifold.point_shape`. The results are then tangent at the queries.
         max_distance: Queries with no sample this close, in the manifold's unit, give NaN.
         duplicates: Points that are equal up to round-off are one sample, with the "mean" of
             their values; or "raise" to refuse them.
@@ -64,6 +66,7 @@ class VoronoiInterpolator(Interpolator):
         smoothing: float | Auto = 0.0,
         bounds: Bounds | None = None,
         codomain: Manifold | None = None,
+        vectors: bool = False,
         max_distance: float | None = None,
         duplicates: Duplicates = "mean",
         nan_policy: NanPolicy = "omit",
@@ -85,6 +88,7 @@ class VoronoiInterpolator(Interpolator):
             _estimator(fixed_order, fixed_smoothing, _checked_tol(tol)),
             bounds=bounds,
             codomain=codomain,
+            vectors=vectors,
             max_distance=max_distance,
             duplicates=duplicates,
             nan_policy=nan_policy,

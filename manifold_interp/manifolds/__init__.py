@@ -8,6 +8,7 @@ from ._base import MissingAbility as MissingAbility
 from ._base import check_manifold as check_manifold
 from ._checked import CheckedManifold as CheckedManifold
 from ._circle import Circle
+from ._east_north import east_and_north as east_and_north
 from ._euclidean import Euclidean
 from ._flat import embedded_axes as embedded_axes
 from ._flat import periods_of as periods_of

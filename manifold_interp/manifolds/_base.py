@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array, Seed
 from .._core.stored import Stamped
 from ._points import with_point_shape
+from ._transport import by_logs
 
 
 class MissingAbility(NotImplementedError, ValueError):
@@ -187,6 +188,28 @@ class Manifold(ABC):
             [[[1.0, 0.0], [0.0, 1.0]]]
         """
         raise missing(self, "local_gradients(base, point)")
+
+    def transport(self, base: Array, point: Array, tangent: Array) -> Array:
+        """Carry tangent vectors to other points, for `vectors=True`.
+
+        Unless it is replaced, this follows how `log(point, base)` changes as the base moves along
+        the vector, and keeps the vector's length. Over short ways that is parallel transport.
+
+        Args:
+            base: Points of shape (n, *point_shape), as `as_points` gives them.
+            point: As many other points.
+            tangent: A vector at each base.
+
+        Returns:
+            A vector at each point, of shape (n, *point_shape).
+
+        Examples:
+            >>> import numpy as np, manifold_interp as mi
+            >>> x, y, z = np.eye(3)[:, None]
+            >>> (mi.Sphere().transport(x, y, y).round(6) + 0).tolist()
+            [[-1.0, 0.0, 0.0]]
+        """
+        return by_logs(self, base, point, tangent)
 
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
         """Check what a caller gave as points. Extend it to refuse or repair those off the space.

@@ -1,5 +1,6 @@
 """A manifold as the estimators use it."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..search import ExhaustiveSearch, Search, embedded_search
 from ._abilities import Ability, find_ability, own_method
 from ._base import Manifold, MissingAbility, missing
 from ._points import ROUND_OFF
+from ._transport import by_logs
 
 _PROBES = 32  # Their thousand pairs point every way, and cost next to nothing.
 _SAME_DISTANCE = 1e-6  # Relative. A distance by arccos has only half of the digits.
@@ -150,6 +152,48 @@ class CheckedManifold:
             return -2 * flat_rows(self.log(base, point))
         unit = self._checked_unit(gradient, base, point)
         return unit * flat_rows(np.asarray(gradient.method(base, point), float))
+
+    # Carrying tangent vectors
+
+    @cached_property
+    def has_common_frame(self) -> bool:
+        """Whether all tangent vectors can be written smoothly in one set of axes."""
+        frames = (own_method(factor.manifold, "_common_frame") for factor in self.factors)
+        return all(frames) and not find_ability(self.manifold, "transport")
+
+    def to_common_frame(self, points: Array, vectors: Array) -> Array:
+        """Tangent vectors (n, value, component) in those axes, which have as many components."""
+        return self._in_frames(points, vectors, back=False)
+
+    def from_common_frame(self, points: Array, vectors: Array) -> Array:
+        """The nearest tangent vectors, in the space's own form."""
+        return self._in_frames(points, vectors, back=True)
+
+    def _in_frames(self, points: Array, vectors: Array, back: bool) -> Array:
+        sizes = [math.prod(factor.point_shape) for factor in self.factors]
+        parts = zip(self.factors, self.split(points), np.split(vectors, np.cumsum(sizes)[:-1], 2))
+        frames: Any = ((factor.manifold, x, v) for factor, x, v in parts)
+        return np.concatenate([space._common_frame(x, v, back) for space, x, v in frames], axis=2)
+
+    def check_transport(self) -> None:
+        """Refuse a space that cannot carry a vector from one point to another."""
+        for factor in () if self.has_common_frame else self.factors:
+            can = factor.has_log and find_ability(factor.manifold, "exp")
+            if not (can or own_method(factor.manifold, "transport")):
+                raise MissingAbility(
+                    f"vectors=True needs transport(base, point, tangent), or real log and exp that "
+                    f"fit the distance, which {factor!r} lacks; add those methods"
+                )
+
+    def transport(self, base: Array, point: Array, tangent: Array) -> Array:
+        """Tangent vectors (n, *point_shape) at the bases, carried to the points."""
+        own = own_method(self.manifold, "transport")
+        if own or not self._is_product:
+            return np.asarray(
+                own(base, point, tangent) if own else by_logs(self, base, point, tangent)
+            )
+        parts = zip(self.factors, self.split(base), self.split(point), self.split(tangent))
+        return np.hstack([flat_rows(factor.transport(*each)) for factor, *each in parts])
 
     # Coordinates for splines
 

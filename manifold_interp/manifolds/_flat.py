@@ -76,6 +76,9 @@ class Flat(BuiltIn):
             return TreeSearch(Frame(self._on_circles), points)
         return TreeSearch(Frame(self._centred, self._periods, tangents=as_they_are), points)
 
+    def _common_frame(self, points: Array, vectors: Array, back: bool) -> Array:
+        return vectors
+
     def _exact_means(self, table: Array, rows: Array, weights: Array, start: Array) -> Array:
         return flat_means(table, self._periods, self.metric == "chordal", rows, weights, start)
 

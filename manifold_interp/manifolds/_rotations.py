@@ -89,11 +89,24 @@ class Rotations(BuiltIn):
     ) -> Array:
         return unit.stereographic_pairs(bases, base_rows, points, rows, 2.0, True)
 
+    def _common_frame(self, points: Array, vectors: Array, back: bool) -> Array:
+        """A vector times the conjugate of its quaternion is an angular velocity, for q and -q."""
+        if back:
+            return _product(vectors * [1, 1, 1, 0], points[:, None])
+        return _product(vectors, points[:, None] * [-1, -1, -1, 1]) * [1, 1, 1, 0]
+
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return np.full(len(points), 2 * unit.resolution(single_precision))
 
     def _convex_ball(self) -> float:
         return math.pi / 2
+
+
+def _product(a: Array, b: Array) -> Array:
+    """Of quaternions, scalar last."""
+    axis = a[..., 3:] * b[..., :3] + b[..., 3:] * a[..., :3] + np.cross(a[..., :3], b[..., :3])
+    scalar = a[..., 3:] * b[..., 3:] - unit.dot(a[..., :3], b[..., :3])
+    return np.concatenate([axis, scalar], axis=-1)
 
 
 def _facing(a: Array, b: Array) -> Array:

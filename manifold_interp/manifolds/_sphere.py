@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Seed, as_reals, check_choice, check_count, check_positive, length
+from .._core.warnings import warn
 from ..search import Distance, Frame, Search, TreeSearch
 from . import _unit_vectors as unit
 from ._base import BuiltIn
+from ._east_north import east_and_north
 from ._points import METRICS, MetricName, with_point_shape
 
 EARTH_RADIUS_KM = 6371.0088
@@ -103,6 +105,57 @@ class Sphere(BuiltIn):
         x, y, z = np.moveaxis(Sphere().as_points(points), -1, 0)
         return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
+    @staticmethod
+    def from_east_north(points: ArrayLike, u: ArrayLike, v: ArrayLike) -> Array:
+        """Tangent vectors of the globe from their components, for `vectors=True`.
+
+        Args:
+            points: Unit vectors of shape (..., 3). At a pole itself, east and north are those of
+                longitude 0.
+            u: The eastward components, which broadcast against the points' leading axes.
+            v: The northward ones.
+
+        Returns:
+            Vectors of shape (..., 3), in the unit of `u` and `v`.
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> (mi.Sphere.from_east_north([1, 0, 0], 3, 4).round(9) + 0).tolist()
+            [0.0, 3.0, 4.0]
+        """
+        points = Sphere().as_points(points)
+        east, north = _east_and_north(points)
+        vectors = as_reals(u, "u")[..., None] * east + as_reals(v, "v")[..., None] * north
+        for pole in (1, -1) if vectors.shape == points.shape else ():
+            there = vectors[~points[..., :2].any(axis=-1) & (points[..., 2] == pole)]
+            if len(there) > 1 and np.ptp(there, axis=0).max() > np.abs(there).max():
+                warn(
+                    "the vectors at a pole differ widely. If they are a grid's last row, each for "
+                    "its own longitude, give that row the latitude 89.9999 or leave it out"
+                )
+        return vectors
+
+    @staticmethod
+    def to_east_north(points: ArrayLike, vectors: ArrayLike) -> tuple[Array, Array]:
+        """Undo `from_east_north`.
+
+        Args:
+            points: Unit vectors of shape (..., 3).
+            vectors: Tangent vectors there, of shape (..., 3).
+
+        Returns:
+            The eastward and the northward components, each of shape (...).
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> u, v = mi.Sphere.to_east_north([1, 0, 0], [0, 3, 4])
+            >>> float(u), float(v)
+            (3.0, 4.0)
+        """
+        east, north = _east_and_north(Sphere().as_points(points))
+        vectors = with_point_shape(Sphere(), vectors, "vectors")
+        return unit.dot(vectors, east)[..., 0][()], unit.dot(vectors, north)[..., 0][()]
+
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
         a, b = self.as_points(a, "a"), self.as_points(b, "b")
         return self.radius * (length(a - b) if self.metric == "chordal" else unit.angle(a, b))
@@ -148,11 +201,18 @@ class Sphere(BuiltIn):
     ) -> Array:
         return unit.stereographic_pairs(bases, base_rows, points, rows, self.radius, False)
 
+    def _common_frame(self, points: Array, vectors: Array, back: bool) -> Array:
+        return _along_the_sphere(points, vectors)  # The axes are those of the surrounding space.
+
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return np.full(len(points), self.radius * unit.resolution(single_precision))
 
     def _convex_ball(self) -> float:
         return self.radius * _HEMISPHERE[self.metric]
+
+
+def _east_and_north(points: Array) -> tuple[Array, Array]:
+    return east_and_north(*Sphere.to_lonlat(points + 0.0))  # Adding 0 takes the sign off a -0.
 
 
 def _along_the_sphere(points: Array, vectors: Array) -> Array:

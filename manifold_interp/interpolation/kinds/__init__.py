@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array, as_numbers
-from ...manifolds import Manifold
+from ...manifolds import CheckedManifold, Manifold
 from ._base import Kind, value_shape
 from ._labels import Labels, as_labels
 from ._numbers import Numbers, result_dtype
 from ._points import Points, as_codomain_points
+from ._vectors import Vectors
 
 __all__ = ["Kind", "as_values", "kind_of", "restored_kind", "result_dtype", "value_shape"]
 
@@ -22,18 +23,29 @@ def as_values(given: Any, codomain: Manifold | None, keep_type: bool) -> Array:
     return as_numbers(given, "values") if labels is None else labels
 
 
-def kind_of(values: Array, leading: tuple[int, ...], codomain: Manifold | None) -> Kind:
+def kind_of(
+    values: Array,
+    leading: tuple[int, ...],
+    codomain: Manifold | None,
+    tangent_to: CheckedManifold | None,
+) -> Kind:
     """The kind of what `as_values` gave, with one value for each entry of the shape `leading`."""
     shape = value_shape(values, leading)
     if isinstance(values, np.ma.MaskedArray):
         return Labels.among(values, shape)
     numbers = Numbers(shape, result_dtype(values.dtype))
+    if tangent_to:
+        return Vectors.of(numbers, tangent_to)
     return numbers if codomain is None else Points.among(values, numbers, codomain)
 
 
-def restored_kind(layout: dict[str, Any], columns: Array, codomain: Manifold | None) -> Kind:
+def restored_kind(
+    layout: dict[str, Any], columns: Array, codomain: Manifold | None, space: CheckedManifold
+) -> Kind:
     """The kind whose `layout()` was stored, given the columns that it made."""
     if "labels" in layout:
         return Labels(**layout)
-    numbers = Numbers(**layout)
+    numbers = Numbers(layout["shape"], layout["dtype"])
+    if layout.get("vectors"):
+        return Vectors(numbers, space)
     return numbers if codomain is None else Points.among(columns, numbers, codomain)

@@ -29,6 +29,14 @@ class Kind(ABC):
     def to_columns(self, values: Array, count: int, refuse_missing: bool) -> Array:
         """A new array (sample, column) from `count` values."""
 
+    def at_samples(self, columns: Array, points: Array) -> Array:
+        """The columns of `to_columns`, for a kind that has to know where they lie."""
+        return columns
+
+    def at_queries(self, columns: Array, points: Array) -> Array:
+        """Undo `at_samples`, for results."""
+        return columns
+
     @abstractmethod
     def from_columns(self, columns: Array, leading: tuple[int, ...]) -> Array:
         """Undo `to_columns`, with the rows in the shape `leading`."""

@@ -12,6 +12,7 @@ from ...search import Distance, Frame, Search, TreeSearch
 from .._base import BuiltIn
 from .._points import METRICS, ROUND_OFF, MetricName, with_point_shape
 from ._load import load
+from ._transport import carried, face_normals
 
 _FAR_OFF = 0.02  # of the diagonal of the mesh's bounding box
 
@@ -110,6 +111,10 @@ class Mesh(BuiltIn):
         corners = self._locate(point).corners
         axes = (np.broadcast_to(axis, point.shape) for axis in np.eye(3))
         return np.stack([in_plane(self._surface.vertices, corners, axis) for axis in axes], axis=-1)
+
+    def transport(self, base: Array, point: Array, tangent: Array) -> Array:
+        before, after = (self._surface.vertices[self._locate(x).corners] for x in (base, point))
+        return carried((face_normals(before), face_normals(after)), self.log, base, point, tangent)
 
     def _along_surface(self, a: Array, b: Array, logs: bool) -> Array:
         (targets, target), (sources, source) = self._distinct(a), self._distinct(b)

@@ -1,0 +1,129 @@
+"""Tangent vectors as values."""
+
+import pickle
+
+import numpy as np
+import pytest
+import trimesh
+from helpers import Taxicab, folded, problem, rms, sheet
+from numpy.testing import assert_allclose
+
+import manifold_interp as mi
+from manifold_interp.interpolation import build_interpolator
+
+SPHERE, PLANE = mi.Sphere(), mi.Euclidean(2)
+SPIN = np.array([0.6, 0, 0.8])
+METHODS = {
+    "order0": ("voronoi", {}),
+    "order2": ("voronoi", {"order": 2}),
+    "auto": ("voronoi", {"order": "auto"}),
+    "kriging": ("kriging", {"noise": 0}),
+    "nearest": ("nearest", {}),
+}
+
+
+class OwnSphere(mi.Manifold):
+    dim, point_shape = 2, (3,)
+    distance, log, exp, embed = SPHERE.distance, SPHERE.log, SPHERE.exp, SPHERE.embed
+
+
+def evenly(count):
+    turns = np.arange(count)
+    return SPHERE.from_lonlat(137.50776 * turns, np.degrees(np.arcsin((2 * turns + 1) / count - 1)))
+
+
+@pytest.mark.parametrize("space", [SPHERE, OwnSphere()], ids=repr)
+@pytest.mark.parametrize("name", METHODS)
+def test_a_rigid_rotation_comes_back(space, name):
+    method, options = METHODS[name]
+    points, queries = evenly(3000), np.vstack([SPHERE.sample(200, 1), np.eye(3), -np.eye(3)])
+    f = build_interpolator(method, space, points, np.cross(SPIN, points), vectors=True, **options)
+    result = pickle.loads(pickle.dumps(f))(queries)
+    errors = np.linalg.norm(result - np.cross(SPIN, queries), axis=1)
+    assert errors.max() < {"nearest": 0.06, "order0": 0.025}.get(name, 0.002)
+    assert np.abs((result * queries).sum(axis=1)).max() < 1e-9
+    assert_allclose(f(points[:50]), np.cross(SPIN, points[:50]), atol=1e-12)
+
+
+def test_every_space_is_exact_at_the_samples_and_continuous_there(space):
+    points, _, others = problem(space, 45)
+    vectors = space.log(points, others)
+    f = mi.VoronoiInterpolator(space, points[:40], vectors[:40], vectors=True)
+    f.add(points[40:], vectors[40:])
+    assert_allclose(f(points), vectors, atol=1e-9)
+    assert_allclose(
+        f(space.exp(points, 1e-7 * vectors)), vectors, rtol=1e-4, atol=1e-4 * vectors.max()
+    )
+    assert f.leave_one_out().shape == vectors.shape
+
+
+def test_east_and_north():
+    lon, lat = np.array([0, 90, 200.0]), np.array([0, 45, -80.0])
+    points, step = SPHERE.from_lonlat(lon, lat), 1e-6
+    north = (SPHERE.from_lonlat(lon, lat + step) - points) / np.radians(step)
+    vectors = SPHERE.from_east_north(points, 2, [1, 2, 3])
+    assert_allclose(vectors, 2 * np.cross(north, points) + [[1], [2], [3]] * north, atol=1e-6)
+    assert_allclose(SPHERE.to_east_north(points, vectors), [[2, 2, 2], [1, 2, 3]])
+    lon = np.arange(0, 360, 30)
+    with pytest.warns(UserWarning, match="pole"):
+        SPHERE.from_east_north(SPHERE.from_lonlat(lon, 90), np.sin(lon), np.cos(lon))
+
+
+def test_either_sign_of_a_quaternion_gives_the_same_turning():
+    space = mi.Rotations()
+    points, queries = space.sample(2000, 0), space.sample(50, 1)
+    signs = np.random.default_rng(0).choice([-1, 1], (2000, 1))
+
+    def about_z(q):
+        return q[:, [1, 0, 3, 2]] * [-1, 1, 1, -1]
+
+    result = mi.interpolate(space, signs * points, about_z(signs * points), queries, vectors=True)
+    assert_allclose(result, about_z(queries), atol=1e-12)
+
+
+@pytest.mark.parametrize("order", [0, 2])
+def test_a_flow_follows_a_sheet_around_its_fold(order):
+    def flow(flat):
+        return (folded(np.add(flat, [6e-7, 8e-7])) - folded(flat)) / 1e-6
+
+    points, queries = PLANE.sample(300, 0) * 0.99, PLANE.sample(300, 1) * 0.99
+    mesh = mi.Mesh(sheet(fold=True))
+    result = mi.interpolate(
+        mesh, folded(points), flow(points), folded(queries), vectors=True, order=order
+    )
+    assert rms(result - flow(queries)) < 0.01
+
+
+def test_a_round_mesh():
+    ball = mi.Mesh(trimesh.creation.icosphere(3))
+    points, queries = ball.vertices, ball.sample(200, 0)
+    f = mi.VoronoiInterpolator(ball, points, np.cross(SPIN, points), vectors=True)
+    assert np.abs(f(queries) - np.cross(SPIN, queries)).max() < 0.08
+    assert_allclose(f(points), np.cross(SPIN, points), atol=1e-12)
+
+
+def test_many_fields_with_gaps_in_memory_and_under_dask():
+    points, queries = SPHERE.sample(400, 0), SPHERE.sample(30, 1)
+    fields = np.cross(np.random.default_rng(0).normal(size=(10, 3)), points[:, None])
+    fields[::9, 2, 0] = np.nan
+    options = {"vectors": True, "order": "auto"}
+    result = mi.interpolate(SPHERE, points, fields, queries, **options)
+    known = ~np.isnan(fields[:, 2, 0])
+    assert_allclose(
+        result[:, 2], mi.interpolate(SPHERE, points[known], fields[known, 2], queries, **options)
+    )
+    lazy = pytest.importorskip("dask.array").from_array(fields, (100, 4, 1))
+    assert_allclose(mi.interpolate(SPHERE, points, lazy, queries, **options).compute(), result)
+
+
+def test_refusals():
+    points = SPHERE.sample(20, 0)
+    for values, cause in (points[:, :2], "from_east_north"), (points, "not tangent"):
+        with pytest.raises(ValueError, match=cause):
+            mi.VoronoiInterpolator(SPHERE, points, values, vectors=True)
+    with pytest.raises(NotImplementedError, match="transport"):
+        mi.VoronoiInterpolator(Taxicab(), points[:, :2], points[:, :2], vectors=True)
+    with pytest.raises(ValueError, match="tangent vectors"):
+        mi.VoronoiInterpolator(SPHERE, points, np.cross(SPIN, points), vectors=True).gradient(
+            points
+        )
