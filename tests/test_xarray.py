@@ -77,6 +77,7 @@ def test_fill_values_and_missing_coordinates():
     assert_allclose(result.t, [[2, np.nan]])
 
 
+@pytest.mark.filterwarnings("ignore:value. masked 1 value")
 @pytest.mark.parametrize(
     ("raw", "attrs", "expected"),
     [

@@ -9,14 +9,13 @@ from .._core.arrays import Array
 from ..interpolation import (
     Interpolator,
     KrigingInterpolator,
-    VoronoiInterpolator,
     build_interpolator,
     interpolate,
     typical_errors,
 )
 from ..manifolds import Euclidean, Product
 from ._messages import say
-from ._methods import method_for, method_options, place_name, say_learned
+from ._methods import finding, method_for, method_options, place_name, say_learned, setting_of
 from ._samples import Flags, Samples
 
 _LARGEST_LABEL = 2**53  # Past this, every float is a whole number.
@@ -86,20 +85,14 @@ class Columns:
         """Say what was learned, and the leave-one-out error of each column."""
         names = self._samples.names[self._samples.sites.shape[1] :]
         for kind, columns, f in self._parts:
-            setting = self._flags.method
-            if isinstance(f, VoronoiInterpolator):
-                setting = f"order {f.order}, smoothing {f.smoothing:g}"
+            setting = setting_of(f, method_for(self._flags, kind.period))
+            role = "classes" if kind.labels else "directions" if kind.period else "numbers"
             if isinstance(f, KrigingInterpolator):
                 who = names[columns[0]] if len(columns) == 1 else "a typical column"
                 say_learned(who, f.parameters, self._factor_names())
             for column, error, spread in zip(columns, *typical_errors(f)):
-                finding = f"leave-one-out RMS error {error:.4g}"
-                if kind.labels:
-                    finding = f"{error**2:.1%} of the samples get another value when left out"
-                elif kind.period is None:
-                    finding += f", against a spread of {spread:.4g}"
                 if not np.isnan(error):
-                    say(f"{names[column]}: {setting}; {finding}")
+                    say(f"{names[column]}: {setting}; {finding(error, spread, role)}")
 
     def _kind_of(self, column: int) -> _Kind:
         flags, period, values = self._flags, self.periods[column], self._samples.values[:, column]

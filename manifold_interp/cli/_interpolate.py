@@ -19,7 +19,10 @@ from ._table_options import COLUMNS, is_netcdf, settle_coords, space_options, ta
 )
 @space_options
 @click.option(
-    "--extra", help="For kriging: further coordinates in both tables, numbers or dates.", **COLUMNS
+    "--extra",
+    help="For kriging: further coordinates in both tables, numbers or dates. "
+    "From NetCDF: the queries' column of dates.",
+    **COLUMNS,
 )
 @click.option("--values", help="The columns to interpolate.", **COLUMNS)
 @click.option("--angle", help="Value columns that are angles, like a wind direction.", **COLUMNS)
@@ -36,6 +39,16 @@ from ._table_options import COLUMNS, is_netcdf, settle_coords, space_options, ta
     required=True,
     metavar="FILE",
     help="CSV, .nc, or .ply for a mesh; - is standard output.",
+)
+@click.option(
+    "--target-coords",
+    help="The longitude and latitude in a NetCDF --at, if it has several.",
+    **COLUMNS,
+)
+@click.option(
+    "--keep-missing",
+    is_flag=True,
+    help="From NetCDF: give NaN where the nearest site has no value.",
 )
 @click.option("--plot", metavar="FILE", help="Also draw the result, as PNG, PDF or SVG.")
 @click.option("--cells", is_flag=True, help="Outline the Voronoi cells in the picture.")
@@ -55,10 +68,13 @@ def interpolate(**given: Any) -> None:
     by_key = {name.casefold(): name for name in flags.values}
     flags.angle = [by_key.get(name.casefold(), name) for name in flags.angle]
     flags.values += [name for name in flags.angle if name not in flags.values]
+    if not is_netcdf(flags.samples):
+        flags.values += [name for name in flags.vectors if name not in flags.values]
     if not flags.values and not is_netcdf(flags.samples):
         raise click.UsageError("Missing option '--values'.")
 
-    if any(map(is_netcdf, (flags.samples, flags.at, flags.output))):
+    as_labelled_data = flags.vectors or flags.keep_missing or flags.target_coords
+    if as_labelled_data or any(map(is_netcdf, (flags.samples, flags.at, flags.output))):
         from . import _interpolate_netcdf
 
         _interpolate_netcdf.run(flags, coords_given=bool(given["coords"]))

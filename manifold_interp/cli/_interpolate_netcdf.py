@@ -1,147 +1,180 @@
-"""`manifold-interp interpolate` when the samples, the queries or the output are NetCDF."""
+"""`manifold-interp interpolate` through `regrid`: for NetCDF files, and for vectors."""
 
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ..io.netcdf import DEGREES, grid_dataset, open_netcdf, station_dataset, write_netcdf
+from ..io.netcdf import grid_dataset, open_netcdf, station_dataset, write_netcdf
 from ..io.tables import write_csv
-from ..xarray import Sites, find_coordinate, regrid
+from ..xarray import (
+    Note,
+    Regridding,
+    Settings,
+    Source,
+    Target,
+    as_iso_text,
+    dates_along,
+    holds_dates,
+    read_field,
+)
 from ._interpolate_table import check_flags
 from ._messages import say
-from ._methods import method_for, method_options, options_for_variable
+from ._netcdf_fields import once, read_source, settings_of
 from ._samples import Flags, read_queries, read_samples
 from ._spaces import parse_grid, sphere_space
 from ._table_options import is_netcdf
 
+_PIXELS = 720, 360
+
 
 def run(flags: Flags, coords_given: bool) -> None:
     """Carry out the command."""
-    if flags.on != "sphere" or len(flags.coords) != 2:
-        raise ValueError("NetCDF goes with --on sphere, and longitude and latitude")
-    if flags.interval or flags.cells or flags.extra:
-        raise ValueError("--interval, --cells and --extra work on tables, not with NetCDF")
-    check_flags(flags)
-    space = sphere_space(flags.coords, flags.metric, flags.radius)
-    source, coords = _source(flags, coords_given)
-    if flags.grid:
-        target = grid_dataset(*space.axes(parse_grid(flags.grid, 3), np.empty((0, 2))))
-    elif is_netcdf(flags.at):
-        target = open_netcdf(flags.at)
-    else:
-        table = read_queries(flags)
-        target = station_dataset(table.names, table.numbers)
-
-    radius = vars(space.manifold)["radius"]
-    common = {"coords": coords, "metric": flags.metric, "radius": radius}
-    if coords_given and all(name in target.variables for name in flags.coords):
-        target = target.set_coords(flags.coords)
-        for name, attrs in zip(flags.coords, DEGREES):
-            target[name].attrs = attrs | target[name].attrs
-    angles = [name for name, asked in zip(source.data_vars, flags.values) if asked in flags.angle]
-
-    special = _special_options(flags, source, coords, space.manifold, angles)
-
-    def onto(sites: Any, data: Any) -> Any:
-        usual = {"method": flags.method} | method_options(flags)
-        result = regrid(data.drop_vars(list(special)), sites, **common, **usual)
-        for name, options in special.items():
-            moved = regrid(data[[name]], sites, **common, **options)
-            result = result.merge(moved, compat="override", join="exact")
-        return result[[name for name in data.data_vars if name in result]]
-
-    result = onto(target, source)
+    _check(flags)
+    space, note = sphere_space(flags.coords, flags.metric, flags.radius), once()
+    source, angles = _source(flags, coords_given, note)
+    target = _target(flags, space, coords_given, note)
+    sphere: Any = space.manifold
+    settings = settings_of(flags, sphere, dict.fromkeys(angles, flags.angle_period))
+    result = Regridding(source, target, settings, flags.keep_missing, note).result()
+    if flags.values:
+        others = [name for name in source.data.data_vars if name not in source.grids]
+        bounds = {variable.attrs.get("bounds") for variable in result.variables.values()}
+        unwanted = set(others) - bounds - set(target.extras) - set(target.coords)
+        result = result.drop_vars(unwanted, errors="ignore")
+    ends = [f"{name}_{side}" for name in source.grids for side in ("low", "high")]
+    names = [*source.grids, *(name for name in ends if flags.interval and name in result)]
     if is_netcdf(flags.output):
         write_netcdf(flags.output, result)
     else:
-        _write_table(flags.output, result)
-    say(f"wrote {', '.join(map(str, result.data_vars))} on {dict(result.sizes)}")
+        _write_table(flags.output, result, names, target)
+    say(f"wrote {', '.join(map(str, names))} on {dict(result[names].sizes)}")
     if flags.plot:
-        _draw(flags, space, source, coords, onto, angles)
+        _draw(flags, space, source, settings)
 
 
-def _special_options(
-    flags: Flags, source: Any, coords: tuple[str, str], globe: Any, angles: list[Any]
-) -> dict[Any, dict[str, Any]]:
-    """The variables that have options of their own: angles, and those that kriging learns from."""
-    turning = method_options(flags, flags.angle_period, beside_numbers=True)
-    special = dict.fromkeys(angles, turning | {"method": method_for(flags, flags.angle_period)})
-    if flags.method == "kriging":
-        for name in Sites(source, coords, flags.samples).fields_of(source.drop_vars(angles)):
-            options = options_for_variable(flags, source[name], coords, globe)
-            special[name] = options | {"method": "kriging"}
-    return special
+def _check(flags: Flags) -> None:
+    if flags.on != "sphere" or len(flags.coords) != 2:
+        raise ValueError(
+            "NetCDF, --vectors and --keep-missing go with --on sphere, and longitude and latitude"
+        )
+    if flags.cells:
+        raise ValueError("--cells works from one table to another, without --vectors")
+    reads_dates = is_netcdf(flags.samples) and flags.at and not is_netcdf(flags.at)
+    if flags.extra and (len(flags.extra) > 1 or not reads_dates):
+        raise ValueError(
+            "here --extra takes one column: the dates in a table --at, for samples from NetCDF"
+        )
+    if len(flags.target_coords) not in (0, 2):
+        raise ValueError("--target-coords takes two names: lon,lat")
+    check_flags(SimpleNamespace(**vars(flags) | {"extra": [], "interval": None}))
 
 
-def _source(flags: Flags, coords_given: bool) -> tuple[Any, tuple[str, str]]:
-    """The wanted variables with longitude and latitude as coordinates, and the names of those."""
-    if not is_netcdf(flags.samples):
-        _, names, sites, values, _ = read_samples(flags)
-        data = station_dataset(names, np.hstack([sites, values]))
-        return data, tuple(data.coords)  # type: ignore[return-value]
-    data, given = open_netcdf(flags.samples), flags.coords if coords_given else (None, None)
-    lon, lat = (
-        str(find_coordinate(data, what, name, flags.samples).name)
-        for what, name in zip(("longitude", "latitude"), given)
+def _source(flags: Flags, coords_given: bool, note: Note) -> tuple[Source, list[Any]]:
+    """The samples, and the names that the --angle columns have there."""
+    if is_netcdf(flags.samples):
+        coords = tuple(flags.coords) if coords_given else None
+        data = open_netcdf(flags.samples)
+        return read_source(data, flags.samples, flags, coords, note), flags.angle
+    _, names, sites, values, _ = read_samples(flags)
+    data = station_dataset(names, np.hstack([sites, values]))
+    named = dict(zip(flags.values, data.data_vars))
+    flags.vectors = [named[name] for name in flags.vectors]
+    lon, lat = map(str, data.coords)
+    return Source.of(data, (lon, lat), note, only=list(data.data_vars)), [
+        named[x] for x in flags.angle
+    ]
+
+
+def _target(flags: Flags, space: Any, coords_given: bool, note: Note) -> Target:
+    if flags.grid:
+        axes = space.axes(parse_grid(flags.grid, 3), np.empty((0, 2)))
+        return Target.of(grid_dataset(*axes), None, note)
+    if is_netcdf(flags.at):
+        data = open_netcdf(flags.at)
+        shares_names = coords_given and all(name in data.variables for name in flags.coords)
+        names = flags.target_coords or (flags.coords if shares_names else None)
+        return Target.of(data, names and tuple(names), note)
+    # A NetCDF file's own names for its coordinates need not be those of the table.
+    table = read_queries(
+        SimpleNamespace(**vars(flags) | {"coords": flags.target_coords or flags.coords})
     )
-    data = data.set_coords([lon, lat])
-    for name in flags.values:
-        if name not in data.data_vars or not {*data[lon].dims, *data[lat].dims} <= {
-            *data[name].dims
-        }:
-            known = ", ".join(map(str, data.data_vars))
-            raise ValueError(
-                f"{flags.samples} has no variable {name!r} on its sites; it has {known}"
-            )
-    flags.values = list(dict.fromkeys(flags.values))
-    steps = {dim for name in flags.values for dim in data[name].dims} - {
-        *data[lon].dims,
-        *data[lat].dims,
-    }
-    bounds = [name for dim in steps if (name := data[dim].attrs.get("bounds")) in data.data_vars]
-    return (data[flags.values + bounds] if flags.values else data), (lon, lat)
+    data = station_dataset(table.names[:2], table.numbers[:, :2])
+    if flags.extra and not table.dates:
+        raise ValueError(f"{table.names[2]!r} must hold dates, such as 2024-03-01T12:00")
+    if flags.extra:
+        marks = {"units": "days since 1970-01-01", "standard_name": "time"}
+        data = data.assign_coords(time=("site", table.numbers[:, 2], marks))
+    return Target.of(data, None, note)
 
 
-def _write_table(path: str, result: Any) -> None:
+def _write_table(path: str, result: Any, names: list[Any], target: Target) -> None:
     """A row for each site and each step along the other dimensions."""
-    lon, lat = (
-        find_coordinate(result, what, None, "the result") for what in ("longitude", "latitude")
-    )
-    fields = [x for x in result.data_vars.values() if {*lon.dims, *lat.dims} <= {*x.dims}]
-    sizes = {dim: size for field in fields for dim, size in field.sizes.items()}
-    steps = [result[dim] for dim in sizes if dim not in (*lon.dims, *lat.dims)]
-    columns = [lon, lat, *steps, *fields]
-    for column in columns:
-        if column.dtype.kind not in "biuf":
-            raise ValueError(f"{column.name} is not numeric, so it does not fit the CSV; write .nc")
-    flat = [x.variable.set_dims(sizes).transpose(*sizes).values.ravel() for x in columns]
-    write_csv(path, [str(x.name) for x in columns], flat)
+    sizes = {dim: size for name in names for dim, size in result[name].sizes.items()}
+    steps = [dates_along(result, (dim,)) or dim for dim in sizes if dim not in target.grid.dims]
+    labels = [
+        name
+        for name, variable in target.coords.items()
+        if name == target.time or variable.dtype.kind in "SUOT" or "cf_role" in variable.attrs
+    ]
+    header = [*target.grid.names, *labels, *steps, *names]
+    columns = []
+    for name in header:
+        variable = result[name].variable
+        if holds_dates(variable):
+            variable = variable.to_base_variable().copy(data=as_iso_text(variable))
+        elif variable.dtype.kind == "S":
+            variable = variable.to_base_variable().copy(
+                data=np.char.decode(variable.values, errors="replace")
+            )
+        columns.append(variable.set_dims(sizes).transpose(*sizes).values.ravel())
+    write_csv(path, [str(name) for name in header], columns)
 
 
-def _draw(
-    flags: Flags, space: Any, source: Any, coords: tuple[str, str], onto: Any, angles: list[Any]
-) -> None:
-    """A world map of the first step along the other dimensions."""
+def _draw(flags: Flags, space: Any, source: Source, settings: Settings) -> None:
+    """A map of the first step along the other dimensions: the world, or the source's region."""
     from ..plot import MAX_PANELS, Field, save, surface
 
-    lon, lat = (find_coordinate(source, "", name, flags.samples).variable for name in coords)
-    sizes = {**lat.sizes, **lon.sizes}
-    first = source.isel({dim: 0 for dim in source.dims if dim not in sizes})
-    axes = space.axes([720, 360], np.empty((0, 2)))
-    maps = onto(grid_dataset(*axes), first)
+    def silent(line: str) -> None:
+        """The run itself has said it all."""
 
-    def flat(x: Any) -> Any:
-        return x.set_dims(sizes).transpose(*sizes).values.ravel()
+    names = list(source.grids)[:MAX_PANELS]
+    paired = [name for pair in settings.vectors if set(pair) & set(names) for name in pair]
+    first = source.data.isel(
+        {dim: slice(1) for dim in source.data.dims if dim not in source.site_dims}
+    )
+    grids = {name: source.grids[name].at(0) for name in dict.fromkeys(names + paired)}
+    source = replace(source, data=first, grids=grids)
+    settings = replace(
+        settings,
+        interval=None,
+        vectors=[p for p in settings.vectors if p[0] in grids],
+        prepare=Settings.prepare,
+    )
+    samples = [read_field(source, name, settings, silent) for name in names]
+    grid = grids[names[0]]
+    sites = space.wrapped(np.column_stack([x.values.ravel() for x in grid.lon_and_lat()]))
+    placed = ~np.isnan(sites).any(axis=1)
+    axes, is_world = _map_axes(space, sites[placed])
+    target = Target.of(grid_dataset(*axes), None, silent)
+    maps = Regridding(source, target, settings, flags.keep_missing, silent).result()
+    fields = []
+    for field in samples:
+        values = maps[field.name].transpose("lat", "lon", ...).values.reshape(len(axes[1]), -1)
+        is_turned = maps[field.name].attrs.get("long_name") != field.values.attrs.get("long_name")
+        at_sites = np.full(placed.sum(), np.nan)
+        if field.grid is grid and not is_turned:
+            at_sites = field.samples()[1].ravel()[placed]
+        period = getattr(field.options.get("codomain"), "period", None)
+        fields.append(Field(str(field.name), values.astype(float), at_sites, period))
+    labels = [str(name) for name in grid.names]
+    save(surface(axes, labels, sites[placed], fields, None, world=is_world), flags.plot)
 
-    fields = [
-        Field(
-            str(name),
-            x.values,
-            flat(first[name].variable),
-            flags.angle_period if name in angles else None,
-        )
-        for name, x in maps.data_vars.items()
-        if x.ndim == 2
-    ]
-    sites = space.wrapped(np.column_stack([flat(lon), flat(lat)]))
-    save(surface(axes, coords, sites, fields[:MAX_PANELS], None, world=True), flags.plot)
+
+def _map_axes(space: Any, sites: Any) -> tuple[list[Any], bool]:
+    """Those of the world; or of the sites' own region, if that is under half as wide."""
+    low, high = sites.min(axis=0), sites.max(axis=0)
+    if (high - low > [180, 90]).any() or (high == low).any():
+        return space.axes(_PIXELS, np.empty((0, 2))), True
+    return [np.linspace(a, b, _PIXELS[1]) for a, b in zip(low, high)], False

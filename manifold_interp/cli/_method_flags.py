@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ._table_options import Command, with_options
+from ._table_options import COLUMNS, Command, with_options
 
 interval_option = click.option(
     "--interval",
@@ -75,6 +75,9 @@ def method_flags(default: str) -> Callable[[Command], Command]:
         click.option(
             "--max-distance", type=float, help="Give NaN this far from all samples (globe: km)."
         ),
+        click.option(
+            "--vectors", help="On the globe: pairs of components, east then north: u,v.", **COLUMNS
+        ),
         click.option("--duplicates", type=click.Choice(["mean", "raise"]), default="mean"),
         click.option("--workers", type=int, default=-1, help="Threads. The default is every core."),
     )
@@ -84,6 +87,8 @@ def method_flags(default: str) -> Callable[[Command], Command]:
 def settle_method(flags: Any) -> None:
     """Convert the order, and refuse the options of another method."""
     flags.order = flags.order if flags.order == "auto" else int(flags.order)
+    if len(flags.vectors) % 2:
+        raise click.UsageError("--vectors takes pairs of names: u,v.")
     if flags.method != "voronoi" and (flags.order or flags.smoothing):
         raise click.UsageError("--order and --smoothing go with --method voronoi.")
     if flags.method != "kriging" and flags.noise != "auto":

@@ -33,20 +33,6 @@ def method_options(
     return options
 
 
-def options_for_variable(
-    flags: Flags, array: Any, coords: tuple[str, str], globe: Sphere
-) -> dict[str, Any]:
-    """The options for a NetCDF variable. Kriging learns here, so that it can be shown."""
-    options = method_options(flags)
-    if flags.method == "kriging":
-        from ..xarray import learned_on
-
-        options = learned_on(array, "kriging", coords, globe, **options)
-        if "parameters" in options:
-            say_learned(str(array.name), options["parameters"], [[place_name(globe, coords)]])
-    return options
-
-
 def place_name(manifold: Manifold, coords: Sequence[str]) -> str:
     """What a range over all the coordinates is measured in."""
     on_earth = isinstance(manifold, Sphere) and manifold.radius == EARTH_RADIUS_KM
@@ -60,3 +46,16 @@ def say_learned(name: str, parameters: Any, factors: Sequence[Sequence[str]]) ->
     text = described(parameters, [names[0] for names in factors], [names[1:] for names in factors])
     for line in text.splitlines():
         say(f"{name}: {line}")
+
+
+def setting_of(f: Any, method: str) -> str:
+    """The method in a few words."""
+    return f"order {f.order}, smoothing {f.smoothing:g}" if method == "voronoi" else method
+
+
+def finding(error: float, spread: float, role: str) -> str:
+    """The leave-one-out error of "numbers", "vectors", "directions" or "classes" in words."""
+    if role == "classes":
+        return f"{error**2:.1%} of the samples get another value when left out"
+    against = "" if role == "directions" else f", against a spread of {spread:.4g}"
+    return f"leave-one-out RMS error {error:.4g}{against}"

@@ -11,8 +11,6 @@ with needs_extra("xarray"):
 
 _LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
 _LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
-DEGREES = (_LONGITUDE, _LATITUDE)
-"""The attributes that mark a longitude and a latitude."""
 
 _BAD_STARTS = "=+-@#(%'"  # NetCDF refuses a name that starts with punctuation.
 
