@@ -81,7 +81,7 @@ def test_either_sign_of_a_quaternion_gives_the_same_turning():
     assert_allclose(result, about_z(queries), atol=1e-12)
 
 
-@pytest.mark.parametrize("order", [0, 2])
+@pytest.mark.parametrize("order", [0, 1])
 def test_a_flow_follows_a_sheet_around_its_fold(order):
     def flow(flat):
         return (folded(np.add(flat, [6e-7, 8e-7])) - folded(flat)) / 1e-6

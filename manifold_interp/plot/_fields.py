@@ -99,7 +99,8 @@ def surface(
         _draw_samples(ax, sites[known], field.at_samples[known], colours)
         ax.set(xlim=(left, right), ylim=(bottom, top), aspect=aspect)
         ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]), facecolor="0.85")
-        ax.set_title(f"{literal(field.name)}, from {known.sum():,} samples (dots)")
+        dots = f", from {known.sum():,} samples (dots)" if known.any() else ""
+        ax.set_title(literal(field.name) + dots)
         if world:
             ax.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
         figure.colorbar(image, ax=ax, label=literal(field.name), shrink=0.85, pad=0.02)

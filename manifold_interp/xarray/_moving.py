@@ -51,8 +51,12 @@ class Mover:
             )
 
         sphere, options = self._settings.sphere, dict(field.options)
-        if self._keep_missing and not is_lazy(queries):
+        leaves_out_samples = level is not None or any(
+            isinstance(options.get(key), str) for key in ("order", "smoothing")
+        )
+        if self._keep_missing and not (is_lazy(queries) or leaves_out_samples):
             # What lies farther from a value than any query is from a site will be missing anyway.
+            # A sample that is left out lies farther, so the limit would spoil such trials.
             limit = _farthest(sphere, points, queries)
             options["max_distance"] = min(limit, _or_infinite(options.get("max_distance")))
         given = values

@@ -11,7 +11,7 @@ from ._decoding import valid_values
 from ._notes import Note
 from ._times import dates_along
 
-_FEWEST_PER_STEP = 2  # On average. With fewer, the stations report at times of their own.
+_FEWEST_PER_STEP = 1.5  # On average. With fewer, the stations report at times of their own.
 
 
 def ragged_index(data: xr.Dataset) -> Any:
