@@ -9,8 +9,9 @@ nav:
   - Manifolds: manifolds.md
   - Meshes: meshes.md
   - Command line and files: command-line.md
+  - Gridded files: gridded.md
   - Tomography: tomography.md
-  - xarray, Dask and scikit-learn: integrations.md
+  - Dask and scikit-learn: integrations.md
   - The method: method.md
   - The paper's claims: claims.md
   - The paper's experiments: experiments.md
