@@ -234,3 +234,25 @@ def test_public_files_as_source_and_as_target(file, real_data, tmp_path):
     found = result[name].isel({dim: -1 for dim in result[name].dims if dim != "p"})
     # Repeated sites are averaged, where the tree picks one of them.
     assert np.isclose(found, values[known][cKDTree(sites).query(queries)[1]]).mean() > 0.8
+
+
+def test_rotated_axes_that_call_themselves_longitude_and_latitude():
+    grid = rotated_grid()[0].rename(rlon="lon", rlat="lat")
+    grid.lon.attrs, grid.lat.attrs = EAST, NORTH
+    assert told(regrid, grid, places(25, 58))[0].z == pytest.approx(0.848, abs=0.002)
+
+
+def test_an_icon_grid_as_target_is_its_cells():
+    icon = xr.Dataset()
+    for place, count in ("c", 2), ("v", 3):
+        for name, long_name in ("lon", "longitude"), ("lat", "latitude"):
+            marks = {"standard_name": f"grid_{long_name}", "units": "radian"}
+            icon[place + name] = f"{place}s", np.full(count, np.pi / 6), marks
+    assert_allclose(told(regrid, globe().assign(t=lambda d: d.lat + d.lon), icon)[0].t, [60, 60])
+
+
+def test_a_table_with_times_as_text_is_a_track():
+    days = np.array(["2021-01-01", "2021-01-02"], "datetime64[ns]")
+    source = xr.DataArray([[[0.0]], [[24.0]]], {"time": days, "lat": [0], "lon": [0]})
+    ship = pd.DataFrame({"lon": [1], "lat": [2], "time": ["2021-01-01T09:00+02:00"]})
+    assert_allclose(told(regrid, source, ship)[0], [7])

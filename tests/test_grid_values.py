@@ -220,3 +220,40 @@ def test_intervals_errors_and_vectors_on_the_command_line(cli):
         io.StringIO(cli("interpolate s.csv --on sphere --vectors u,v --at q.csv -o -")[1])
     )
     assert_allclose(table.values, [[90, 89, 1, 0]], atol=0.001)
+
+
+def test_arithmetic_in_place(tmp_path):
+    two_sites([290.0, 290], valid_range=[200.0, 350]).to_netcdf(tmp_path / "in.nc")
+    with xr.open_dataset(tmp_path / "in.nc") as data:
+        data["v"] -= 273.15
+        result, note = told(regrid, data, MIDDLE)
+    assert result.v == pytest.approx(16.85) and "kept 2 value(s)" in note
+
+
+@pytest.mark.parametrize(
+    ("values", "attrs", "expected"),
+    [
+        ([350.0, 10], {"standard_name": "unknown", "long_name": "Wind Dir", "units": "degT"}, 0),
+        ([350.0, 10], {"long_name": "Wave direction spread", "units": "degrees"}, 180),
+        ([2.0, 6], {"long_name": "Type of high vegetation", "units": "~"}, 2),
+        (np.uint8([40, 254]), {"flag_values": np.uint8([251, 254]), "scale_factor": 0.01}, 0.4),
+    ],
+)
+def test_what_words_and_flags_say(values, attrs, expected):
+    assert told(regrid, two_sites(values, **attrs), MIDDLE)[0] == pytest.approx(expected)
+
+
+def test_an_oceans_currents_with_skipped_cells_and_depths_of_their_own():
+    lon, lat = np.meshgrid(np.arange(-15.0, 5), np.arange(40.0, 50))
+    land = lon > 0
+    coords = {"nav_lon": (("y", "x"), lon * ~land), "nav_lat": (("y", "x"), lat * ~land)}
+    ocean = xr.Dataset(coords=coords)
+    for name, axis, speed in ("u", "x", 10), ("v", "y", 0):
+        attrs = {"standard_name": f"sea_water_{axis}_velocity"}
+        ocean[name] = (f"depth{name}", "y", "x"), [np.where(land, np.nan, speed)], attrs
+    result, note = told(regrid, ocean, places(0, 45))
+    assert_allclose([result.u.item(), result.v.item()], [10, 0], atol=0.1)
+    assert result.v.dims == ("depthv", "p") and "40 site(s) have no usable position" in note
+    assert result.u.standard_name == "eastward_sea_water_velocity"
+    with pytest.raises(ValueError, match="put u first"):
+        regrid(ocean, MIDDLE, vectors=[("v", "u")])

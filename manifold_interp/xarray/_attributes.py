@@ -26,6 +26,12 @@ def text(variable: Any, name: str) -> str:
     return "" if found is None else str(found).strip()
 
 
+def standard_name(variable: Any) -> str:
+    """Its standard name, or "". Converters from GRIB write "unknown" where there is none."""
+    name = text(variable, "standard_name")
+    return "" if name.lower() in ("unknown", "none") else name
+
+
 def description(variable: Any) -> str:
     """All that a variable says of itself in words, in lower case."""
     return " ".join(text(variable, key) for key in ("long_name", "description")).strip().lower()

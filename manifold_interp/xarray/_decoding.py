@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 from .._core.lazy import is_lazy
-from ._attributes import PACKING, text
+from ._attributes import PACKING, text, without
 from ._notes import Note
 
 _FLOAT_FILL = 9.969e36, 9.97e36  # NetCDF's default, in either precision
 _SINGLE_PRECISION = 1e-6  # A limit may have been rounded to it.
+_SAME_FLAG = 0.01  # of a packed step: more than the round-off of unpacking
 # Outside a range that no longer applies, these are still taken for codes of missing data.
 _CODES, _LEAST_HUGE_CODE = (-999, -999.9, -9999, -9999.9, -99999, 9999, 99999), 1e19
 
@@ -44,7 +45,7 @@ def valid_values(array: xr.DataArray, note: Note) -> xr.DataArray:
     is_fill, values = is_default_fill(array), array.variable
     outside = ((values < low) | (values > high)) & ~is_fill
     limits = f"its valid range of {low:.5g} to {high:.5g}"
-    if "dtype" in array.encoding:
+    if "dtype" in array.encoding and not _was_changed_in_place(array, outside | is_fill):
         invalid = outside
     else:
         invalid = outside & _is_code(values)
@@ -59,6 +60,23 @@ def valid_values(array: xr.DataArray, note: Note) -> xr.DataArray:
     if not can_hold_nan and "source" not in array.encoding:
         return array
     return _with_encoding(array.copy(data=values.where(~(invalid | is_fill)).data), array.encoding)
+
+
+def without_flags(values: xr.Variable) -> xr.Variable:
+    """NaN wherever an unpacked variable holds one of its flag values, which are as stored."""
+    scale, offset = _packing(values)
+    flagged = xr.zeros_like(values, bool)
+    for flag in np.ravel(values.attrs["flag_values"]):
+        flagged |= (
+            abs(values - (_as_stored(flag, values) * scale + offset)) < abs(scale) * _SAME_FLAG
+        )
+    return without(values.copy(data=values.where(~flagged).data), "flag_values", "flag_meanings")
+
+
+def _was_changed_in_place(array: xr.DataArray, outside: xr.Variable) -> bool:
+    """`data -= 273.15` keeps the encoding. It leaves a plain array, with no valid value in it."""
+    is_in_memory = isinstance(getattr(array.variable, "_data", None), np.ndarray)
+    return is_in_memory and bool((outside | array.variable.isnull()).all())
 
 
 def valid_limits(array: xr.DataArray, note: Note) -> tuple[float, float]:
@@ -122,7 +140,7 @@ def _report(
         )
 
 
-def _as_stored(end: Any, array: xr.DataArray) -> float:
+def _as_stored(end: Any, array: Any) -> float:
     """A limit, which is written as a signed integer even where the data count as unsigned."""
     stored = np.dtype(array.encoding.get("dtype", array.dtype))
     number = float(np.asarray(end).item())
@@ -130,7 +148,7 @@ def _as_stored(end: Any, array: xr.DataArray) -> float:
     return number % 256**stored.itemsize if is_wrapped else number
 
 
-def _packing(array: xr.DataArray) -> tuple[float, float]:
+def _packing(array: Any) -> tuple[float, float]:
     scale, offset = array.encoding.get("scale_factor", 1), array.encoding.get("add_offset", 0)
     return float(np.asarray(scale).item()), float(np.asarray(offset).item())
 

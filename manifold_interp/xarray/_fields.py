@@ -10,10 +10,10 @@ import xarray as xr
 from .._core.arrays import Array
 from .._core.lazy import is_lazy
 from ..manifolds import Circle, Sphere
-from ._decoding import valid_values
+from ._decoding import valid_values, without_flags
 from ._grid import Grid
 from ._notes import Note
-from ._roles import direction_period, holds_classes
+from ._roles import direction_period, flags_mark_gaps, holds_classes
 from ._source import Source
 
 Role = Literal["numbers", "classes", "directions", "vectors"]
@@ -75,6 +75,9 @@ def read_field(source: Source, name: Any, settings: Settings, note: Note) -> Fie
     """A variable, masked and with its role."""
     array, options = source.data[name], settings.options
     values, method = valid_values(array, note).variable, settings.method or settings.default_method
+    if flags_mark_gaps(array):
+        note(f"{name} is a quantity, so its flag values count as missing")
+        values = without_flags(values)
     if values.dtype.kind in "fc" and not is_lazy(values.data) and values.isnull().all():
         note(f"{name} has no valid value at all, so its result is all NaN")
     plain = Field(name, values, source.grids[name], "numbers", method, options)

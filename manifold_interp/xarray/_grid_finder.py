@@ -21,7 +21,7 @@ _USUAL_NAMES = {
     "longitude": f"{_PREFIX}(lon|long|longitude){_SUFFIX}",
     "latitude": f"{_PREFIX}(lat|latitude){_SUFFIX}",
 }
-_NOT_CELL_CENTRES = r".*(_(psi|[uvc])|edge|vertex)|[uev]long?"
+_NOT_CELL_CENTRES = r".*(_(psi|[uvc])|edge|vertex)|[uev]l(ong?|at)"
 _ACROSS_A_SWATH = r".*(pix|cross|xtrack|fov|swath|scan|beam|ray|col).*|ni"
 _CURE = "name the two with coords=(lon, lat) or --coords"
 _TARGET_CURE = "name the two with target_coords=(lon, lat) or --target-coords"
@@ -96,7 +96,10 @@ class GridFinder:
 
     @property
     def _listed(self) -> str:
-        return ", ".join(map(str, self._data.variables)) or "its coordinates"
+        return (
+            ", ".join(str(name) for name in self._data.variables if not str(name).startswith("__"))
+            or "its coordinates"
+        )
 
     @cached_property
     def _only_mapping(self) -> Any:
@@ -148,6 +151,15 @@ class GridFinder:
         return all(find_axis(self._data, axis, dims) is not None for axis in "XY")
 
     def _from_names(self, pair: tuple[Any, Any], mapping: Any) -> Grid:
+        lon, lat = (self._data[name] for name in pair)
+        kind = (
+            text(self._data[mapping], "grid_mapping_name")
+            if mapping in self._data.variables
+            else ""
+        )
+        are_axes = lon.ndim == lat.ndim == 1 and lon.dims != lat.dims
+        if kind == "rotated_latitude_longitude" and are_axes:  # True ones would vary along both.
+            return self._projected(mapping, *pair)
         if pair not in self._grids:
             self._grids[pair] = self._grid(in_degrees(self._data, pair, self._note), mapping)
         return self._grids[pair]
@@ -162,6 +174,9 @@ class GridFinder:
                 f"mapping {mapping or ''} is missing; pass the whole Dataset, or open the file "
                 'with decode_coords="all", or add longitudes and latitudes'
             )
+        return self._projected(mapping, x, y)
+
+    def _projected(self, mapping: Any, x: Any, y: Any) -> Grid:
         if (mapping, x, y) not in self._grids:
             self._note(f"positions are worked out from {x}, {y} and the grid mapping {mapping}")
             self._grids[mapping, x, y] = self._grid(unprojected(self._data, mapping, x, y), mapping)

@@ -62,7 +62,7 @@ class Mover:
         given = values
         if field.role == "classes":
             # A limit makes a lazy result a float, which can show where a class is missing.
-            given = _as_labels(values)
+            given = _as_labels(values, field.name)
             options["max_distance"] = min(
                 _or_infinite(options.get("max_distance")), sys.float_info.max
             )
@@ -98,15 +98,15 @@ def _farthest(sphere: Sphere, points: Array, queries: Array) -> float:
     return float(np.fmax.reduce(distances, None, initial=0) * _ROUND_OFF + slack)
 
 
-def _as_labels(values: Any) -> Any:
+def _as_labels(values: Any, name: Any) -> Any:
     """Whole numbers as masked integers, so that repeated sites vote and are not averaged."""
     if values.dtype.kind != "f":
         return values
     if is_lazy(values):
-        return values.map_blocks(_as_labels, meta=np.ma.empty((0,) * values.ndim, np.int64))
+        return values.map_blocks(_as_labels, name, meta=np.ma.empty((0,) * values.ndim, np.int64))
     if (values % 1 > 0).any():
         raise ValueError(
-            "a variable of classes has fractions; remove its flag attributes, or round it"
+            f"{name} is marked as classes, but has fractions; round it, or clear its attributes"
         )
     return np.ma.array(np.nan_to_num(values).astype(np.int64), mask=np.isnan(values))
 

@@ -15,6 +15,9 @@ _MPAS_NAMES = r"(lon|lat)(Cell|Edge|Vertex)"
 _FARTHEST_LONGITUDE = 720  # An unwrapped track may pass 360, but -999 is a code.
 _PAST_THE_POLE = 1e-5  # Degrees by which a float32 latitude may overshoot.
 _LATITUDE_CODES = 99, 99.9, 99.99
+# Ocean models put the cells that they skip at one of these, in both coordinates. A real grid has
+# one such cell at most, or a few with its halo.
+_FILLERS, _FEWEST_FILLERS = (0, -1), 5
 # Unmarked coordinates that stay within the range of radians, and fill this much of it, are no
 # patch of the Gulf of Guinea.
 _FILLED, _FEWEST_TO_TELL = 0.8, 20
@@ -51,6 +54,10 @@ def usable_positions(lon: xr.DataArray, lat: xr.DataArray, note: Note) -> list[x
     x = x.where((abs(x) <= _FARTHEST_LONGITUDE) & (fits[0] | fits[1] | fits[2]))
     if not (is_lazy(x.data) or is_lazy(y.data)):
         _refuse_if_swapped(lon.name, lat.name, x.values, y.values)
+        for filler in _FILLERS if x.ndim > 1 and x.sizes == y.sizes else ():
+            is_filler = (x == filler) & (y == filler)
+            if (is_filler.sum(x.dims[-2:]) >= _FEWEST_FILLERS).any():
+                x = x.where(~is_filler)
     return [x, y.where((abs(y) <= 90 + _PAST_THE_POLE) & (y >= south) & (y <= north))]
 
 

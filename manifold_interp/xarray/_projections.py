@@ -20,6 +20,7 @@ _AXES = {
     ),
 }
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}
+_MOST_KILOMETRES = 50_000  # A larger false origin is in metres, whatever the coordinates are in.
 _RADIANS = {"rad": 1.0, "radian": 1.0, "microradian": 1e-6}
 
 
@@ -30,7 +31,10 @@ def is_grid_mapping(variable: Any) -> bool:
 
 def is_projected_axis(variable: Any) -> bool:
     """Whether a variable says that it is a map's x or y, or a rotated longitude or latitude."""
-    return any(text(variable, "standard_name") in names for names, _ in _AXES.values())
+    name = text(variable, "standard_name")
+    if name.startswith("grid_l") and text(variable, "units").startswith("rad"):
+        return False  # ICON's grid files call their true positions that.
+    return any(name in names for names, _ in _AXES.values())
 
 
 def find_axis(data: xr.Dataset, axis: str, dims: tuple[Any, ...]) -> Any:
@@ -49,7 +53,7 @@ def unprojected(data: xr.Dataset, mapping: Any, x_name: Any, y_name: Any) -> lis
     sizes, attrs = {**y.sizes, **x.sizes}, dict(data[mapping].attrs)
     units = [text(data[name], "units").lower().removesuffix("s") for name in (x_name, y_name)]
     for key in "false_easting", "false_northing":  # CF gives them in the unit of the coordinates.
-        if key in attrs:
+        if key in attrs and abs(attrs[key]) < _MOST_KILOMETRES:
             attrs[key] = attrs[key] * _METRES.get(units[0], 1)
     try:
         crs = pyproj.CRS.from_cf(attrs)

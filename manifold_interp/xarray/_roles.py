@@ -5,9 +5,10 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
-from ._attributes import description, text
+from ._attributes import description, standard_name, text
 from ._notes import Note
 
 _CLASS_NAMES = (
@@ -15,17 +16,20 @@ _CLASS_NAMES = (
     r"|\w*(status|quality)_flag"
 )
 _CLASS_WORDS = (
-    r"\b(category|land[ -](sea )?mask \(1|land (use|cover) (class|type)|(soil|vegetation) type)\b"
+    r"\b(category|land[ -](sea )?mask \(1|^mask on|land (use|cover) (class|type)|^type of"
+    r"|(soil|vegetation) type)\b"
 )
 _CLASS_UNITS = r"(wmo|code|flag) tab.*|\(code table.*|categor\w+|class\w*"
 _DIRECTION_NAMES = (
     r"\w+_(from|to)_direction\w*|direction_of_\w+|\w+_azimuth_angle|platform_(course|orientation)"
 )
+_ANGLE_UNITS = r"(deg(ree)?s?[ _]?(t|true)?|rad(ian)?s?)"
 _NOT_A_DIRECTION = r"spread|width|deviation|error|uncertainty|variance"
 _NOT_A_COMPONENT = (
     r"square_of|derivative|variance|coordinate|eastward.*northward|northward.*eastward|_x_.*_y_"
 )
-_LOOKS_EASTWARD = r"\b(zonal|eastward|[ux][ -](wind|component|at)|u velocity)\b"
+_LOOKS_EASTWARD = r"\b(zonal|eastward|[ux][ -](wind|component|at|momentum)|u velocity)\b"
+_LOOKS_ALONG_GRID = r"\b(x[ -](wind|component|axis)|along [ix]|u-momentum)\b"
 
 
 class Pair(NamedTuple):
@@ -39,28 +43,34 @@ class Pair(NamedTuple):
 
 def holds_classes(array: xr.DataArray) -> bool:
     """Whether its numbers are codes, which cannot be averaged."""
-    return bool(
-        array.dtype.kind == "b"
-        or {"flag_values", "flag_masks", "flag_meanings"} & array.attrs.keys()
-        or re.fullmatch(_CLASS_NAMES, text(array, "standard_name"))
-        or re.fullmatch(_CLASS_UNITS, text(array, "units").lower())
-        or (
-            re.search(_CLASS_WORDS, description(array))
-            and "fraction" not in description(array)
-            and not text(array, "units").strip("1-~")
-        )
-    )
+    units, words = text(array, "units").lower(), description(array)
+    if {"flag_values", "flag_masks", "flag_meanings"} & array.attrs.keys():
+        return not flags_mark_gaps(array)
+    if re.fullmatch(_CLASS_NAMES, standard_name(array)) or re.fullmatch(_CLASS_UNITS, units):
+        return True
+    has_no_unit = not units.strip("1-~") and "fraction" not in words
+    return array.dtype.kind == "b" or (has_no_unit and bool(re.search(_CLASS_WORDS, words)))
+
+
+def flags_mark_gaps(array: xr.DataArray) -> bool:
+    """Whether it is a quantity whose flags stand for no value, as "land" does in sea ice cover."""
+    flags = np.ravel(array.attrs.get("flag_values", []))
+    if not len(flags) or flags.dtype.kind not in "iuf":
+        return False
+    limits = np.ravel(array.attrs.get("valid_range", [-np.inf, np.inf]))
+    are_invalid = ((flags < limits[0]) | (flags > limits[-1])).all() and limits[0] < limits[-1]
+    is_scaled = float(text(array, "scale_factor") or 1) != 1
+    return bool(are_invalid or is_scaled or standard_name(array).endswith("_fraction"))
 
 
 def direction_period(array: xr.DataArray) -> float | None:
     """The full turn in its unit, if it is a direction."""
-    name, units = text(array, "standard_name"), text(array, "units").lower()
-    is_angle = units.startswith(("deg", "rad")) and not re.search(
-        r"[ _]?(c|k|f|celsius)$|-1|/", units
+    name, units = standard_name(array), text(array, "units").lower()
+    by_words = re.fullmatch(_ANGLE_UNITS, units) and re.search(
+        r"\bdir(ection)?\b", description(array)
     )
-    by_words = not name and is_angle and "direction" in description(array)
-    is_direction = re.fullmatch(_DIRECTION_NAMES, name) or by_words
-    if not is_direction or re.search(_NOT_A_DIRECTION, f"{name} {description(array)}"):
+    is_direction = re.fullmatch(_DIRECTION_NAMES, name) if name else by_words
+    if not is_direction or re.search(_NOT_A_DIRECTION, name or description(array)):
         return None
     return 2 * math.pi if units.startswith("rad") else 360.0
 
@@ -87,7 +97,7 @@ def find_pairs(arrays: dict[Any, xr.DataArray], given: Any, note: Note) -> list[
             )
         elif (
             len(arrays) > 1
-            and not text(array, "standard_name")
+            and not standard_name(array)
             and re.search(_LOOKS_EASTWARD, description(array))
         ):
             note(
@@ -98,13 +108,13 @@ def find_pairs(arrays: dict[Any, xr.DataArray], given: Any, note: Note) -> list[
     return pairs
 
 
-def turned_name(standard_name: str) -> str:
+def turned_name(name: str) -> str:
     """The standard name of a component along a grid, once it is turned to east or north."""
     for axis, way in ("x", "eastward"), ("y", "northward"):
-        if standard_name.endswith(f"_{axis}_velocity"):
-            return f"{way}_{standard_name.removesuffix(f'_{axis}_velocity')}_velocity"
-        standard_name = re.sub(f"(?<![a-z])({axis}|grid_{way})(?![a-z])", way, standard_name)
-    return standard_name
+        if name.endswith(f"_{axis}_velocity"):
+            return f"{way}_{name.removesuffix(f'_{axis}_velocity')}_velocity"
+        name = re.sub(f"(?<![a-z])({axis}|grid_{way})(?![a-z])", way, name)
+    return name
 
 
 def _checked(given: Any) -> Sequence[Any]:
@@ -124,35 +134,33 @@ def _given_pair(arrays: dict[Any, xr.DataArray], names: Sequence[Any]) -> Pair:
             raise ValueError(
                 f"vectors names {name!r}, which is not among the source's fields: {known}"
             )
+    first = turned_name(standard_name(arrays[names[0]]))
+    if "northward" in first and "eastward" not in first:
+        raise ValueError(
+            f"{names[0]} is a northward or y component; put {names[1]} first in vectors"
+        )
     return Pair(names[0], names[1], _is_along_grid(arrays[names[0]]))
 
 
 def _is_along_grid(array: xr.DataArray, by_name_only: bool = False) -> bool:
-    name = text(array, "standard_name")
+    name = standard_name(array)
     if name or by_name_only:
         return turned_name(name) != name and not re.search(_NOT_A_COMPONENT, name)
+    if re.search("earth|east|zonal", description(array)):
+        return False
     is_wrf = "MemoryOrder" in array.attrs or "stagger" in array.attrs
-    return is_wrf or bool(
-        re.search(r"\bx[ -](wind|component|axis)|along [ix]\b", description(array))
-    )
+    return is_wrf or bool(re.search(_LOOKS_ALONG_GRID, description(array)))
 
 
 def _partner(u: Any, free: dict[Any, xr.DataArray]) -> Any:
     """The northward or y component that belongs to an eastward or x one, if there is just one."""
-    name = text(free[u], "standard_name")
+    name = standard_name(free[u])
     wanted = re.sub("(?<![a-z])x(?![a-z])", "y", name.replace("eastward", "northward"))
     if wanted == name or re.search(_NOT_A_COMPONENT, name):
         return None
-    found = [
-        v
-        for v, array in free.items()
-        if text(array, "standard_name") == wanted and array.ndim == free[u].ndim
-    ]
-    rivals = [
-        key
-        for key, array in free.items()
-        if text(array, "standard_name") == name and array.ndim == free[u].ndim
-    ]
+    alike = {key: standard_name(x) for key, x in free.items() if x.ndim == free[u].ndim}
+    found = [key for key in alike if alike[key] == wanted]
+    rivals = [key for key in alike if alike[key] == name]
     if len(found) > 1 or len(rivals) > 1:  # Winds at several heights, such as ua850 and uas
         found = [v for v in found if _as_northward(u) == _as_northward(v)]
     return found[0] if len(found) == 1 else None

@@ -29,6 +29,8 @@ class Source:
     description: set[Any]
     """The variables that describe the sites, coordinates among them."""
     site_dims: set[Any]
+    is_a_selection: bool
+    """Whether the user picked the fields."""
 
     @classmethod
     def of(
@@ -61,7 +63,7 @@ class Source:
         for name, grid in placed.items():
             _refuse_times_by_station(data, name, grid)
         site_dims = {dim for grid in placed.values() for dim in grid.dims}
-        return cls(data, placed, description, site_dims)
+        return cls(data, placed, description, site_dims, bool(only))
 
 
 def as_dataset(given: Any) -> xr.Dataset:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ._attributes import LIMITS, named_by, text, without
+from ._attributes import named_by, text, without
 from ._grid import Grid
 from ._grid_finder import GridFinder
 from ._notes import Note
@@ -39,6 +39,8 @@ class Target:
     @classmethod
     def of(cls, given: Any, names: tuple[str, str] | None, note: Note) -> "Target":
         data = _as_dataset(given)
+        stacked = [dim for dim in data.dims if getattr(data.indexes.get(dim), "nlevels", 1) > 1]
+        data = data.reset_index(stacked)  # NetCDF has no MultiIndex.
         moving = GridFinder(data, names, "target", note).main()
         grid = Grid(moving.lon, moving.lat, moving.labels, None, moving.mapping)
         time, sites = dates_along(data, grid.dims), set(grid.dims)
@@ -54,25 +56,16 @@ class Target:
             coords[label.name] = _marked(label.variable, marks)
         for name, variable in coords.items():
             for key in set(named_by(variable, "bounds")) & set(data.variables):
-                was_radians = (
-                    name in grid.names
-                    and text(variable, "units") != text(data[name], "units")
-                    and text(data[name], "units").startswith("rad")
-                )
-                extras[key] = (from_radians(data[key]) if was_radians else data[key]).variable
+                was_converted = name in grid.names and text(data[name], "units").startswith("rad")
+                extras[key] = (from_radians(data[key]) if was_converted else data[key]).variable
         field_attrs = _add_mesh(data, grid, extras)
         if grid.mapping is not None:
-            extras[grid.mapping], field_attrs["grid_mapping"] = (
-                data.variables[grid.mapping],
-                str(grid.mapping),
-            )
+            extras[grid.mapping] = data.variables[grid.mapping]
+            field_attrs["grid_mapping"] = str(grid.mapping)
         has_ids = any(text(variable, "cf_role") for variable in coords.values())
-        global_attrs = (
-            {"featureType": data.featureType} if has_ids and "featureType" in data.attrs else {}
-        )
-        coords, extras = (
-            {name: without(v, *_STORAGE) for name, v in each.items()} for each in (coords, extras)
-        )
+        global_attrs = {key: x for key, x in data.attrs.items() if key == "featureType" and has_ids}
+        coords = {name: without(variable, *_STORAGE) for name, variable in coords.items()}
+        extras = {name: without(variable, *_STORAGE) for name, variable in extras.items()}
         return cls(grid, coords, extras, field_attrs, global_attrs, time)
 
 
@@ -83,7 +76,7 @@ def _as_dataset(given: Any) -> xr.Dataset:
             __own=((), 0, {"grid_mapping": text(given, "grid_mapping")})
         )
     if hasattr(given, "to_xarray"):  # A pandas table of stations.
-        return given.to_xarray()
+        return _with_plain_times(given).to_xarray()
     if isinstance(given, Mapping) and not isinstance(given, xr.Dataset):
         plain = [key for key, x in given.items() if isinstance(x, np.ndarray) and x.ndim == 2]
         return xr.Dataset(coords=dict(given) | {key: (("y", "x"), given[key]) for key in plain})
@@ -94,6 +87,20 @@ def _as_dataset(given: Any) -> xr.Dataset:
     return given
 
 
+def _with_plain_times(table: Any) -> Any:
+    """A table whose times are in UTC without a zone, and not text."""
+    import pandas as pd
+
+    if isinstance(table.index, pd.DatetimeIndex):
+        table = table.rename_axis(table.index.name or "time")
+        table = table.tz_convert(None) if table.index.tz else table
+    for name in set(getattr(table, "columns", ())) & {"time", "date", "datetime"}:
+        if table[name].dtype.kind not in "iuf":
+            times = pd.to_datetime(table[name], utc=True, format="ISO8601")
+            table = table.assign(**{name: times.dt.tz_localize(None)})
+    return table
+
+
 def _names_sites(variable: xr.Variable) -> bool:
     is_text = variable.dtype.kind in "SUOT" and variable.ndim == 1
     return is_text or text(variable, "cf_role").endswith("_id")
@@ -101,15 +108,10 @@ def _names_sites(variable: xr.Variable) -> bool:
 
 def _marked(variable: xr.Variable, marks: dict[str, str]) -> xr.Variable:
     """A longitude or a latitude that says what it is."""
-    variable = (
-        without(variable, *LIMITS)
-        if text(variable, "units") == "degrees"
-        else variable.copy(deep=False)
-    )
-    units = variable.attrs.get("units", "degrees")
-    variable.attrs = (
-        marks | variable.attrs | ({"units": marks["units"]} if units == "degrees" else {})
-    )
+    variable = variable.copy(deep=False)
+    variable.attrs = marks | variable.attrs
+    if text(variable, "units") == "degrees":
+        variable.attrs |= marks
     return variable
 
 

@@ -39,7 +39,7 @@ def dates_along(data: Any, dims: tuple[Any, ...]) -> Any:
     # A forecast also has the time at which it was made, and a station the day that it opened.
     plain = [name for name in found if text(data[name], "standard_name") == "time"]
     plain = plain or [
-        name for name in found if re.fullmatch(_TIME_NAMES + "|date", str(name).lower())
+        name for name in found if re.fullmatch(_TIME_NAMES + "|date(time)?", str(name).lower())
     ]
     return next(iter(plain or [name for name in found if name in dims]), None)
 

@@ -12,7 +12,7 @@ from ._grid import XYZ
 from ._moving import Mover
 from ._notes import Note
 from ._target import Target
-from ._times import as_seconds, calendar_of, dates_along
+from ._times import as_seconds, calendar_of, dates_along, is_time_dimension
 
 _STEPS_AT_ONCE = 32  # The points within so many steps share one search.
 _POINT = "__point"
@@ -31,6 +31,8 @@ class Track:
         """None unless the target's points and the field both have times."""
         name = None if target.time is None else dates_along(data, tuple(field.other_dims))
         if name is None or data[name].ndim != 1:
+            if target.time and any(is_time_dimension(data, dim) for dim in field.other_dims):
+                note("the source's steps have no dates, so every step is given at every point")
             return None
         calendar = calendar_of(data[name])
         steps = as_seconds(data[name], calendar)

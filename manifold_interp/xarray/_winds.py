@@ -61,8 +61,9 @@ def components(vectors: xr.Variable, axes: Axes) -> list[xr.Variable]:
 
 
 def _heading(points: xr.Variable, dim: Any, data: xr.Dataset, axis: str) -> xr.Variable:
-    order: Any = 2 if points.sizes[dim] > 2 else 1
-    steps = np.gradient(points.values, axis=points.dims.index(dim), edge_order=order)
+    # One of the two steps is enough at the edge, and beside a site that has no position.
+    ahead, behind = points.shift({dim: -1}) - points, points - points.shift({dim: 1})
+    steps = (ahead.fillna(0) + behind.fillna(0)).transpose(*points.dims).values
     steps -= (steps * points.values).sum(axis=-1, keepdims=True) * points.values
     name = find_axis(data, axis, (dim,)) or (dim if dim in data.variables else None)
     if name is not None and data[name].values[-1] < data[name].values[0]:
