@@ -174,3 +174,27 @@ def test_a_small_command_compiles_nothing(tmp_path):
     lon, lat, values, *_ = np.loadtxt(tmp_path / "o.csv", delimiter=",", skiprows=1).T
     expected = mi.interpolate(SPHERE, points, waves(points), SPHERE.from_lonlat(lon, lat))
     assert_allclose(values, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_samples_on_one_ring_are_not_widened(order):
+    def ring(angles):
+        return SPHERE.from_lonlat(np.degrees(angles), 37)
+
+    angles, asked = np.arange(120) * np.pi / 60, np.linspace(0, 6, 200)
+    result = mi.interpolate(SPHERE, ring(angles), np.sin(3 * angles), ring(asked), order=order)
+    assert rms(result - np.sin(3 * asked)) < 1e-3
+
+
+@pytest.mark.parametrize("order", [0, 2, 4])
+@pytest.mark.parametrize("shape", [(30, 30), (100, 8)])
+def test_intervals_cover_on_an_even_grid_and_ignore_the_order_of_rows(shape, order):
+    grid, queries = (
+        np.indices(shape).T.reshape(-1, 2) / np.subtract(shape, 1),
+        PLANE.sample(1000, 0),
+    )
+    shuffled = np.random.default_rng(0).permutation(grid)
+    f, other = (mi.VoronoiInterpolator(PLANE, x, waves(x), order=order) for x in (grid, shuffled))
+    if shape[0] == shape[1]:
+        assert covered(f, queries, waves(queries)) > 0.85
+    assert_allclose(f.interval(queries), other.interval(queries), atol=1e-9)

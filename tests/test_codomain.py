@@ -101,3 +101,8 @@ def test_the_mean_of_many_angles_is_the_best_of_every_cut(spread):
     best = means[np.arange(50), (weights @ unrolled.T**2 - means**2).argmin(axis=1)]
     result = mi.interpolate(LINE, points, angles, queries, codomain=COMPASS)
     assert COMPASS.distance(result, best).max() < 1e-6
+
+
+def test_a_huge_angle_does_not_swallow_the_others():
+    result = mi.interpolate(LINE, [0, 1], [1e20, 270], [0, 0.5], codomain=COMPASS)
+    assert_allclose(result, [280, 275])

@@ -10,7 +10,7 @@ from .._core.arrays import Array
 from ..search import place_keys
 from ._base import Table
 
-_PROBES = 64
+_PROBES = 128
 _LARGEST_CLUMP = 256
 _FEWEST_CLUMPS = 8  # A few tight groups are more likely to be the whole point of the survey.
 _FEWEST_TWINS = 12  # Fewer may be chance, and do no harm.

@@ -28,13 +28,16 @@ from ..estimators import (
     weighted_quantiles,
     without_clumps,
 )
-from ..search import Request
+from ..search import Request, place_keys
+from ._residuals import Residuals
 
-_CALIBRATION_ROWS = 20_000  # They fix the coverage to a few tenths of a percent.
 _NEIGHBOURS = 16  # whose residuals make up the roughness at a site
 _GLOBAL_WEIGHT = 0.5  # The overall mean counts as this many neighbours, so that none is zero.
 _SHORT_EPS = 0.05  # Below this quantile of eps, errors are taken to stop shrinking.
 _POWERS = 0.1, 2  # Errors grow at least a little, and no faster than a smooth function's.
+# Below the eps of all residuals, errors are taken to shrink no faster than eps, by less than the
+# power that pure noise may show, and only down to this share of it.
+_POWER_OF_NOISE, _NEAREST = 0.2, 0.2
 _SMALL_ERROR = 1e-3  # of the median: added to each error, to keep zeros out of the logarithm
 _UNRELATED_PAIRS, _MEASURED_PAIRS = 2000, 100
 _HALF_OPEN = 3  # This many times the largest eps beyond it, the interval is half way to the spread.
@@ -48,25 +51,6 @@ _TINY = 1e-300
 _ROUNDING = 1e-9  # Keeps 0.9 * 10 from being rounded up to 10.
 
 
-class _Residuals(NamedTuple):
-    """Absolute leave-one-out errors of single rows. A site's mean would hide its scatter."""
-
-    sizes: Array
-    """(row, column)"""
-    measured: Array
-    sites: Array
-    """The distinct sites of those rows."""
-    which: Array
-    """For each row, the position of its site in `sites`."""
-
-    def by_site(self) -> Array:
-        """Each site's mean, as (site, column)."""
-        copies = np.bincount(self.which)
-        means = np.zeros((len(self.sites), self.sizes.shape[1]))
-        np.add.at(means, self.which, self.sizes / copies[self.which, None])
-        return means
-
-
 class _Growth(NamedTuple):
     """How errors grow with the distance to the nearest sample."""
 
@@ -74,10 +58,16 @@ class _Growth(NamedTuple):
     typical: float
     longest: float
     power: Array
+    shrinks: bool = False
+    """Whether the residuals come from a thinned grid, so that most queries are nearer than any."""
 
     def at(self, eps: Array) -> Array:
         """The factor (query, column)."""
-        return (np.clip(eps, self.shortest, self.longest)[:, None] / self.typical) ** self.power
+        factor = (np.clip(eps, self.shortest, self.longest)[:, None] / self.typical) ** self.power
+        if not self.shrinks:
+            return factor
+        nearer = np.clip(eps / self.shortest, _NEAREST, 1)[:, None]
+        return factor * nearer ** np.clip(self.power - _POWER_OF_NOISE, 0, 1)
 
 
 class _Gaps(NamedTuple):
@@ -123,17 +113,15 @@ class Calibration:
     ) -> "Calibration":
         """Leave out the table's samples in turn, each with any twins that it has."""
         table = without_clumps(table, workers)
-        sizes, measured, sites, which = residuals = _residuals(
-            estimator.fit(table), workers, max_distance
-        )
+        residuals = Residuals.of(estimator, table, workers, max_distance)
+        sizes, measured, sites, which, eps, is_thinned = residuals
         if len(sites) < 2:
             return cls(table)
         points, errors = table.points[sites], residuals.by_site()
-        eps = table.search.nearest(Request(points, skip=sites, workers=workers)).distance
         search = table.space.search(points)
         # A site's own residual stays out of its roughness, as a new point's would.
         around = search.closest(np.arange(len(points)), _NEIGHBOURS + 1, workers).members[:, 1:]
-        growth = _fit_growth(eps, errors, around)
+        growth = _fit_growth(eps, errors, around)._replace(shrinks=is_thinned)
         scaled = errors / growth.at(eps)
         roughness = np.maximum(_local_mean(scaled, around, _overall(scaled, measured)), _TINY)
         spacing = _local_mean(eps[:, None], around, float(np.median(eps)))[:, 0]
@@ -179,7 +167,8 @@ class Calibration:
         return float(np.median(np.append(distances[np.isfinite(distances)], 0)))
 
     def _unrelated(self, count: int) -> Array:
-        return np.random.default_rng(0).integers(len(self.table.points), size=(2, count))
+        by_lot = np.argsort(place_keys(self.table.points))
+        return by_lot[np.random.default_rng(0).integers(len(by_lot), size=(2, count))]
 
 
 def _scores(trials: _Trials, growth: _Growth, spread: Array, far_apart: float) -> Array:
@@ -192,20 +181,6 @@ def _scores(trials: _Trials, growth: _Growth, spread: Array, far_apart: float) -
         trials.errors / growth.at(gaps.eps), at_start / growth.at(gaps.eps_at_start)
     )
     return needed / trials.roughness
-
-
-def _residuals(fit: Fit, workers: int, max_distance: float) -> _Residuals:
-    table = fit.table
-    usable = np.flatnonzero(table.row_sites >= 0)
-    rows = usable[np.random.default_rng(0).permutation(len(usable))[:_CALIBRATION_ROWS]]
-    sites, which = np.unique(table.row_sites[rows], return_inverse=True)
-    predicted = fit.leave_one_out(sites, workers, max_distance)[which]
-    reached = ~np.isnan(predicted[:, 0])
-    rows, predicted = rows[reached], predicted[reached]
-    measured = table.row_values[rows]
-    measured = np.where(np.isnan(measured), table.values[table.row_sites[rows]], measured)
-    sites, which = np.unique(table.row_sites[rows], return_inverse=True)
-    return _Residuals(np.abs(predicted - measured), measured, sites, which)
 
 
 def _fit_growth(eps: Array, errors: Array, around: Array) -> _Growth:

@@ -117,6 +117,8 @@ def _means(
             count, total, heaviest, base = 0, 0.0, 0.0, np.nan
             for j in range(np.uint64(start[group]), np.uint64(start[group + 1])):
                 value = table[np.uint64(rows[j]), column]
+                if abs(value) > 2 * period:  # Beside a huge angle, the others would be round-off.
+                    value = np.fmod(value, period)
                 if not np.isnan(value):
                     x[np.uint64(count)], w[np.uint64(count)] = value, weights[j]
                     count, total = count + 1, total + weights[j]

@@ -14,7 +14,14 @@ _TINY = np.finfo(float).tiny
 
 def by_logs(space: Any, base: Array, point: Array, tangent: Array) -> Array:
     """As `Manifold.transport`."""
+    out = np.array(tangent, float)
+    moves = flat_rows(base != point).any(axis=1) & flat_rows(out).any(axis=1)
+    if moves.any():
+        out[moves] = _carried(space, base[moves], point[moves], out[moves])
+    return out
 
+
+def _carried(space: Any, base: Array, point: Array, tangent: Array) -> Array:
     def sizes(vectors: Array) -> Array:
         return length(flat_rows(np.asarray(vectors)))
 
@@ -30,6 +37,4 @@ def by_logs(space: Any, base: Array, point: Array, tangent: Array) -> Array:
     before = np.asarray(space.distance(ahead, behind))
     after = np.asarray(space.distance(space.exp(point, heading), space.exp(point, -heading)))
     stretch = np.divide(before, after, out=np.ones(len(steps)), where=after > 0)
-    carried = times(heading, stretch * sizes(tangent) / np.maximum(steps, _TINY))
-    stays = flat_rows(base == point).all(axis=1)
-    return np.where(stays, np.asarray(tangent).T, carried.T).T
+    return times(heading, stretch * sizes(tangent) / np.maximum(steps, _TINY))

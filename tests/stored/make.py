@@ -79,6 +79,8 @@ def since_version_1():
         yield f"kriging-{name}", mi.KrigingInterpolator(space, points, values)
     points, values = with_time.sample(60, rng), rng.random(60)
     yield "product", mi.VoronoiInterpolator(with_time, points, values, order=2, bounds=(0, 1))
+    winds = np.cross([0, 0.6, 0.8], points[:, :3])
+    yield "vectors", mi.VoronoiInterpolator(sphere, points[:, :3], winds, vectors=True)
     yield "kriging-exact", mi.KrigingInterpolator(with_time, points, values, noise=0, bounds=(0, 1))
 
 

@@ -6,7 +6,7 @@ from ..._core.arrays import Array
 from ...search import Closest, Request
 from ._coordinate_basis import CoordinateBasis
 from ._distance_basis import DistanceBasis
-from ._levels import Level
+from ._levels import SAME_DISTANCE, Level
 from ._orders import stencil_size
 from ._stencils import Basis, Stencils
 
@@ -46,13 +46,33 @@ def _without(closest: Closest, skip: Array | None) -> Closest:
     return Closest(*(np.where(is_after, rows[:, 1:], rows[:, :-1]) for rows in closest))
 
 
-def _is_wide(basis: CoordinateBasis, width: float, fullness: float) -> Array:
-    widths = basis.widths
-    is_wide = widths >= width * 2 / basis.space.dim
+def _is_thin(basis: CoordinateBasis) -> Array:
+    """Order 2 has no quadratic terms, and so gets by with nodes on a conic."""
+    widths, dim = basis.widths, basis.space.dim
+    is_thin = widths < _THIN * 2 / dim
+    if dim == 2 and basis.order > 2:
+        doubtful = np.flatnonzero(~is_thin & (widths < _NEVER_HOLLOW))
+        is_thin[doubtful] = basis.fullness(doubtful) < _HOLLOW
+    return is_thin
+
+
+def _is_wide(basis: CoordinateBasis) -> Array:
+    is_wide = basis.widths >= _WIDE * 2 / basis.space.dim
     if basis.space.dim == 2:
-        doubtful = np.flatnonzero(is_wide & (widths < _NEVER_HOLLOW))
-        is_wide[doubtful] = basis.fullness(doubtful) >= fullness
+        is_wide[is_wide] = basis.fullness(np.flatnonzero(is_wide)) >= _FULL
     return is_wide
+
+
+def _around_nearest(coarse: Level, centres: Array, anchors: Array, size: int) -> Closest:
+    """The closest sites of each centre's nearest. Among equally near ones, the lots decide."""
+    table, rows = coarse.table, np.arange(len(anchors))
+    rivals = coarse.closest(anchors, size, workers=1).members
+    rivals = np.where(rivals >= 0, rivals, anchors[:, None])
+    distances = table.space.separation(table.points[rivals.ravel()], centres.repeat(size, axis=0))
+    distances = distances.reshape(rivals.shape)
+    is_tied = np.abs(distances - distances[:, :1]) <= SAME_DISTANCE * distances[:, :1]
+    lots = np.where(is_tied, coarse.keys()[rivals], np.iinfo(np.uint64).max)
+    return coarse.closest(rivals[rows, lots.argmin(axis=1)], size, workers=1)
 
 
 def _widen(
@@ -60,7 +80,7 @@ def _widen(
 ) -> None:
     """Replace the thin splines of a basis, wherever coarser sites give them some width."""
     space, points, own = basis.space, basis.points, stencils.size // _OWN_SHARE
-    thin = np.flatnonzero(~_is_wide(basis, _THIN, _HOLLOW))
+    thin = np.flatnonzero(_is_thin(basis))
     coarse: Level | None = level
     for _ in range(_WIDENINGS):
         if not len(thin) or coarse is None or len(coarse.table.points) <= stencils.size:
@@ -71,7 +91,7 @@ def _widen(
         request = Request(points[stencils.centres[thin]], workers=1)
         anchors, offsets = coarse.table.search.nearest(request)
         thin, anchors, offsets = (x[anchors >= 0] for x in (thin, anchors, offsets))
-        around = coarse.closest(anchors, stencils.size, workers=1)
+        around = _around_nearest(coarse, points[stencils.centres[thin]], anchors, stencils.size)
         # By the triangle inequality, these nodes lie where the centre's coordinates hold.
         limits = space.local_radius - offsets[:, None]
         far = Stencils.around(around, stencils.size - own, basis.order, limits)
@@ -81,6 +101,6 @@ def _widen(
             members[members == skip[thin, None]] = -1
         widened = Stencils(members, np.maximum(far.radii, stencils.radii[thin]), far.orders)
         trial = CoordinateBasis.on(space, points, widened, basis.order, bridges=False)
-        is_wide = _is_wide(trial, _WIDE, _FULL)
+        is_wide = _is_wide(trial)
         basis.take_over(thin[is_wide], trial, is_wide)
         thin = thin[~is_wide]

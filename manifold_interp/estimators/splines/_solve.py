@@ -11,9 +11,10 @@ from ._polyharmonic import POWERS
 from ._stencils import Basis
 
 _OVERSHOOT = 1.0  # of the range of a stencil's values: how far beyond it a spline may go
-# A ridge settles the polynomial's terms that the nodes leave undetermined. It is weaker for each
-# lower degree, so that on a ring a slope is not taken for a cubic.
-_RIDGE, _PER_DEGREE = 1e-11, 1e-4
+# A ridge settles the polynomial's terms that the nodes leave undetermined. A stencil that has lost
+# this share of its nodes may be one ring about a pole, on which a cubic can pass for a slope. So
+# its cubic terms get a higher ridge.
+_RIDGE, _CUBIC_RIDGE, _SHORT_OF_NODES = 1e-11, 1e-8, 0.2
 
 
 class Fitted(NamedTuple):
@@ -55,7 +56,8 @@ def solve(basis: Basis, splines: Array, smoothing: float, data: Array) -> Array:
     out = np.empty((len(splines), data.shape[2], basis.width))
     # A row has room for the last vector to start at its last number.
     system = aligned_empty((basis.width, ((basis.width + data.shape[2]) // WIDTH + 2) * WIDTH))
-    ridges = _RIDGE * _PER_DEGREE ** (basis.degrees.max() - basis.degrees)
+    is_short = (basis.stencils.members[splines] < 0).mean(axis=1) > _SHORT_OF_NODES
+    ridges = np.where(is_short[:, None] & (basis.degrees == 3), _CUBIC_RIDGE, _RIDGE)
     _solve_each(basis.at_nodes(splines), basis.in_use(splines), noise, ridges, data, system, out)
     return out
 
@@ -152,7 +154,7 @@ def _solve_each(
 ) -> None:
     columns, width = out.shape[1:]
     for spline in range(len(out)):
-        _set_up(system, tables[spline], in_use[spline], noise[spline], ridges, data[spline])
+        _set_up(system, tables[spline], in_use[spline], noise[spline], ridges[spline], data[spline])
         _eliminate(system, width + columns)
         _substitute(system, columns)
         for column in range(columns):
