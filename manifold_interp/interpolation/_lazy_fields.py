@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import dask
+import dask.array as da
 import numpy as np
 
 from .._core.arrays import Array
@@ -34,18 +35,20 @@ def lazy_fields(
     space, sites, settings = shared(manifold), shared(points), shared(options)
     if values.ndim > 1:
         settings = learned_options(method, manifold, points, values, options)
-    fields = values.to_delayed()[0, ...]
     blocks, query_chunks = query_blocks(manifold, queries)
     chunks = query_chunks + values.chunks[1:] + (() if level is None else ((3,),))
     dtype = _promised(build, manifold, values.dtype, queries, options)
 
-    # Each chunk of fields gets an index of its own, unless they can all share their weights.
-    reuses = fields.size > 1 and level is None and is_plain_average(method, options, values)
-    first_field = values[:, *[0] * (values.ndim - 1)].to_delayed()[0]
-    weights = {
-        index: dask.delayed(reusable_weights)(build, space, sites, first_field, block, settings)
-        for index, block in (np.ndenumerate(blocks) if reuses else [])
-    }
+    if (
+        math.prod(values.numblocks) > 1
+        and level is None
+        and is_plain_average(method, options, values)
+    ):
+        return _with_shared_weights(
+            (build, space, sites, settings), values, blocks, query_chunks, dtype
+        )
+
+    fields = values.to_delayed()[0, ...]
     interpolators = {
         index: dask.delayed(build_or_none)(build, space, sites, fields[index], settings)
         for index in np.ndindex(fields.shape)
@@ -53,13 +56,38 @@ def lazy_fields(
 
     def task(index: tuple[int, ...]) -> Any:
         of_queries, of_fields = index[: blocks.ndim], index[blocks.ndim :][: fields.ndim]
-        asked = blocks[of_queries], level, tuple(sizes[i] for sizes, i in zip(chunks, index)), dtype
-        if not reuses:
-            return dask.delayed(_evaluate)(interpolators[of_fields], *asked)
-        samples = build, space, sites, fields[of_fields], settings
-        return dask.delayed(_evaluate_with)(weights[of_queries], samples, *asked)
+        shape = tuple(sizes[i] for sizes, i in zip(chunks, index))
+        return dask.delayed(_evaluate)(
+            interpolators[of_fields], blocks[of_queries], level, shape, dtype
+        )
 
     return assemble(task, chunks, dtype)
+
+
+def _with_shared_weights(
+    nodes: tuple[Any, ...], values: Any, blocks: Any, query_chunks: tuple[Any, ...], dtype: Any
+) -> Any:
+    """`nodes` are the interpolator's class, and the manifold, points and options in the graph."""
+    build, space, sites, settings = nodes
+    first_field = values[:, *[0] * (values.ndim - 1)].to_delayed()[0]
+    pieces = np.empty(blocks.shape + (1,) * (values.ndim - 1), object)
+    for index, queries in np.ndenumerate(blocks):
+        weights = dask.delayed(reusable_weights)(
+            build, space, sites, first_field, queries, settings
+        )
+        leading = tuple(sizes[i] for sizes, i in zip(query_chunks, index))
+        pieces[index + (0,) * (values.ndim - 1)] = values.map_blocks(
+            _evaluate_with,
+            weights,
+            *nodes,
+            queries,
+            leading,
+            drop_axis=0,
+            new_axis=list(range(len(leading))),
+            chunks=(*((size,) for size in leading), *values.chunks[1:]),
+            meta=np.empty((0,) * pieces.ndim, dtype),
+        )
+    return da.block(pieces.tolist())
 
 
 def _promised(build: Any, manifold: Manifold, dtype: Any, queries: Any, options: Any) -> Any:
@@ -80,14 +108,18 @@ def _evaluate(
 
 
 def _evaluate_with(
+    values: Array,
     weights: Reusable | None,
-    samples: tuple[Any, Manifold, Array, Array, dict[str, Any]],
+    build: Any,
+    manifold: Manifold,
+    points: Array,
+    options: dict[str, Any],
     queries: Array,
-    level: None,
-    shape: tuple[int, ...],
-    dtype: Any,
+    leading: tuple[int, ...],
 ) -> Array:
-    values = samples[3]
+    """By the shared weights; or if these fields have other gaps, by a search of their own."""
+    shape, dtype = leading + values.shape[1:], result_dtype(values.dtype)
     if weights and weights.serves(values):
         return weights.applied(values).astype(dtype).reshape(shape)
-    return _evaluate(build_or_none(*samples), queries, level, shape, dtype)
+    f = build_or_none(build, manifold, points, values, options)
+    return _evaluate(f, queries, None, shape, dtype)
