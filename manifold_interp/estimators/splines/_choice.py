@@ -76,8 +76,8 @@ class ChosenSplines(Estimator):
             rival = self._best_at(order, best, trials)
             if _is_better(rival, best):
                 best = rival
-            elif order >= _BOLD_ORDER and rival.error > best.error:
-                break
+            elif order >= 2 and rival.error > best.error * _SMALL_RISE:
+                break  # The field is too rough for a slope, and so for anything higher.
         return Splines.or_order_0(best.order, best.smoothing, self.tol)
 
     def _best_at(self, order: int, earlier: _Choice, trials: list[Trials]) -> _Choice:
