@@ -94,6 +94,6 @@ def test_everything_public_has_an_example(part):
         things[name] = thing = getattr(module, name)
         for key, method in inspect.getmembers(thing, inspect.isroutine):
             ours = getattr(method, "__module__", None) or ""
-            if ours.startswith("manifold_interp") and not key.startswith("_"):
+            if ours.startswith("manifold_interp") and callable(method) and not key.startswith("_"):
                 things[f"{name}.{key}"] = method
     assert not [name for name, thing in things.items() if ">>> " not in inspect.getdoc(thing)]

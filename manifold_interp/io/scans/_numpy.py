@@ -48,22 +48,26 @@ def npz_contents(
         raise ValueError(
             f"name the array of views with {names.dataset}; it has {', '.join(archive.members)}"
         )
+    # These are read first. In Python 3.12 and early 3.13, a seek within one member goes astray
+    # if another has been read in between.
+    wanted = _FLAT_NAMES, _DARK_NAMES, _ANGLE_NAMES, ["center"], ["pixel_size"]
+    small = {name: archive.read(name) for name in map(archive.first_of, wanted) if name}
     views = npy_frames(files.enter_context(archive.open(views_name)))
     views.whole_frames = True  # An archive's member can only be read from its start.
 
     contents = ScanContents(views)
     frame_shape = views.stored_shape[1:]
     if name := archive.first_of(_FLAT_NAMES):
-        contents.flats = _as_frames(archive.read(name), frame_shape)
+        contents.flats = _as_frames(small[name], frame_shape)
     if name := archive.first_of(_DARK_NAMES):
-        contents.darks = _as_frames(archive.read(name), frame_shape)
+        contents.darks = _as_frames(small[name], frame_shape)
     if name := archive.first_of(_ANGLE_NAMES):
-        contents.angles = archive.read(name)
+        contents.angles = small[name]
         contents.unit = name if name in _UNIT_NAMES else ""
-    if "center" in archive.members:
-        contents.center = archive.read("center").item()
-    if "pixel_size" in archive.members:
-        contents.pixel_size = archive.read("pixel_size").item()
+    if "center" in small:
+        contents.center = small["center"].item()
+    if "pixel_size" in small:
+        contents.pixel_size = small["pixel_size"].item()
     return contents
 
 
