@@ -9,6 +9,8 @@ from ._figure import literal, panels
 
 _DOT_AREA = 60_000  # square points for all stations together, within these limits for each
 _DOT_SIZES = 1, 30
+_PIXELS = 600
+_AROUND_A_CELL = 9  # A site and its eight neighbours
 
 
 def before_and_after(
@@ -31,11 +33,26 @@ def before_and_after(
 def _draw(ax: Axes, x: Array, y: Array, values: Array, title: str, name: str, scale: dict) -> None:
     if values.ndim == 2 and _is_orderly(x) and _is_orderly(y):
         drawn: object = ax.pcolormesh(x, y, values, rasterized=True, **scale)
+    elif values.ndim == 2:
+        drawn = ax.pcolormesh(*_as_pixels(x, y, values), rasterized=True, **scale)
     else:
         size = np.clip(_DOT_AREA / values.size, *_DOT_SIZES)
         drawn = ax.scatter(x, y, size, values, marker="s", linewidths=0, rasterized=True, **scale)
     ax.set(title=title, xlabel="longitude", ylabel="latitude", facecolor="0.85")
     ax.figure.colorbar(drawn, ax=ax, label=literal(name), shrink=0.85)  # type: ignore[arg-type]
+
+
+def _as_pixels(x: Array, y: Array, values: Array) -> tuple[Array, Array, Array]:
+    """A twisted grid on an even one. Dots would leave stripes that look like gaps."""
+    from scipy.spatial import cKDTree
+
+    placed = ~np.isnan(x + y)
+    sites = np.column_stack([x[placed], y[placed]])
+    across, up = np.linspace(sites.min(axis=0), sites.max(axis=0), _PIXELS).T
+    tree = cKDTree(sites)
+    distances, nearest = tree.query(np.stack(np.meshgrid(across, up), axis=-1))
+    cell_sizes = tree.query(sites, [_AROUND_A_CELL])[0][:, 0]
+    return across, up, np.where(distances <= cell_sizes[nearest], values[placed][nearest], np.nan)
 
 
 def _is_orderly(coordinate: Array) -> bool:
