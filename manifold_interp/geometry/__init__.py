@@ -1,5 +1,6 @@
 """Triangle surfaces: locating points, distances along them, and their Laplacian."""
 
+from ._elements import Elements
 from ._laplacian import stiffness_matrix, vertex_areas
 from ._locate import Locator
 from ._pairwise import measure
@@ -9,6 +10,7 @@ from ._surface import Places, Surface, in_plane
 from ._trace import trace
 
 __all__ = [
+    "Elements",
     "Locator",
     "Places",
     "Surface",

@@ -178,3 +178,8 @@ def triangles_of(mesh: Mesh) -> Array:
     """That triangulation as an array (face, corner, xyz)."""
     surface = mesh._surface
     return surface.vertices[surface.faces[surface.solid]]
+
+
+def vertex_points(mesh: Mesh) -> Array:
+    """A point for each of the source's vertices."""
+    return mesh.vertices
