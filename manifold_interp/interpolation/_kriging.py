@@ -30,7 +30,8 @@ class KrigingInterpolator(Interpolator):
             0 the result passes through the samples.
         bounds: (low, high), either of which may be None. Values and intervals stay inside.
         parameters: Another interpolator's `parameters`, to use in place of learning.
-        codomain: Must be None: values on a manifold need `VoronoiInterpolator`.
+        codomain: A manifold in which the values live, such as `Rotations()`. The results lie on
+            it, and `noise` is then in the unit of its distance, along each direction.
         vectors: Whether each value is a tangent vector at its point, of shape
             `manifold.point_shape`. The results are then tangent at the queries.
         max_distance: Queries with no sample this close, in the manifold's unit, give NaN.
@@ -65,8 +66,6 @@ class KrigingInterpolator(Interpolator):
     ) -> None:
         from ..estimators.kriging import Kriging, KrigingParameters
 
-        if codomain is not None:
-            raise ValueError("kriging takes no codomain; use the Voronoi method for such values")
         if runs_along_a_mesh(check_manifold(manifold, "manifold")):
             raise ValueError(
                 "kriging measures straight through space, so on a mesh it would leak across folds; "
@@ -82,7 +81,7 @@ class KrigingInterpolator(Interpolator):
             values,
             Kriging(_checked_noise(noise), parameters),
             bounds=bounds,
-            codomain=None,
+            codomain=codomain,
             vectors=vectors,
             max_distance=max_distance,
             duplicates=duplicates,
