@@ -9,10 +9,15 @@ from ._base import check_manifold as check_manifold
 from ._checked import CheckedManifold as CheckedManifold
 from ._circle import Circle
 from ._east_north import east_and_north as east_and_north
+from ._embedding import Embedding as Embedding
 from ._euclidean import Euclidean
 from ._flat import embedded_axes as embedded_axes
 from ._flat import periods_of as periods_of
 from ._geomstats import Geomstats
+from ._parts import Parts as Parts
+from ._parts import parts_of as parts_of
+from ._parts import period_of as period_of
+from ._parts import stand_in_for as stand_in_for
 from ._points import ROUND_OFF as ROUND_OFF
 from ._points import MetricName as MetricName
 from ._points import along_one_axis as along_one_axis

@@ -11,6 +11,7 @@ from .._core.small_jobs import is_small_job
 from ..search import ExhaustiveSearch, Search, embedded_search
 from ._abilities import Ability, find_ability, own_method
 from ._base import Manifold, MissingAbility, missing
+from ._embedding import Embedding
 from ._points import ROUND_OFF
 from ._transport import by_logs
 
@@ -261,6 +262,19 @@ class CheckedManifold:
         """Points within this distance of their mean are known to have no other."""
         radius = own_method(self.manifold, "_convex_ball")
         return float(radius()) if radius else 0.0
+
+    @cached_property
+    def embedding(self) -> Embedding | None:
+        """A flat space around this one, if there is a way back from it."""
+        embedding: Any = own_method(self.manifold, "_embedding")
+        return embedding() if embedding else None
+
+    def contains(self, points: Array) -> Array:
+        """A mask of the points (n, *point_shape) that lie in the space, as far as it can tell."""
+        inside = np.isfinite(flat_rows(points)).all(axis=1)
+        if belongs := find_ability(self.manifold, "_belongs"):
+            inside[inside] = belongs.method(points[inside])
+        return inside
 
     # Inherited methods
 

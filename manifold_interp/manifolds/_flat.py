@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array, Seed, check_choice, check_count, length
 from ..search import Distance, Frame, Search, TreeSearch, as_they_are
 from ._base import BuiltIn, Manifold
+from ._embedding import NO_NEAREST, Embedding
 from ._flat_means import flat_means
 from ._points import METRICS, ROUND_OFF, MetricName, with_point_shape
 
@@ -81,6 +82,19 @@ class Flat(BuiltIn):
 
     def _exact_means(self, table: Array, rows: Array, weights: Array, start: Array) -> Array:
         return flat_means(table, self._periods, self.metric == "chordal", rows, weights, start)
+
+    def _embedding(self) -> Embedding | None:
+        """Of a circle. A torus is taken apart into those first."""
+        if self.point_shape:
+            return None
+        radius = self._periods[0] / (2 * np.pi)
+
+        def angles(flat: Array) -> Array:
+            sine, cosine = flat[:, 0] / radius, flat[:, 1] / radius + 1
+            has_direction = np.hypot(sine, cosine) > NO_NEAREST
+            return np.where(has_direction, radius * np.arctan2(sine, cosine), np.nan)
+
+        return Embedding(self._on_circles, angles)
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         size = np.abs(self._to_axes(points))

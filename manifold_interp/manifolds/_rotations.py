@@ -10,7 +10,12 @@ from .._core.arrays import Array, Seed
 from ..search import Distance, Frame, Search, TreeSearch
 from . import _unit_vectors as unit
 from ._base import BuiltIn
+from ._embedding import NO_NEAREST, Embedding
 from ._points import with_point_shape
+
+_ROWS, _COLUMNS = np.triu_indices(4)
+# So scaled, the products of two rotations that differ by an angle t are 2 sin(t / 2) apart.
+_PRODUCT_SCALES = np.where(_ROWS == _COLUMNS, math.sqrt(2), 2)
 
 
 class Rotations(BuiltIn):
@@ -48,11 +53,7 @@ class Rotations(BuiltIn):
         return unit.exp(self.as_points(base, "base"), turn)
 
     def embed(self, points: Any) -> Array:
-        # The products q_i q_j are the same for q and -q. So scaled, two rotations that differ by
-        # an angle t are 2 sin(t / 2) apart.
-        q = self.as_points(points)
-        i, j = np.triu_indices(4)
-        return q[..., i] * q[..., j] * np.where(i == j, math.sqrt(2), 2)
+        return _outer_products(self.as_points(points))
 
     def squared_distance_gradient(self, base: Array, point: Array) -> Array:
         return -4 * unit.log(base, _facing(base, point))
@@ -98,8 +99,25 @@ class Rotations(BuiltIn):
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return np.full(len(points), 2 * unit.resolution(single_precision))
 
+    def _embedding(self) -> Embedding:
+        return Embedding(_outer_products, _nearest_quaternions)
+
     def _convex_ball(self) -> float:
         return math.pi / 2
+
+
+def _outer_products(q: Array) -> Array:
+    """The ten products q_i q_j, which are the same for q and -q."""
+    return q[..., _ROWS] * q[..., _COLUMNS] * _PRODUCT_SCALES
+
+
+def _nearest_quaternions(products: Array) -> Array:
+    """The leading eigenvector of the matrix of products."""
+    matrices = np.zeros((len(products), 4, 4))
+    matrices[:, _ROWS, _COLUMNS] = products / _PRODUCT_SCALES
+    sizes, vectors = np.linalg.eigh(matrices, UPLO="U")
+    leads = sizes[:, -1] - sizes[:, -2] > NO_NEAREST
+    return np.where(leads[:, None], vectors[:, :, -1], np.nan)
 
 
 def _product(a: Array, b: Array) -> Array:

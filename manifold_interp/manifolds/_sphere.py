@@ -11,6 +11,7 @@ from ..search import Distance, Frame, Search, TreeSearch
 from . import _unit_vectors as unit
 from ._base import BuiltIn
 from ._east_north import east_and_north
+from ._embedding import Embedding
 from ._points import METRICS, MetricName, with_point_shape
 
 EARTH_RADIUS_KM = 6371.0088
@@ -206,6 +207,11 @@ class Sphere(BuiltIn):
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return np.full(len(points), self.radius * unit.resolution(single_precision))
+
+    def _embedding(self) -> Embedding:
+        return Embedding(
+            lambda points: self.radius * points, lambda flat: unit.directions(flat / self.radius)
+        )
 
     def _convex_ball(self) -> float:
         return self.radius * _HEMISPHERE[self.metric]

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._core.arrays import Array, Seed, check_count, first_index, length, read_only
 from .._core.jit import kernel
+from ._embedding import NO_NEAREST
 from ._points import ROUND_OFF
 
 _NORM_TOLERANCE = 1e-3  # Takes in float32, and text files with four decimals.
@@ -33,6 +34,12 @@ def normalised(vectors: Array, name: str, advice: str) -> Array:
         )
     # Vectors that are already right stay as they are, to the last bit.
     return vectors / np.where(np.abs(excess) > ROUND_OFF, np.sqrt(excess + 1), 1)[..., None]
+
+
+def directions(vectors: Array) -> Array:
+    """Vectors of about unit length, scaled to it. NaN for those too short to have a direction."""
+    lengths = length(vectors)[..., None]
+    return vectors / np.where(lengths > NO_NEAREST, lengths, np.nan)
 
 
 def angle(a: Array, b: Array) -> Array:
