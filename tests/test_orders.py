@@ -215,7 +215,6 @@ def test_refusals():
         (PLANE, {"order": 5}, "order must be"),
         (PLANE, {"order": True}, "order must be"),
         (PLANE, {"smoothing": -1}, "smoothing must be"),
-        (PLANE, {"order": 1, "codomain": mi.Circle()}, "codomain"),
         (Taxicab(), {"order": 2}, "log"),
     ]
     for space, options, cause in cases:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array, as_numbers
+from .._core.arrays import Array
 from .._core.lazy import is_lazy
 from .._core.warnings import warn
 from ..manifolds import Manifold, along_one_axis, check_manifold, is_single_precision
 from ._base import Interpolator
 from ._methods import MethodName, method_class
-from .kinds import value_shape
+from .kinds import as_values, value_shape
 
 _FIELDS_TO_LEARN_FROM = 8
 _GOLDEN_RATIO = 0.618034
@@ -82,8 +82,11 @@ def interpolate_fields(
         points, rows = _one_row_each(manifold, points, values)
         return lazy_fields(method, manifold, points, rows, queries, options, level)
     if build._learns(options):
-        points, values = _one_row_each(manifold, points, as_numbers(values, "values"))
-        if math.prod(values.shape[1:]) > _FIELDS_TO_LEARN_FROM:
+        codomain = options.get("codomain")
+        if codomain is not None:
+            check_manifold(codomain, "codomain")
+        points, values = _one_row_each(manifold, points, as_values(values, codomain, False))
+        if math.prod(_shape_of_fields(manifold, values, options)) > _FIELDS_TO_LEARN_FROM:
             options = learned_options(method, manifold, points, values, options)
     return values_with_ends(build(manifold, points, values, **options), queries, level, progress)
 
@@ -130,7 +133,7 @@ def _one_row_each(manifold: Manifold, points: ArrayLike, values: Any) -> tuple[A
 
 def _some_fields(manifold: Manifold, values: Any, options: dict[str, Any]) -> Array:
     """A selection that does not depend on the chunks, so neither does what is learned from it."""
-    shape = values.shape[1 : values.ndim - axes_of_a_value(manifold, options)]
+    shape = _shape_of_fields(manifold, values, options)
     count = math.prod(shape)
     chosen = np.arange(count)
     if count > _FIELDS_TO_LEARN_FROM:
@@ -139,6 +142,10 @@ def _some_fields(manifold: Manifold, values: Any, options: dict[str, Any]) -> Ar
         chosen = np.unique((spread * count).astype(int))
     columns = [values[:, *map(int, np.unravel_index(i, shape))] for i in chosen]
     return np.stack(columns, axis=1)
+
+
+def _shape_of_fields(manifold: Manifold, values: Any, options: dict[str, Any]) -> tuple[int, ...]:
+    return values.shape[1 : values.ndim - axes_of_a_value(manifold, options)]
 
 
 def axes_of_a_value(manifold: Manifold, options: dict[str, Any]) -> int:

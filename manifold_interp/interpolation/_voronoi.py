@@ -37,7 +37,7 @@ class VoronoiInterpolator(Interpolator):
             is light, 100 heavy. "auto" picks it by leave-one-out error.
         bounds: (low, high), either of which may be None. Values and intervals stay inside.
         codomain: A manifold in which the values live, such as `Circle(360)` for directions. The
-            average is then the weighted Frechet mean; where that is not unique it is NaN.
+            results lie on it at every order. Between opposite values they are NaN.
         vectors: Whether each value is a tangent vector at its point, of shape
             `manifold.point_shape`. The results are then tangent at the queries.
         max_distance: Queries with no sample this close, in the manifold's unit, give NaN.
@@ -74,13 +74,6 @@ class VoronoiInterpolator(Interpolator):
         workers: int = -1,
     ) -> None:
         fixed_order, fixed_smoothing = _checked_order(order), _checked_smoothing(smoothing)
-        if codomain is not None:
-            if fixed_order or fixed_smoothing:
-                raise ValueError(
-                    "a codomain works only with order=0 and smoothing=0, because splines take "
-                    "differences of values, which a manifold does not have"
-                )
-            fixed_order, fixed_smoothing = 0, 0.0
         super().__init__(
             manifold,
             points,
@@ -113,8 +106,7 @@ class VoronoiInterpolator(Interpolator):
 
     @staticmethod
     def _learns(options: dict[str, Any]) -> bool:
-        automatic = any(isinstance(options.get(name), str) for name in ("order", "smoothing"))
-        return automatic and options.get("codomain") is None
+        return any(isinstance(options.get(name), str) for name in ("order", "smoothing"))
 
     def _learned_options(self) -> dict[str, Any]:
         return {"order": self.order, "smoothing": self.smoothing}

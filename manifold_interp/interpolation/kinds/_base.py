@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array, first_index
-from ...estimators import Estimator
+from ...estimators import Estimator, Table
 from ...manifolds import Manifold
 
 
@@ -56,6 +56,10 @@ class Kind(ABC):
     def adapted(self, estimator: Estimator) -> Estimator:
         """The estimator to run on the columns, in order to apply this one to the values."""
         return estimator
+
+    def as_seen_by(self, estimator: Estimator, table: Table) -> Table:
+        """What the estimator should learn from, for a table without gaps."""
+        return table
 
     def check_count(self, values: Array, count: int) -> None:
         """Refuse anything but `count` values of this kind's shape."""

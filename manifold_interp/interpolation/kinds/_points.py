@@ -1,6 +1,7 @@
 """Values that are points of a manifold, the codomain: angles, directions, rotations, tensors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...manifolds import CheckedManifold, Manifold, is_single_precision
 from ._base import Kind
 from ._frechet import frechet_means
 from ._numbers import Numbers
+from .flattening import Flattened, Flattener
 
 
 def as_codomain_points(given: Any, codomain: Manifold) -> Array:
@@ -28,12 +30,16 @@ def as_codomain_points(given: Any, codomain: Manifold) -> Array:
 
 @dataclass(frozen=True)
 class Points(Kind):
-    """The columns hold the points' coordinates, and an estimator's weights go into their mean."""
+    """The columns hold the points' coordinates.
+
+    The weights of a plain average go into their Frechet mean. Any other estimator is run on smooth
+    columns that stand for the points, and its results are taken back to the codomain.
+    """
 
     coordinates: Numbers
     space: CheckedManifold
     not_linear = (
-        "with a codomain, a mean is not a linear function of the values; "
+        "with a codomain, a result is not a linear function of the values; "
         "build an interpolator without codomain for it"
     )
 
@@ -79,7 +85,16 @@ class Points(Kind):
         return self.coordinates.layout()
 
     def adapted(self, estimator: Estimator) -> Estimator:
-        return _Means(estimator, self.space)
+        if estimator.is_local_average:
+            return _Means(estimator, self.space)
+        return Flattened(estimator, self._flattener)
+
+    def as_seen_by(self, estimator: Estimator, table: Table) -> Table:
+        return self._flattener(table, estimator).table
+
+    @cached_property
+    def _flattener(self) -> Flattener:
+        return Flattener(self.codomain)
 
 
 class _Means(Estimator):
