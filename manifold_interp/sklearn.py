@@ -145,6 +145,7 @@ class KrigingRegressor(_Regressor):
         noise: float | Literal["auto"] = "auto",
         bounds: Bounds | None = None,
         parameters: Any = None,
+        codomain: Manifold | None = None,
         max_distance: float | None = None,
         duplicates: Literal["mean", "raise"] = "mean",
         workers: int = -1,
@@ -153,9 +154,13 @@ class KrigingRegressor(_Regressor):
         self.noise = noise
         self.bounds = bounds
         self.parameters = parameters
+        self.codomain = codomain
         self.max_distance = max_distance
         self.duplicates = duplicates
         self.workers = workers
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"codomain": None} | state)  # Older pickles lack it.
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Take in the samples, and learn their covariance.

@@ -92,9 +92,8 @@ def read_field(source: Source, name: Any, settings: Settings, note: Note) -> Fie
     if period:
         if name not in settings.periods:
             note(f"{name} is a direction, so it is averaged as an angle")
-        method = "nearest" if method == "nearest" else "voronoi"
-        options = common | {"codomain": Circle(period)}
-        return replace(plain, role="directions", method=method, options=options)
+        unbounded = {key: value for key, value in options.items() if key != "bounds"}
+        return replace(plain, role="directions", options=unbounded | {"codomain": Circle(period)})
     return plain
 
 
