@@ -1,5 +1,6 @@
 """What a space is: a distance, and a few optional abilities."""
 
+from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._abilities import find_ability as find_ability
@@ -36,6 +37,7 @@ __all__ = [
     "Geomstats",
     "Manifold",
     "Mesh",
+    "PointCloud",
     "Product",
     "Rotations",
     "Sphere",
@@ -43,12 +45,14 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
+    from .cloud import PointCloud
     from .mesh import Mesh
+
+# These bring in much of scipy, which the other spaces do without.
+_LOADED_ON_USE = {"Mesh": ".mesh", "PointCloud": ".cloud"}
 
 
 def __getattr__(name: str) -> type:
-    if name != "Mesh":
+    if name not in _LOADED_ON_USE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .mesh import Mesh  # It brings in much of scipy, which the other spaces do without.
-
-    return Mesh
+    return getattr(_import_module(_LOADED_ON_USE[name], __name__), name)

@@ -1,0 +1,178 @@
+"""Which nodes are next to each other on the shape.
+
+1. Each node is offered the members of its patch.
+2. A link is dropped if a third node lies nearly between its ends. About six a node remain on a
+   surface, and two on a curve.
+3. A link is dropped if it rises steeply from the plane at either end: it leads to another layer.
+4. Gaps that are merely wide by chance, on curves and between scan lines, are bridged.
+5. Strays that are left over join the nearest piece by one link, which can be no short cut.
+"""
+
+import math
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+from scipy.spatial import cKDTree
+
+from ..._core.arrays import Array, length
+from ..._core.jit import kernel
+from ..._core.threads import blocks, in_blocks
+from ._chords import squared_chord
+from ._nodes import Nodes
+from ._patches import NUMBERS_PER_BLOCK, split
+
+# A node lies between two others if they are more than this angle apart, seen from it. A little
+# over a right angle keeps the diagonals of a grid, whatever the round-off.
+_BETWEEN = math.cos(math.radians(105))
+_STEEP = 0.75  # The sine of 49 degrees. A link across a right-angled crease can do with 45.
+_NOISE_HEIGHT = 4  # times the scatter, which is nearly three standard deviations
+_AT_A_RIM = 0.25  # The middle of the patch is this many radii away. Half a disc has 0.42.
+_BRIDGE_CANDIDATES = 64  # They reach about four times as far as the next scan line.
+_AHEAD = 0.7  # The cosine of the angle within which a bridge must lead straight out of each rim.
+# Among a million random points on a curve, the widest gap is 14 times the mean, and the widest
+# among a node's candidates over 3 times.
+_LONGEST_BRIDGE = 5
+_NODES_PER_BLOCK = 2**15
+
+
+def link(nodes: Nodes) -> csr_array:
+    """The symmetric matrix that has an entry for each link."""
+    count, size = nodes.patches.neighbours.shape
+    owners = np.repeat(np.arange(count, dtype=np.int32), size)
+    offered = as_matrix(np.stack([owners, nodes.patches.neighbours.ravel()]), count)
+    direct = _direct(nodes.positions, offered)
+    is_steep = _is_steep(nodes, direct)
+    links = direct[:, ~is_steep]
+    links = np.hstack([links, _bridges(nodes, links)])
+    return as_matrix(np.hstack([links, _for_strays(nodes, links, direct[:, is_steep])]), count)
+
+
+def as_matrix(links: Array, count: int) -> csr_array:
+    """Links (2, link), which may repeat, as a symmetric matrix with sorted rows."""
+    one_way = csr_array((np.ones(links.shape[1], bool), tuple(links)), shape=(count, count))
+    matrix = one_way + one_way.T
+    matrix.sort_indices()
+    return matrix
+
+
+def lengths_and_heights(nodes: Nodes, starts: Array, ends: Array) -> tuple[Array, Array]:
+    """How long each link is, and how far its end lies from the plane at its start."""
+    lengths, heights = np.empty(len(starts)), np.empty(len(starts))
+    tangents = nodes.patches.tangents
+
+    def measure(part: slice) -> None:
+        steps = nodes.positions[ends[part]] - nodes.positions[starts[part]]
+        lengths[part] = length(steps)
+        heights[part] = length(split(tangents[starts[part]], steps)[1])
+
+    in_blocks(measure, len(starts), NUMBERS_PER_BLOCK // tangents[0].size, workers=-1)
+    return lengths, heights
+
+
+def _direct(positions: Array, offered: csr_array) -> Array:
+    """The links (2, link) that have no node between their ends, each once."""
+    start, others = offered.indptr.astype(int), offered.indices.astype(np.int32, copy=False)
+    is_direct = np.zeros(len(others), bool)
+
+    def mark(part: slice) -> None:
+        _mark_direct(positions, start, others, part.start, part.stop, is_direct)
+
+    in_blocks(mark, len(positions), _NODES_PER_BLOCK, workers=-1)
+    entries = np.flatnonzero(is_direct)
+    return np.stack([np.searchsorted(start, entries, "right") - 1, others[entries]])
+
+
+@kernel
+def _mark_direct(
+    positions: Array, start: Array, others: Array, first: int, stop: int, is_direct: Array
+) -> None:
+    """Only a node that is offered to both ends counts, so that the way through it stays open."""
+    for a in range(first, stop):
+        for entry in range(start[a], start[a + 1]):
+            b = others[entry]
+            if b <= a:
+                continue
+            ab = squared_chord(positions, a, positions, b)
+            is_direct[entry] = True
+            i, j = start[a], start[b]  # Both rows are sorted, and are walked side by side.
+            while is_direct[entry] and i < start[a + 1] and j < start[b + 1]:
+                c, other = others[i], others[j]
+                if c == other:
+                    ac = squared_chord(positions, a, positions, c)
+                    bc = squared_chord(positions, b, positions, c)
+                    is_direct[entry] = ac + bc - ab >= 2 * _BETWEEN * math.sqrt(ac) * math.sqrt(bc)
+                i += c <= other
+                j += other <= c
+
+
+def _is_steep(nodes: Nodes, links: Array) -> Array:
+    is_steep = np.zeros(links.shape[1], bool)
+    for starts, ends in links, links[::-1]:
+        lengths, heights = lengths_and_heights(nodes, starts, ends)
+        noise = _NOISE_HEIGHT * nodes.patches.scatter[starts]
+        is_steep |= heights > np.maximum(_STEEP * lengths, noise)
+    return is_steep
+
+
+def _bridges(nodes: Nodes, links: Array) -> Array:
+    """Links from each node at a rim to the nearest that faces it from another rim."""
+    positions, patches = nodes.positions, nodes.patches
+    leaning = length(patches.middles)
+    is_curve = patches.middles.shape[1] == 1
+    is_at_rim = (leaning > _AT_A_RIM * patches.radii) & (nodes.on_line | is_curve)
+    rims = np.flatnonzero(is_at_rim)
+    found = [np.empty((2, 0), int)]
+    if not len(rims):
+        return found[0]
+    outward = np.zeros(positions.shape)
+    inward = patches.middles[rims] / leaning[rims, None]
+    outward[rims] = -np.einsum("nd,nda->na", inward, patches.tangents[rims])
+    longest = np.zeros(len(positions))
+    for ends in links:
+        np.maximum.at(longest, ends, length(positions[links[0]] - positions[links[1]]))
+
+    tree = cKDTree(positions, balanced_tree=False)
+    size = min(_BRIDGE_CANDIDATES, len(positions))
+    for part in blocks(len(rims), NUMBERS_PER_BLOCK // (size * positions.shape[1])):
+        starts = rims[part]
+        gaps, ends = tree.query(positions[starts], size, workers=-1)
+        steps = positions[ends] - positions[starts, None]
+        leaving = np.einsum("nka,na->nk", steps, outward[starts])
+        arriving = -np.einsum("nka,nka->nk", steps, outward[ends])
+        is_ahead = leaving > _AHEAD * gaps
+        # Only the nearest node ahead will do, since a link to any other would pass it by.
+        rows, rank = np.arange(len(starts)), is_ahead.argmax(axis=1)
+        is_facing = (is_ahead & (arriving > _AHEAD * gaps))[rows, rank]
+        is_short = gaps[rows, rank] <= _LONGEST_BRIDGE * longest[ends].max(axis=1)
+        found.append(np.stack([starts, ends[rows, rank]])[:, is_facing & is_short])
+    return np.hstack(found)
+
+
+def _for_strays(nodes: Nodes, links: Array, dropped: Array) -> Array:
+    """The shortest of the dropped links that join each group no larger than a patch to a piece."""
+    positions, patch = nodes.positions, nodes.patches.neighbours.shape[1]
+    _, group = csgraph.connected_components(as_matrix(links, len(positions)), directed=False)
+    dropped = dropped[:, group[dropped[0]] != group[dropped[1]]]
+    dropped = dropped[:, np.argsort(length(positions[dropped[0]] - positions[dropped[1]]))]
+    sizes = np.bincount(group)
+    is_taken = np.zeros(dropped.shape[1], bool)
+    if len(is_taken):
+        _join(np.ascontiguousarray(group[dropped]), np.arange(len(sizes)), sizes, patch, is_taken)
+    return dropped[:, is_taken]
+
+
+@kernel
+def _join(pairs: Array, joined_to: Array, sizes: Array, small: int, is_taken: Array) -> None:
+    """Kruskal's algorithm, except that two large groups stay apart."""
+    for pair in range(len(is_taken)):
+        a, b = pairs[0, pair], pairs[1, pair]
+        while joined_to[a] != a:
+            a = joined_to[a]
+        while joined_to[b] != b:
+            b = joined_to[b]
+        if sizes[a] > sizes[b]:
+            a, b = b, a
+        if a != b and sizes[a] <= small:
+            joined_to[a] = b
+            sizes[b] += sizes[a]
+            is_taken[pair] = True

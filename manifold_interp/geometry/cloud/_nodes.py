@@ -1,0 +1,131 @@
+"""Choosing the nodes: the points themselves, merged where they do not yet look like a patch.
+
+Along a scan line, a point's nearest neighbours all lie on that line. In a cloud that is denser than
+its noise, they fill a ball. Neither shows the surface. So such points are merged with their nearest
+neighbours, again and again, until the patches reach the next line or rise above the noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array, length
+from ..._core.jit import kernel
+from ._patches import Patches, find_patches, patch_size
+
+# A patch's least spread over its greatest. Random points on a surface have about 0.7, and fewer
+# in more dimensions, so this is for two and shrinks with the root of their number.
+_NARROW = 0.4
+_THICK = 0.2  # Scatter over the greatest spread. Points that fill a ball have about 0.35.
+_MOSTLY = 0.7  # A narrow patch is left alone unless this share of its members' are narrow too.
+# Creases and fine detail are thick as well, and merging would wear them away. Noise is told from
+# them by affecting at least this share of the nodes.
+_WIDESPREAD = 0.3
+_TWINS = 1e-3  # of a patch's radius: nodes this close are one
+_MERGED_RANKS = 3  # A node takes in so many of its nearest, which leaves about a third of all.
+_WIDEST = 0.15  # of the cloud's size: a patch this wide shows the whole shape, and grows no more
+_LEAST_PATCHES = 4  # Merging stops at this many patches' worth of nodes.
+_MOST_ROUNDS = 16  # Each doubles the spacing along a line.
+
+
+class Nodes(NamedTuple):
+    """The nodes of a cloud."""
+
+    positions: Array
+    """(node, axis): the mean of each node's points."""
+    patches: Patches
+    of_point: Array
+    """Each point's node."""
+    on_line: Array
+    """Whether each node was merged along a scan line."""
+    misfits: int
+    """How many points do not look `dim`-dimensional at any scale. Each is a node of its own."""
+
+
+def choose_nodes(points: Array, dim: int) -> Nodes:
+    """The nodes for distinct points (n, axis)."""
+    size = float(length(np.ptp(points, axis=0)))
+    everything = np.arange(len(points))
+    patches = find_patches(points, dim, everything)
+    nodes = Nodes(points, patches, everything, np.zeros(len(points), bool), 0)
+    is_unfit = np.zeros(len(points), bool)
+    for _ in range(_MOST_ROUNDS):
+        is_narrow, is_noisy = _faults(nodes.patches)
+        is_unfit = is_narrow | is_noisy
+        leaders = _leaders(nodes.patches, is_unfit & (nodes.patches.radii < _WIDEST * size))
+        left = np.count_nonzero(leaders == np.arange(len(leaders)))
+        if left == len(leaders) or left < _LEAST_PATCHES * patch_size(dim):
+            break
+        nodes = _merged(nodes._replace(on_line=nodes.on_line | is_narrow), leaders, dim)
+        is_unfit = np.zeros(left, bool)
+    return _with_misfits_restored(points, nodes, is_unfit, dim)
+
+
+def _faults(patches: Patches) -> tuple[Array, Array]:
+    """Which patches are too narrow, and which too noisy, to show the shape."""
+    least, greatest = patches.spreads[:, 0], patches.spreads[:, -1]
+    is_narrow = least < _NARROW * np.sqrt(2 / max(patches.spreads.shape[1], 2)) * greatest
+    is_narrow &= is_narrow[patches.neighbours].mean(axis=1) >= _MOSTLY
+    is_thick = patches.scatter > _THICK * greatest
+    if is_thick.mean() < _WIDESPREAD:
+        return is_narrow, np.zeros_like(is_thick)
+    # Among noisy patches, some are flat by chance.
+    return is_narrow, is_thick | (is_thick[patches.neighbours].mean(axis=1) >= _WIDESPREAD)
+
+
+def _leaders(patches: Patches, is_unfit: Array) -> Array:
+    """For each node, the one that takes it in; or itself."""
+    may_take = patches.distances < _TWINS * patches.radii[:, None]
+    nearest = patches.neighbours[:, :_MERGED_RANKS]
+    may_take[:, :_MERGED_RANKS] |= is_unfit[:, None] & is_unfit[nearest]
+    if not may_take.any():
+        return np.arange(len(is_unfit))
+    leaders = np.full(len(is_unfit), -1)
+    _take_in(patches.neighbours, may_take, leaders)
+    return leaders
+
+
+@kernel
+def _take_in(neighbours: Array, may_take: Array, leaders: Array) -> None:
+    for node in range(len(leaders)):
+        if leaders[node] >= 0:
+            continue
+        leaders[node] = node
+        for rank in range(neighbours.shape[1]):
+            if may_take[node, rank] and leaders[neighbours[node, rank]] < 0:
+                leaders[neighbours[node, rank]] = node
+
+
+def _merged(nodes: Nodes, leaders: Array, dim: int) -> Nodes:
+    """One node for each leader. Only the patches that this touches are found anew."""
+    kept, group, members = np.unique(leaders, return_inverse=True, return_counts=True)
+    weights = np.bincount(nodes.of_point)
+    shares = weights / np.bincount(group, weights)[group]
+    offsets = (nodes.positions - nodes.positions[leaders]) * shares[:, None]
+    positions = nodes.positions[kept]
+    np.add.at(positions, group, offsets)
+
+    patches = Patches(*(field[kept] for field in nodes.patches))
+    patches.neighbours[:] = group[patches.neighbours]
+    has_changed = members > 1
+    stale = np.flatnonzero(has_changed | has_changed[patches.neighbours].any(axis=1))
+    for field, fresh in zip(patches, find_patches(positions, dim, stale)):
+        field[stale] = fresh
+    return Nodes(positions, patches, group[nodes.of_point], nodes.on_line[kept], 0)
+
+
+def _with_misfits_restored(points: Array, nodes: Nodes, is_unfit: Array, dim: int) -> Nodes:
+    """Undo the merging wherever it led to nothing, as on a wire that is said to be a surface."""
+    is_misfit = (is_unfit & (np.bincount(nodes.of_point) > 1))[nodes.of_point]
+    if not is_misfit.any():
+        return nodes
+    if is_misfit.mean() > 1 / 2:  # What does look right is then likely to do so by chance.
+        is_misfit[:] = True
+    own_numbers = len(nodes.positions) + np.arange(len(points))
+    kept, of_point = np.unique(
+        np.where(is_misfit, own_numbers, nodes.of_point), return_inverse=True
+    )
+    positions = np.vstack([nodes.positions, points])[kept]
+    on_line = np.append(nodes.on_line, np.zeros(len(points), bool))[kept]
+    patches = find_patches(positions, dim, np.arange(len(kept)))
+    return Nodes(positions, patches, of_point, on_line, int(is_misfit.sum()))

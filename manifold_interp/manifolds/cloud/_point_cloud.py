@@ -1,0 +1,206 @@
+"""A manifold that is known only by points on it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._core.arrays import Array, Seed, as_reals, check_count, length, read_only
+from ..._core.stored import stamped
+from ..._core.warnings import warn
+from ...geometry import Elements
+from ...geometry import cloud as geometry
+from ...search import Distance, Search
+from .._base import BuiltIn
+from .._points import ROUND_OFF, with_point_shape
+from ._chart import Chart
+
+_FAR_OFF = 0.02  # of the diagonal of the cloud's bounding box
+
+
+class PointCloud(BuiltIn):
+    """A curve, surface or solid that is known only by points on it, in any number of coordinates.
+
+    Distance runs along the cloud, from neighbour to neighbour, and is good to about 1%. Separate
+    pieces are infinitely far apart. Samples and queries may lie anywhere on or near the cloud. One
+    that lies off it is moved onto it, with a warning if that is far.
+
+    Args:
+        points: An array (n, D) whose columns share one unit, or anything with such `vertices`.
+            Repeated points count once. Rows with NaN are left out, with a warning.
+        dim: The dimension of the shape itself: 1 for a curve, 2 for a surface, and so on up to D.
+
+    Attributes:
+        points: The points as they were given, in their order, repeated and NaN rows included.
+
+    `distance` costs one sweep over the cloud for each distinct point on the side that has fewer.
+    `log` is NaN between separate pieces, and `exp` stops just past the cloud's rim.
+
+    Examples:
+        >>> import numpy as np, manifold_interp as mi
+        >>> angles = np.linspace(0, 1.5 * np.pi, 300)
+        >>> arc = mi.PointCloud(np.column_stack([np.cos(angles), np.sin(angles)]), dim=1)
+        >>> round(float(arc.distance([1, 0], [0, -1])), 2)  # the long way round
+        4.71
+    """
+
+    def __init__(self, points: ArrayLike, dim: int = 2) -> None:
+        self._set_up(_checked(points, check_count(dim, "dim")), int(dim))
+        unknown = np.count_nonzero(np.isnan(self.points).any(axis=1))
+        if unknown:
+            warn(
+                f"{unknown:,} of the cloud's {len(self.points):,} points have NaN and are left out"
+            )
+        if self._cloud.misfits == self._cloud.tree.n:
+            warn(
+                f"the cloud's {len(self.points):,} points do not look {dim}-dimensional at any "
+                "scale, so distances along them may be poor; check dim (1 for a curve, 2 for a "
+                "surface, 3 for a solid), and that all columns have the same unit"
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = "_cloud", "_size", "_chart", "_network"
+        return stamped({name: value for name, value in vars(self).items() if name not in derived})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._set_up(state["points"], state["dim"])
+
+    def _set_up(self, points: Array, dim: int) -> None:
+        self.points, self.dim, self.point_shape = read_only(points), dim, points.shape[1:]
+        distinct, _ = geometry.distinct_rows(points[~np.isnan(points).any(axis=1)])
+        if len(distinct) < dim + 2:
+            is_wide = points.shape[1] > len(points)
+            raise ValueError(
+                f"a cloud with dim={dim} needs at least {dim + 2} distinct points without NaN, but "
+                f"points of shape {points.shape} has {len(distinct)}; "
+                + ("if each column is a point, pass the transpose" if is_wide else "give more")
+            )
+        self._cloud = geometry.prepare_cloud(distinct, dim)
+        self._size = float(length(np.ptp(distinct, axis=0)))
+
+    def __repr__(self) -> str:
+        pieces = self._cloud.pieces.max() + 1
+        in_pieces = f" in {pieces:,} pieces" if pieces > 1 else ""
+        return f"<PointCloud of {len(self.points):,} points{in_pieces}, dim={self.dim}>"
+
+    def project(self, points: ArrayLike) -> tuple[Array, Array]:
+        """Move points onto the cloud, as is done with samples and queries, but without a warning.
+
+        A point goes straight down to the tangent plane at the nearest of the cloud's points. One
+        that lies within the cloud's own noise and curvature stays where it is.
+
+        Args:
+            points: Of shape (..., D). NaN passes through.
+
+        Returns:
+            The points on the cloud, of the same shape, and how far each one moved, of shape (...).
+
+        Examples:
+            >>> import numpy as np, manifold_interp as mi
+            >>> floor = mi.PointCloud([[x, y, 0] for x in range(9) for y in range(9)])
+            >>> point, moved = floor.project([2.5, 4.25, 3])
+            >>> point.round(6).tolist(), round(float(moved), 6)
+            ([2.5, 4.25, 0.0], 3.0)
+        """
+        given = with_point_shape(self, points, "points")
+        projected, _ = self._projected(given)
+        return projected, length(projected - given)[()]
+
+    def as_points(self, data: ArrayLike, name: str = "points") -> Array:
+        given = with_point_shape(self, data, name)
+        points, extents = self._projected(given)
+        offsets = length(points - given)
+        # A coarse cloud does not tell where the shape runs to better than its own spacing.
+        is_far = offsets > np.maximum(_FAR_OFF * self._size, extents / 4)
+        if is_far.any():
+            warn(
+                f"{np.count_nonzero(is_far):,} of the {name} lie far off the cloud, by a distance "
+                f"of up to {offsets[is_far].max():.4g} where the cloud is {self._size:.4g} across, "
+                "and were moved onto it; check that both have the same units and origin"
+            )
+        return points
+
+    def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
+        a, b = self.as_points(a, "a"), self.as_points(b, "b")
+        return geometry.shortest_paths(self._cloud, a, b, with_steps=False).distances[()]
+
+    def sample(self, n: int, rng: Seed = None) -> Array:
+        return geometry.draw(self._cloud, check_count(n, "n", 0), np.random.default_rng(rng))
+
+    def log(self, base: ArrayLike, point: ArrayLike) -> Array:
+        base, point = self.as_points(base, "base"), self.as_points(point, "point")
+        return geometry.shortest_paths(self._cloud, base, point, with_steps=True).forward
+
+    def exp(self, base: ArrayLike, tangent: ArrayLike) -> Array:
+        base, tangent = np.broadcast_arrays(
+            self.as_points(base, "base"), with_point_shape(self, tangent, "tangent")
+        )
+        known = ~np.isnan(base + tangent).any(axis=-1)
+        ends = np.full(base.shape, np.nan)
+        ends[known] = geometry.walk(self._cloud, base[known], tangent[known])
+        return ends
+
+    def embed(self, points: ArrayLike) -> Array:
+        return self.as_points(points)
+
+    def local_coordinates(self, base: Array, point: Array) -> Array:
+        return self._chart.coordinates(base, point)
+
+    def local_gradients(self, base: Array, point: Array) -> Array:
+        return self._chart.gradients(base, point)
+
+    def transport(self, base: Array, point: Array, tangent: Array) -> Array:
+        return geometry.carry(self._cloud, base, point, tangent)
+
+    def _projected(self, given: Array) -> tuple[Array, Array]:
+        """The points on the cloud, and the extent of the cloud's patch at each."""
+        known = ~np.isnan(given).any(axis=-1)
+        points, extents = given.copy(), np.zeros(known.shape)
+        found = geometry.project(self._cloud, given[known])
+        points[known], extents[known] = found.points, self._cloud.graph.extents[found.nodes]
+        return points, extents
+
+    @cached_property
+    def _chart(self) -> Chart:
+        return Chart(self._cloud)
+
+    @cached_property
+    def _network(self) -> Elements:
+        return geometry.cloud_elements(self._cloud)
+
+    def _elements(self, sites: Array) -> Elements:
+        return self._network
+
+    def _search(self, points: Array, distance: Distance) -> Search:
+        return geometry.CloudSearch(self._cloud, geometry.locate(self._cloud, points))
+
+    def _separation(self, a: Array, b: Array) -> Array:
+        return length(a - b)
+
+    def _resolution(self, points: Array, single_precision: bool) -> Array:
+        # Moving a point onto its plane takes several more operations than ROUND_OFF allows for.
+        largest = np.abs([self._cloud.tree.mins, self._cloud.tree.maxes]).max()
+        return np.full(len(points), 8 * ROUND_OFF * largest)
+
+
+def cloud_of(manifold: PointCloud) -> geometry.Cloud:
+    """The nodes and links along which the cloud's distances are measured."""
+    return manifold._cloud
+
+
+def _checked(given: Any, dim: int) -> Array:
+    """A copy of the points, as an array (n, D)."""
+    points = np.array(as_reals(getattr(given, "vertices", given), "points"), order="C")
+    if points.ndim != 2:
+        advice = "points[:, None]" if points.ndim < 2 else "points.reshape(-1, points.shape[-1])"
+        raise ValueError(
+            f"points must have a row for each point, but has shape {points.shape}; pass {advice}"
+        )
+    if dim > points.shape[1]:
+        raise ValueError(
+            f"dim={dim} is more than the {points.shape[1]} coordinates of each point; dim is the "
+            "dimension of the shape itself, such as 1 for a curve"
+        )
+    return points
