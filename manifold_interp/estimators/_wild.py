@@ -6,12 +6,13 @@ few spacings, adds the excess. Nothing is dropped.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.warnings import warn
 from ._base import Answer, Fit, Queries, Table, Weights
 from .voronoi import Voronoi
 
@@ -48,6 +49,18 @@ def tamed(table: Table) -> Table:
     changed = (tame != table.values)[table.row_sites]
     row_values = np.where(changed, tame[table.row_sites], table.row_values)
     return replace(table, values=tame, row_values=row_values)
+
+
+def tamed_with_warning(tables: Sequence[Table]) -> list[Table]:
+    """Each table `tamed`, after one warning about all their wild values."""
+    tame = [tamed(table) for table in tables]
+    wild = np.concatenate([a.values[a.values != b.values] for a, b in zip(tables, tame)])
+    if len(wild):
+        warn(
+            f"{len(wild):,} value(s), such as {wild[0]:g}, lie far from all others; kriging "
+            "keeps each to its own neighbourhood. If they are errors, set them to NaN"
+        )
+    return tame
 
 
 class WildFit(Fit):

@@ -9,12 +9,11 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.threads import in_blocks
-from ..._core.warnings import warn
 from ...search import Request, spatial_order
 from .._base import Answer, Estimator, Fit, Queries, Table, Weights
 from .._differences import gradient_by_differences
 from .._merged import MergedFit, Merger, fit_without_clumps, without_clumps
-from .._wild import WildFit, tamed
+from .._wild import WildFit, tamed, tamed_with_warning
 from ._crowds import find_crowds, is_mostly_crowds
 from ._learning import learn
 from ._parameters import KrigingParameters, factor_names, with_noise
@@ -56,14 +55,7 @@ class Kriging(Estimator):
         return fit if tame is table else WildFit(table, fit)
 
     def _learned(self, tables: Sequence[Table], workers: int) -> KrigingParameters:
-        tame = [tamed(table) for table in tables]
-        wild = np.concatenate([a.values[a.values != b.values] for a, b in zip(tables, tame)])
-        if len(wild):
-            warn(
-                f"{len(wild):,} value(s), such as {wild[0]:g}, lie far from all others; kriging "
-                "keeps each to its own neighbourhood. If they are errors, set them to NaN"
-            )
-        tame = [without_clumps(table, workers) for table in tame]
+        tame = [without_clumps(table, workers) for table in tamed_with_warning(tables)]
         parameters = learn(tame, self.noise, workers)
         # In a crowd, all the neighbours of a trial are so close that they say little of the field.
         crowds = [find_crowds(table, parameters) for table in tame]
@@ -148,8 +140,7 @@ class KrigingFit(Fit):
     def _values(self, queries: Queries, rows: Array, solution: Solution) -> Array:
         predictor = self._predictor(queries.workers)
         sites, skip = predictor.sites, None if queries.skip is None else queries.skip[rows]
-        # In halves, since a difference from the mean can overflow where a value does not.
-        values = 2 * (sites.means / 2 + sites.scales / 2 * predictor.values(solution, skip))
+        values = sites.restored(predictor.values(solution, skip))
         on_site = self._on_site(solution)
         values[on_site] = self.table.values[solution.around.nearest[: len(rows)][on_site]]
         return values

@@ -7,6 +7,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.lanes import WIDTH
 from ...search import Found, GradedIndex, Tiled
+from .._correction import blend
 from ._model import mapped
 from ._sites import Sites
 
@@ -35,11 +36,6 @@ DEPTH_CLASSES = len(_DEPTHS)
 def depth_blend(depths: Array) -> Array:
     """The weights (query, class) that interpolate among a few depths, from none to very deep."""
     return blend(np.log(np.maximum(depths, 1)), _DEPTHS)
-
-
-def blend(x: Array, knots: Array) -> Array:
-    """The weights (x, knot) of linear interpolation."""
-    return np.column_stack([np.interp(x, knots, unit) for unit in np.eye(len(knots))])
 
 
 class Metric(NamedTuple):

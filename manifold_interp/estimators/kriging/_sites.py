@@ -9,6 +9,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ...search import place_keys, scaled_keys
 from .._base import Table
+from .._standardised import Standardised, standardise
 from ._embedding import Embedding
 
 _MEAN_SITES = 512  # Their mean is within 5% of a standard deviation, and keeps `weights` sparse.
@@ -17,19 +18,13 @@ _FEWEST_STATIONS, _SITES_OF_A_STATION = 8, 3
 
 
 @dataclass(frozen=True)
-class Sites:
-    table: Table
+class Sites(Standardised):
     coordinates: Array
     """(site, axis)"""
     ranks: Array
     """Each site's place in a random order, which depends on the places and not on the rows."""
     mean_sites: Array
     """The sites whose mean is the field's."""
-    means: Array
-    scales: Array
-    """Each column's standard deviation, or 0 if it is constant."""
-    values: Array
-    """(site, column): the differences from the means, in those scales."""
 
     @classmethod
     def of(cls, table: Table, embedding: Embedding) -> Self:
@@ -41,38 +36,7 @@ class Sites:
             )
         order = np.argsort(scaled_keys(coordinates), kind="stable")
         ranks, mean_sites = np.argsort(order), order[:_MEAN_SITES]
-        # Halves first, and then parts of the largest, so that nothing overflows or underflows.
-        halves = table.values / 2 - table.values[order[0]] / 2
-        largest = np.abs(halves).max(axis=0)
-        parts = halves / np.where(largest > 0, largest, 1)
-        mean, spread = parts[mean_sites].mean(axis=0), parts[order].std(axis=0)
-        means = 2 * (table.values[order[0]] / 2 + mean * largest)
-        values = np.ascontiguousarray((parts - mean) / np.where(spread > 0, spread, 1))
-        return cls(table, coordinates, ranks, mean_sites, means, 2 * spread * largest, values)
-
-    def __len__(self) -> int:
-        return len(self.ranks)
-
-    @cached_property
-    def rows(self) -> Array:
-        """The caller's rows that are in use."""
-        return np.flatnonzero(self.table.row_sites >= 0)
-
-    @cached_property
-    def scatter(self) -> Array:
-        """(row in use, column): each row's standardised difference from its site's mean."""
-        table = self.table
-        differences = table.row_values[self.rows] - table.values[table.row_sites[self.rows]]
-        return np.nan_to_num(differences) / np.where(self.scales > 0, self.scales, 1)
-
-    @cached_property
-    def repeats(self) -> Array:
-        """How many measurements each site's value is the mean of. Mere copies count as one."""
-        if len(self.rows) == len(self):
-            return np.ones(len(self))
-        sites = self.table.row_sites[self.rows]
-        differ = np.bincount(sites, self.scatter.any(axis=1)) > 0
-        return np.where(differ, np.bincount(sites), 1.0)
+        return cls(table, *standardise(table, order, mean_sites), coordinates, ranks, mean_sites)
 
     @cached_property
     def families(self) -> Array:

@@ -111,9 +111,8 @@ class SplineFit(Fit):
         if len(rows):
             fallback = self._fallback(queries.workers)
             out[rows] += rest[rows, None, None] * fallback.gradient(others).values
-            out[rows] += (local[rows] - fallback.predict(others).values)[..., None] * grad_a[
-                rows, None
-            ]
+            excess = local[rows] - fallback.predict(others).values
+            out[rows] += excess[..., None] * grad_a[rows, None]
         out[nearest < 0] = np.nan
         return Answer(out, nearest)
 
