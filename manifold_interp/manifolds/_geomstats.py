@@ -1,34 +1,30 @@
 """Any space of the geomstats library."""
 
 import math
-import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array, Seed, as_numbers, as_reals, check_count, flat_rows, length
+from .._core.arrays import Array, Seed, as_numbers, as_reals, check_count, flat_rows
 from .._core.extras import install_command
 from .._core.threads import blocks
 from ..search import NUMBERS_PER_CALL, Distance, Search, pivot_search
 from ._base import BuiltIn
+from ._embedding import Embedding
+from ._geomstats_maps import Maps, is_complex, maps_of, size_of
+from ._parts import Parts
 from ._points import ROUND_OFF, check_point_shape
 
-_MEMBERSHIP = 1e-5  # How far off the space a point may be, relative to its size.
-# `belongs` uses its tolerance both as slack and as a margin from the space's edge. So narrow ones
-# are tried too: diffusion tensors have eigenvalues of 1e-9.
-_NARROW_TOLERANCES = 1e-12, 1e-20
-# For a point and itself, geomstats may give 1e-8, or NaN from the root of -1e-16. Distances below
-# the first number are checked against the coordinates, and NaN means 0 within the second.
-_DOUBTFUL_DISTANCE = 1e-4
-_SAME_COORDINATES = 1e-6
 _NUMBERS_PER_BATCH = NUMBERS_PER_CALL // 4  # geomstats makes many temporary arrays.
-_SEEDING = threading.Lock()
 
 
 class Geomstats(BuiltIn):
     """A geomstats space that has a metric. Points and tangent vectors are the space's own.
+
+    What geomstats returns is checked: a distance that cannot be right is refused, and a `log` that
+    does not lead to its point is NaN. Rotations, poses and subspaces are computed in closed form.
 
     Args:
         space: For instance `geomstats.geometry.spd_matrices.SPDMatrices(3)`.
@@ -49,39 +45,35 @@ class Geomstats(BuiltIn):
             )
         self.space = space
         self.dim, self.point_shape = space.dim, tuple(space.shape)
-        self._complex = any("Complex" in kind.__name__ for kind in type(space).__mro__)
+        self._complex = is_complex(space)
 
     def __repr__(self) -> str:
         return f"Geomstats({type(self.space).__name__})"
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
-        return self._batched(self._distances, self._shaped(a, "a"), self._shaped(b, "b"), ())
+        return self._batched(self._maps.distance, self._shaped(a, "a"), self._shaped(b, "b"), ())
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        # Not every space can draw uniform points.
-        draw = getattr(self.space, "random_uniform", self.space.random_point)
-        seed = np.random.default_rng(rng).integers(2**32)
-        with _SEEDING:  # geomstats draws from NumPy's global generator, which is put back after.
-            state = np.random.get_state()  # noqa: NPY002
-            np.random.seed(seed)  # noqa: NPY002
-            try:
-                at_least_two = max(2, check_count(n, "n", 0))  # One would come without its axis.
-                return np.asarray(draw(at_least_two))[:n]
-            finally:
-                np.random.set_state(state)  # noqa: NPY002
+        seed = int(np.random.default_rng(rng).integers(2**32))
+        return self._maps.sample(check_count(n, "n", 0), seed)
 
     def log(self, base: ArrayLike, point: ArrayLike) -> Array:
-        pair = self._shaped(point, "point"), self._shaped(base, "base")
-        return self._batched(self.space.metric.log, *pair, self.point_shape)
+        pair = self._shaped(base, "base"), self._shaped(point, "point")
+        return self._batched(self._maps.log, *pair, self.point_shape)
 
     def exp(self, base: ArrayLike, tangent: ArrayLike) -> Array:
-        pair = self._shaped(tangent, "tangent"), self._shaped(base, "base")
-        return self._batched(self.space.metric.exp, *pair, self.point_shape)
+        pair = self._shaped(base, "base"), self._shaped(tangent, "tangent")
+        return self._batched(self._maps.exp, *pair, self.point_shape)
+
+    @property
+    def _maps(self) -> Maps:
+        """Looked up each time, since the space can be given another metric."""
+        return maps_of(self.space, Geomstats)
 
     def _batched(
         self, function: Callable[..., Any], a: Array, b: Array, shape: tuple[int, ...]
     ) -> Array:
-        """Call geomstats on flat batches of equal length, the one form that all its spaces take."""
+        """Call a map on flat batches of equal length, the one form that all of geomstats takes."""
         leading = np.broadcast_shapes(a.shape, b.shape)
         leading = leading[: len(leading) - len(self.point_shape)]
         grid = leading or (1,)
@@ -100,25 +92,11 @@ class Geomstats(BuiltIn):
                     out[part][known] = np.reshape(function(x[known], y[known]), (-1, *shape))
         return out.reshape(leading + shape)[()]
 
-    def _distances(self, a: Array, b: Array) -> Array:
-        distance = np.array(np.real(self.space.metric.dist(a, b)), dtype=float).reshape(len(a))
-        doubtful = np.flatnonzero(~(distance > _DOUBTFUL_DISTANCE))
-        gap = self._separation(a[doubtful], b[doubtful])
-        allowed = np.where(np.isnan(distance[doubtful]), _SAME_COORDINATES * _size(a[doubtful]), 0)
-        distance[doubtful[gap <= allowed]] = 0
-        return distance
-
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
         points = self._shaped(data, name)
         flat = points.reshape(-1, *self.point_shape)
         suspects = np.flatnonzero(~np.isnan(flat_rows(flat)).any(axis=1))
-        size = np.abs(flat[suspects]).max(initial=1)
-        for tolerance in _MEMBERSHIP * size, *_NARROW_TOLERANCES:
-            if not len(suspects):
-                break
-            with np.errstate(all="ignore"):
-                belongs = self.space.belongs(flat[suspects], atol=tolerance)
-            suspects = suspects[~np.reshape(belongs, -1)]
+        suspects = suspects[~self._belongs(flat[suspects])]
         if len(suspects):
             raise ValueError(
                 f"{len(suspects)} of the {name} do not belong to {self!r}, first in row "
@@ -134,11 +112,20 @@ class Geomstats(BuiltIn):
         return pivot_search(distance, points, self.dim)
 
     def _separation(self, a: Array, b: Array) -> Array:
-        return _size(a - b)
+        return size_of(a - b)
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
-        return ROUND_OFF * _size(points)
+        return ROUND_OFF * size_of(points)
 
+    def _belongs(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self._maps.belongs(points) if len(points) else np.zeros(0, bool)
 
-def _size(points: Array) -> Array:
-    return length(np.abs(flat_rows(points)))
+    def _stand_in(self) -> Parts | None:
+        return self._maps.stand_in()
+
+    def _embedding(self) -> Embedding | None:
+        return self._maps.embedding()
+
+    def _convex_ball(self) -> float:
+        return self._maps.convex_radius

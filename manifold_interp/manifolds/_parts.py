@@ -26,6 +26,14 @@ class Parts(NamedTuple):
     split: Callable[[Array], Sequence[Array]]
     join: Callable[[Sequence[Array]], Array]
 
+    def joined_where_known(self, parts: Sequence[Array], shape: tuple[int, ...]) -> Array:
+        """Points of this shape, each of which is NaN as a whole if any of its parts is."""
+        known = ~np.isnan(side_by_side(parts)).any(axis=1)
+        points = np.full((len(known), *shape), np.nan)
+        if known.any():
+            points[known] = self.join([part[known] for part in parts])
+        return points
+
 
 def parts_of(manifold: Manifold) -> Parts:
     """The factors of a product, the circles of a torus, the turn and the shift of a pose."""
@@ -55,11 +63,12 @@ def _is_flat(manifold: Manifold) -> bool:
 
 def _outer_parts(manifold: Any) -> Parts | None:
     if own_method(manifold, "_offers"):
-        return Parts(manifold.factors, manifold.scales, manifold.split, _side_by_side)
+        return Parts(manifold.factors, manifold.scales, manifold.split, side_by_side)
     return stand_in_for(manifold)
 
 
-def _side_by_side(parts: Sequence[Array]) -> Array:
+def side_by_side(parts: Sequence[Array]) -> Array:
+    """The parts' coordinates, as (point, coordinate)."""
     return np.hstack([flat_rows(part) for part in parts])
 
 
@@ -92,7 +101,7 @@ def _axes(manifold: Manifold) -> Parts:
 
 
 def _within_one_turn(manifold: Manifold, axes: Sequence[Array]) -> Array:
-    points = _side_by_side(axes)
+    points = side_by_side(axes)
     for axis, period in enumerate(periods_of(manifold)):
         if period < math.inf:
             angles = points[:, axis] % period

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._core.arrays import Array, flat_rows, group_of, length
-from ...manifolds import CheckedManifold
+from ...manifolds import CheckedManifold, Parts, stand_in_for
 
 _MAX_STEPS = 60
 # The size of the last step, relative to the spread of the values. A space whose `log` is itself
@@ -73,6 +73,7 @@ def frechet_means(
     if exact is not None:
         return exact
     table, size = table[rows], math.prod(space.point_shape)
+    parts = stand_in_for(space.manifold)
     out = np.full((len(start) - 1, table.shape[1]), np.nan)
     for first in range(0, table.shape[1], size):
         columns, known = slice(first, first + size), ~np.isnan(table[:, first])
@@ -84,8 +85,22 @@ def frechet_means(
         totals = np.add.reduceat(weights[known], bounds[:-1])
         shares = weights[known] / np.repeat(totals, counts[filled])
         values = table[known, columns].reshape(-1, *space.point_shape)
-        out[filled, columns] = flat_rows(_means(_Groups(space, values, shares, bounds)))
+        groups = _Groups(space, values, shares, bounds)
+        out[filled, columns] = flat_rows(_means_by_part(groups, parts) if parts else _means(groups))
     return out
+
+
+def _means_by_part(groups: _Groups, parts: Parts) -> Array:
+    """The mean in a product of spaces consists of the means in each."""
+    found, rows = [], np.arange(len(groups.values))
+    for space, own in zip(parts.spaces, parts.split(groups.values)):
+        checked = CheckedManifold(space, own)
+        means = frechet_means(checked, flat_rows(own), rows, groups.weights, groups.start)
+        found.append(means.reshape(-1, *space.point_shape))
+    means = parts.joined_where_known(found, groups.space.point_shape)
+    is_alone = groups.sizes == 1  # A value on its own is kept to the last bit.
+    means[is_alone] = groups.values[groups.start[:-1][is_alone]]
+    return means
 
 
 def _means(groups: _Groups) -> Array:
