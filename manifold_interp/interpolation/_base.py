@@ -16,7 +16,7 @@ from .._core.arrays import Array, check_choice, check_count, check_positive, fla
 from .._core.lazy import is_lazy, task_threads
 from .._core.stored import stamped, unstamped
 from .._core.threads import progress_bar, thread_count
-from ..estimators import Answer, Estimator, Queries, Table
+from ..estimators import Answer, Estimator, Queries
 from ..manifolds import CheckedManifold, Manifold, along_one_axis, check_manifold
 from ..search import Request
 from ._fitted import UNBOUNDED, Bounds, Fitted, checked_bounds, values_of, warn_of_unreached
@@ -81,8 +81,8 @@ class Interpolator(ABC):
         self._set_policies(duplicates, nan_policy)
         samples = Samples.read(manifold, points, values, codomain, self._rules, vectors)
         ends = checked_bounds(bounds, samples)
-        tables = partial(_tables_to_learn_from, samples, estimator)
-        estimator = estimator.tuned(tables, workers, limit)
+        tables = partial(typical_tables, samples.table_for(estimator))
+        estimator = samples.kind.tuned(estimator, tables, workers, limit)
         # `add` replaces this whole, so a call that reads it once sees one state.
         self._fitted = Fitted(samples, estimator, workers, limit, ends)
 
@@ -381,11 +381,6 @@ class Interpolator(ABC):
         self._needs_numbers(method)
         if self._fitted.samples.kind.layout()["dtype"].kind == "c":
             raise ValueError(f"{method} needs real values; interpolate the two parts as columns")
-
-
-def _tables_to_learn_from(samples: Samples, estimator: Estimator) -> list[Table]:
-    typical = typical_tables(samples.table_for(estimator))
-    return [samples.kind.as_seen_by(estimator, table) for table in typical]
 
 
 def typical_errors(f: Interpolator) -> tuple[Array, Array]:

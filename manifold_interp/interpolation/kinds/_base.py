@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,9 +58,15 @@ class Kind(ABC):
         """The estimator to run on the columns, in order to apply this one to the values."""
         return estimator
 
-    def as_seen_by(self, estimator: Estimator, table: Table) -> Table:
-        """What the estimator should learn from, for a table without gaps."""
-        return table
+    def tuned(
+        self,
+        estimator: Estimator,
+        tables: Callable[[], Sequence[Table]],
+        workers: int,
+        limit: float,
+    ) -> Estimator:
+        """As `Estimator.tuned`, for tables of this kind's columns."""
+        return estimator.tuned(tables, workers, limit)
 
     def check_count(self, values: Array, count: int) -> None:
         """Refuse anything but `count` values of this kind's shape."""

@@ -1,5 +1,6 @@
 """Values that are points of a manifold, the codomain: angles, directions, rotations, tensors."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -89,8 +90,14 @@ class Points(Kind):
             return _Means(estimator, self.space)
         return Flattened(estimator, self._flattener)
 
-    def as_seen_by(self, estimator: Estimator, table: Table) -> Table:
-        return self._flattener(table, estimator).table
+    def tuned(
+        self,
+        estimator: Estimator,
+        tables: Callable[[], Sequence[Table]],
+        workers: int,
+        limit: float,
+    ) -> Estimator:
+        return Flattened(estimator, self._flattener).tuned_inner(tables, workers, limit)
 
     @cached_property
     def _flattener(self) -> Flattener:

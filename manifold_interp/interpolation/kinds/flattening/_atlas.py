@@ -8,16 +8,17 @@ import math
 
 import numpy as np
 
-from ...._core.arrays import Array, flat_rows, length
+from ...._core.arrays import Array, length
 from ....estimators import Queries
 from ....manifolds import CheckedManifold
 from ._base import Form
-from ._tangents import Axes, copies, is_shortest, logs_from, part_way
+from ._tangents import Axes, copies, is_shortest, logs_from, part_way, walk
 
 _MOST_CHARTS = 256
 _PROBES = 16  # The ways between all pairs of so many values are followed, to find the cut locus.
 _FARTHEST = 4  # times the values' extent. A cut locus beyond that does not matter.
-_HALVINGS = 12
+_HALVINGS = 12  # They find it to a thousandth of that extent.
+_PIECE = 0.01  # of a path. Over so little of it, even a chord is as long as its arc.
 # In shares of a chart's reach: every value is this near to some centre; a chart is read as far as
 # this; and two readings that are this far apart contradict each other.
 _COVERED, _READ, _CONTRADICTION = 0.4, 0.7, 0.5
@@ -42,8 +43,8 @@ class Atlas(Form):
         columns = []
         for chart in self._charts:
             steps = chart.coordinates(points) * (math.pi / self._reach)
-            angles = np.minimum(length(steps), math.pi)[:, None]
-            columns += [np.cos(angles), steps * np.sinc(angles / math.pi)]
+            angles = np.fmin(length(steps), math.pi)[:, None]  # Without a log, it is out of reach.
+            columns += [np.cos(angles), np.nan_to_num(steps) * np.sinc(angles / math.pi)]
         return self._radius * np.hstack(columns)
 
     def points(self, columns: Array, queries: Queries) -> Array:
@@ -93,12 +94,10 @@ def _reach(space: CheckedManifold, probes: Array, values: Array) -> float:
     distances = space.distance(values[:1], values)
     probes = np.concatenate([probes, values[[distances.argmax()]]])
     bases = np.concatenate([copies(probe, len(probes)) for probe in probes])
-    steps = np.concatenate([logs_from(space, probe, probes) for probe in probes])
-    # The paths are measured over a short piece, where even a chord is as long as its arc.
-    piece = 0.01
-    speeds = space.distance(bases, space.exp(bases, piece * steps.reshape(bases.shape))) / piece
-    moves = speeds > piece * speeds.max()
-    bases, headings = bases[moves], flat_rows(steps)[moves] / speeds[moves, None]
+    steps = np.nan_to_num(np.concatenate([logs_from(space, probe, probes) for probe in probes]))
+    speeds = space.distance(bases, walk(space, bases, _PIECE * steps)) / _PIECE
+    moves = speeds > _PIECE * speeds.max()
+    bases, headings = bases[moves], steps[moves] / speeds[moves, None]
     low, high = 0.0, _FARTHEST * float(distances.max())
     for _ in range(_HALVINGS):
         middle = (low + high) / 2

@@ -1,9 +1,25 @@
 """What a form has to do."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple, Self
 
 from ...._core.arrays import Array
-from ....estimators import Queries
+from ....estimators import Estimator, Queries
+
+
+class Habits(NamedTuple):
+    """What an estimator does to columns, as far as the choice of a form depends on it."""
+
+    smooths: bool
+    """Whether its results may miss the samples."""
+    has_a_mean: bool
+    """Whether it takes the columns to vary about one level, as kriging does."""
+
+    @classmethod
+    def of(cls, estimator: Estimator) -> Self:
+        """The splines are told whether to smooth. Kriging decides that as it learns."""
+        is_splines = hasattr(estimator, "smoothing")
+        return cls(not is_splines or vars(estimator)["smoothing"] != 0, not is_splines)
 
 
 class Form(ABC):

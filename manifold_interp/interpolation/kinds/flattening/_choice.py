@@ -10,7 +10,7 @@ from ....estimators import Table
 from ....manifolds import CheckedManifold, period_of
 from ....search import place_keys
 from ._atlas import Atlas
-from ._base import Form
+from ._base import Form, Habits
 from ._plain import AsTheyAre, Chart, Embedded
 from ._unrolled import Stations, Unrolled
 from ._unwrapped import Network, Unwrapped
@@ -42,14 +42,14 @@ class Domain:
         return Network(self._table, self.by_lot)
 
 
-def form_for(space: CheckedManifold, values: Array, domain: Domain, smooths: bool) -> Form:
+def form_for(space: CheckedManifold, values: Array, domain: Domain, habits: Habits) -> Form:
     """The first form that suits the values. The earlier ones keep more of their straight lines."""
     period = period_of(space.manifold)
     if period == math.inf:
         return AsTheyAre(values)
     form: Form | None = None
     if domain.stations:
-        form = Unrolled.of(space, domain.stations, values, smooths)
+        form = Unrolled.of(space, domain.stations, values, habits)
     form = form or Chart.of(space, values, domain.by_lot)
     if not form and period and not domain.stations:
         form = Unwrapped.of(domain.network, values, period)

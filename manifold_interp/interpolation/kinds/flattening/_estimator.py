@@ -1,16 +1,20 @@
 """Running an estimator on the smooth columns, and taking its results back to the codomain."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ...._core.arrays import Array, flat_rows
 from ...._core.threads import blocks
-from ....estimators import Answer, Estimator, Fit, Queries, Table
-from ....manifolds import CheckedManifold, Manifold, parts_of
+from ....estimators import Answer, Estimator, Fit, Queries, Table, Voronoi
+from ....manifolds import CheckedManifold, Manifold, parts_of, period_of
+from ._base import Habits
 from ._choice import Domain
 from ._field import Field
+from ._natural import NaturalFit
 
 _QUERIES_AT_ONCE = 2**15  # Their temporary arrays stay small.
 
@@ -18,12 +22,12 @@ _QUERIES_AT_ONCE = 2**15  # Their temporary arrays stay small.
 class FlatTable:
     """A table of points side by side, with a `Field` for each part of each of them."""
 
-    def __init__(self, source: Table, codomain: Manifold, smooths: bool) -> None:
-        self.source, self.smooths = source, smooths
+    def __init__(self, source: Table, codomain: Manifold, habits: Habits) -> None:
+        self.source, self.habits = source, habits
         self._shape, self._parts = tuple(codomain.point_shape), parts_of(codomain)
         domain, parts = Domain(source), self._parts
         self._fields = [
-            Field(CheckedManifold(space, own), scale, own, domain, smooths)
+            Field(CheckedManifold(space, own), scale, own, domain, habits)
             for points in self._each_value(source.values)
             for space, scale, own in zip(parts.spaces, parts.scales, parts.split(points))
         ]
@@ -38,16 +42,9 @@ class FlatTable:
         pairs = zip(self._fields, np.split(columns, self._ends[:-1], axis=1))
         found = [field.points(own, queries, nearest, on_site) for field, own in pairs]
         count = len(self._parts.spaces)
-        values = [self._joined(found[i : i + count]) for i in range(0, len(found), count)]
-        return np.hstack(values)
-
-    def _joined(self, parts: list[Array]) -> Array:
-        """A point is missing whole, or not at all."""
-        known = ~np.isnan(np.hstack([flat_rows(part) for part in parts])).any(axis=1)
-        joined = np.full((len(known), math.prod(self._shape)), np.nan)
-        if known.any():
-            joined[known] = flat_rows(self._parts.join([part[known] for part in parts]))
-        return joined
+        groups = (found[first : first + count] for first in range(0, len(found), count))
+        values = [self._parts.joined_where_known(group, self._shape) for group in groups]
+        return np.hstack([flat_rows(points) for points in values])
 
     def _each_value(self, columns: Array) -> Array:
         """(value, row, *point_shape)"""
@@ -77,10 +74,9 @@ class Flattener:
         self._last: FlatTable | None = None
 
     def __call__(self, table: Table, estimator: Estimator) -> FlatTable:
-        # Only the splines can be told not to smooth. Kriging decides that as it learns.
-        smooths, flat = getattr(estimator, "smoothing", None) != 0, self._last
-        if flat is None or flat.source is not table or flat.smooths != smooths:
-            flat = self._last = FlatTable(table, self._codomain, smooths)
+        habits, flat = Habits.of(estimator), self._last
+        if flat is None or flat.source is not table or flat.habits != habits:
+            flat = self._last = FlatTable(table, self._codomain, habits)
         return flat
 
 
@@ -92,7 +88,29 @@ class Flattened(Estimator):
 
     def fit(self, table: Table) -> Fit:
         flat = self._flattener(table, self._of_numbers)
-        return _FlattenedFit(flat, self._of_numbers.fit(flat.table))
+        fit, order = self._of_numbers.fit(flat.table), getattr(self._of_numbers, "order", 0)
+        if order > 1 and not flat.habits.smooths and period_of(table.space.manifold) == math.inf:
+            fit = NaturalFit(fit, order)
+        return _FlattenedFit(flat, fit)
+
+    def tuned_inner(
+        self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float
+    ) -> Estimator:
+        """The other estimator, once it has learned from the smooth columns of some tables."""
+        given, typical = self._of_numbers, cache(tables)
+
+        def flat_tables() -> list[Table]:
+            return [self._flattener(table, given).table for table in typical()]
+
+        tuned = given.tuned(flat_tables, workers, max_distance)
+        chose_order_0 = getattr(given, "order", 0) is None and isinstance(tuned, Voronoi)
+        if chose_order_0 and period_of(typical()[0].space.manifold):
+            from ....estimators.splines import Splines
+
+            # On a line, order 0 is a staircase. Leaving keys out cannot show that, since it only
+            # tries the middles of steps. Order 1 takes the shortest way from key to key.
+            return Splines(1, 0.0, vars(tuned)["tol"])
+        return tuned
 
 
 class _FlattenedFit(Fit):

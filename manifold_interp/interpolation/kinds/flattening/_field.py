@@ -5,6 +5,7 @@ import numpy as np
 from ...._core.arrays import Array, flat_rows
 from ....estimators import Queries
 from ....manifolds import CheckedManifold
+from ._base import Habits
 from ._choice import Domain, form_for
 
 _NO_EXTENT = 1e-13  # of the widest: a direction in which the columns vary by round-off alone
@@ -20,11 +21,11 @@ class Field:
     """
 
     def __init__(
-        self, space: CheckedManifold, scale: float, values: Array, domain: Domain, smooths: bool
+        self, space: CheckedManifold, scale: float, values: Array, domain: Domain, habits: Habits
     ) -> None:
         """`scale` is how much the space's distance counts in that of the whole codomain."""
         self._space, self._values = space, values
-        self._form = form_for(space, values, domain, smooths)
+        self._form = form_for(space, values, domain, habits)
         columns = self._form.columns
         self._origin, turn = np.zeros(columns.shape[1]), np.ones((columns.shape[1], 1))
         if columns.shape[1] > 1:

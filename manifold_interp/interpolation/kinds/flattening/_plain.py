@@ -5,14 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from ...._core.arrays import Array, flat_rows
+from ...._core.arrays import Array
 from ....estimators import Queries
 from ....manifolds import CheckedManifold, Embedding
-from .._frechet import frechet_means
 from ._base import Form
-from ._tangents import Axes, copies, is_shortest, logs_from
+from ._tangents import Axes, copies, is_shortest, logs_from, walk
 
-_POINTS_FOR_A_CENTRE = 64  # The centre need only be near the middle.
+_POINTS_FOR_A_CENTRE, _STEPS_TO_THE_CENTRE = 64, 5  # The centre need only be near the middle.
 
 
 class AsTheyAre(Form):
@@ -68,11 +67,18 @@ class Embedded(Form):
 
 
 def _middle(space: CheckedManifold, points: Array) -> Array:
-    """Their mean; or the first, if they have none."""
-    count = len(points)
-    rows, start = np.arange(count), np.array([0, count])
-    mean = frechet_means(space, flat_rows(points), rows, np.full(count, 1 / count), start)
-    return points[0] if np.isnan(mean).any() else mean.reshape(space.point_shape)
+    """A few steps from the first point towards their mean. A step that overshoots is halved."""
+    centre, rate = points[0], 1.0
+    energy = np.mean(space.distance(centre[None], points) ** 2)
+    for _ in range(_STEPS_TO_THE_CENTRE):
+        step = np.nan_to_num(logs_from(space, centre, points)).mean(axis=0)
+        trial = walk(space, centre[None], rate * step)
+        reached = np.mean(space.distance(trial, points) ** 2) if space.contains(trial) else np.inf
+        if reached < energy:
+            centre, energy = trial[0], reached
+        else:
+            rate /= 2
+    return centre
 
 
 def _are_within_half_reach(space: CheckedManifold, centre: Array, points: Array) -> bool:

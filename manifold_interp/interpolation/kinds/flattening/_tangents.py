@@ -28,7 +28,7 @@ class Axes(NamedTuple):
     @classmethod
     def towards(cls, space: CheckedManifold, centre: Array, points: Array) -> Self:
         """As many axes as it takes to reach the points."""
-        logs = logs_from(space, centre, points)
+        logs = np.nan_to_num(logs_from(space, centre, points))  # A cut locus may have no log.
         _, sizes, directions = np.linalg.svd(logs / np.sqrt(len(logs)), full_matrices=False)
         is_real = sizes > _NO_EXTENT * max(sizes[0], np.abs(centre).max())
         count = min(np.count_nonzero(is_real), space.dim)

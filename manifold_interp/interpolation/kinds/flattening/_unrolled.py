@@ -13,13 +13,15 @@ import numpy as np
 from ...._core.arrays import Array, flat_rows, length
 from ....estimators import Queries
 from ....manifolds import CheckedManifold
-from ._base import Form
+from ._base import Form, Habits
 from ._tangents import Axes, carried, copies, is_shortest, part_way, walk
 
 _PROBE = 0.1  # of the longest step: the length at which the axes are carried along
 _BARELY_MORE = 1 + 1e-6  # A step that this makes too long has a twin, even in single precision.
 _UNEXPLAINED = 1e-4  # of the longest step. If the axes miss more of a step, there are too few.
 _SAME_AXES = 1e-6
+_UNSTEADY = 0.1  # of a track's variance. If a straight line leaves less, the track is a spin.
+_ROUND_OFF = 1e-12
 # One wild value can add a whole turn to the track, which smoothing would spread over its
 # surroundings. That takes a kink of at least a third of the way to the cut locus.
 _SAFE_KINK = 3
@@ -67,7 +69,7 @@ class Stations(NamedTuple):
 
 
 class Unrolled(Form):
-    """Around a circle the track need not close, and its steady drift is kept out of the columns."""
+    """The columns are the track, less a steady drift. Around a circle, that makes them close."""
 
     def __init__(
         self, space: CheckedManifold, stations: Stations, values: Array, axes: Array
@@ -88,12 +90,12 @@ class Unrolled(Form):
         if stations.is_closed:
             self._drift = (self._track[-2] - self._track[1]) / stations.period
         self._station_of = np.arange(len(values))[own][np.argsort(stations.sites[own])]
-        without_drift = self._track - stations.places[:, None] * self._drift
+        without_drift = self._track - self._drifted(stations.places)
         self.columns = without_drift[self._station_of]
 
     @classmethod
     def of(
-        cls, space: CheckedManifold, stations: Stations, values: Array, smooths: bool
+        cls, space: CheckedManifold, stations: Stations, values: Array, habits: Habits
     ) -> Self | None:
         """None if the values cannot be unrolled, or are too jumpy for an estimator that smooths."""
         values = values[stations.sites]
@@ -101,8 +103,10 @@ class Unrolled(Form):
         if axes is None or (stations.is_closed and not _are_the_same(axes[1], axes[-2])):
             return None
         form = cls(space, stations, values, axes)
-        if form._unexplained > _UNEXPLAINED or (smooths and form._is_jumpy()):
+        if form._unexplained > _UNEXPLAINED or (habits.smooths and form._is_jumpy()):
             return None
+        if habits.has_a_mean and not stations.is_closed:
+            form._take_out_steady_spin()
         return form
 
     def columns_near(self, sites: Array, points: Array) -> Array:
@@ -114,7 +118,7 @@ class Unrolled(Form):
         stations = self._stations
         places = stations.places_of(queries)
         before, after = stations.around(places, queries.skip)
-        on_track = columns + places[:, None] * self._drift
+        on_track = columns + self._drifted(places)
         widths = stations.places[after] - stations.places[before]
         shares = (places - stations.places[before]) / np.where(widths > 0, widths, np.inf)
         ends = self._rolled_back(before, on_track), self._rolled_back(after, on_track)
@@ -125,6 +129,24 @@ class Unrolled(Form):
         if known.any():
             found[known] = part_way(self._space, ends[0][known], ends[1][known], eased[known])
         return found
+
+    def _drifted(self, places: Array) -> Array:
+        return (places - self._stations.places[0])[:, None] * self._drift
+
+    def _take_out_steady_spin(self) -> None:
+        """A track that keeps going has no level to vary about."""
+        places, track = self._stations.places, self._track - self._track.mean(axis=0)
+        extent = places[-1] - places[0]
+        shares = (places - places[0]) / extent
+        shares -= shares.mean()
+        rise = shares @ track / (shares @ shares)
+        rest = track - shares[:, None] * rise
+        if (rest**2).sum() > _UNSTEADY * (track**2).sum():
+            return
+        self._drift = rise / extent
+        self.columns = (self._track - self._drifted(places))[self._station_of]
+        if np.abs(rest).max() < _ROUND_OFF * np.abs(track).max():  # There is nothing to learn from.
+            self.columns[:] = self.columns[0]
 
     def _rolled_back(self, stations: Array, on_track: Array) -> Array:
         steps = _from_axes(self._axes[stations], on_track - self._track[stations])
