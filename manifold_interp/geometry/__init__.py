@@ -3,10 +3,12 @@
 from ._elements import Elements
 from ._laplacian import stiffness_matrix, vertex_areas
 from ._locate import Locator
+from ._overlaps import has_overlaps, nudge_apart
 from ._pairwise import measure
 from ._prepare import prepare
 from ._search import SurfaceSearch
 from ._surface import Places, Surface, in_plane
+from ._surface_elements import SurfaceElements
 from ._trace import trace
 
 __all__ = [
@@ -14,9 +16,12 @@ __all__ = [
     "Locator",
     "Places",
     "Surface",
+    "SurfaceElements",
     "SurfaceSearch",
+    "has_overlaps",
     "in_plane",
     "measure",
+    "nudge_apart",
     "prepare",
     "stiffness_matrix",
     "trace",

@@ -1,5 +1,7 @@
 """From triangles as people bring them to a surface that fronts can cross accurately."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import cKDTree
@@ -13,16 +15,27 @@ _EDGE_OVER_WELD = 1000  # A typical edge is at least this much longer, so that f
 _EDGES_ACROSS = 45  # Edges are split until this many span the square root of the area.
 
 
-def prepare(vertices: Array, faces: Array) -> Surface:
+class Prepared(NamedTuple):
+    surface: Surface
+    numbers: Array
+    """For each of the given vertices, the surface's own; -1 if no face uses it."""
+    has_twins: bool
+    """Whether vertices in the same place were left apart."""
+
+
+def prepare(vertices: Array, faces: Array, weld: bool) -> Prepared:
     """Weld, drop what is redundant, and split long edges. The shape itself does not change."""
-    welded = _weld(vertices, faces)
+    own, leaders = np.arange(len(vertices)), _weld(vertices, faces)
+    welded = leaders if weld else own
     faces = _proper_faces(welded[faces])
     area = length(face_normals(vertices, faces)).sum() / 2
     if not area > 0:
         raise ValueError("the mesh has no area: every face is degenerate")
     used, faces = np.unique(faces, return_inverse=True)
-    vertices, faces = split_long_edges(vertices[used], faces, np.sqrt(area) / _EDGES_ACROSS)
-    return Surface(vertices, faces)
+    surface = Surface(*split_long_edges(vertices[used], faces, np.sqrt(area) / _EDGES_ACROSS))
+    numbers = np.full(len(vertices), -1)
+    numbers[used] = surface.numbers[: len(used)]
+    return Prepared(surface, numbers[welded], bool((welded != leaders).any()))
 
 
 def _starts_a_run(sorted_rows: Array) -> Array:

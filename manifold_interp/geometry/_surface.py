@@ -48,6 +48,7 @@ class Surface:
 
     Attributes:
         vertices: (vertex, xyz), in an order of their own.
+        numbers: For each of the vertices as they were given, its row there.
         faces: (face, 3), as rows of `vertices`.
         fans: The triangles around each vertex.
         pieces: For each vertex, the number of its connected piece.
@@ -57,9 +58,9 @@ class Surface:
 
     def __init__(self, vertices: Array, faces: Array) -> None:
         order = spatial_order(vertices, 1)  # Fronts run much faster through neighbouring memory.
-        new_number = np.argsort(order).astype(np.int32)
+        self.numbers = np.argsort(order).astype(np.int32)
         self.vertices = vertices[order]
-        self.faces = new_number[faces]
+        self.faces = self.numbers[faces]
         self.fans = _build_fans(self.vertices, self.faces)
         self.pieces = _connected_pieces(self.faces, len(vertices))
         self.areas = length(face_normals(self.vertices, self.faces)) / 2

@@ -17,10 +17,11 @@ from ._front import Front
 from ._surface import Fans, Places
 from ._vectors import Vector, cross, dot, minus, plus_scaled, row, scaled, squared_chord
 
-# Next to the source the sum cancels, and the straight line is the accurate one. Both limits are
+# Next to the source the sum cancels, and the straight line is the accurate one. These limits are
 # relative to the largest squared distance at a corner.
 _SUM_ROUND_OFF = 1e-13
 _AT_THE_SOURCE = 1e-20
+_SUM_ERROR = 1e-6  # A larger sum is real even there: the place lies across a slit.
 
 
 def empty_logs(count: int, wanted: bool) -> Array:
@@ -49,10 +50,9 @@ def distance_at(
     if farthest == np.inf:
         return np.inf, False
     chord_squared = squared_chord(origin, row(places.xyz, i))
-    is_straight = (
-        squared <= chord_squared + _SUM_ROUND_OFF * farthest * farthest
-        or chord_squared <= _AT_THE_SOURCE * farthest * farthest
-    )
+    is_at_source = chord_squared <= _AT_THE_SOURCE * farthest * farthest
+    allowed = _SUM_ERROR if is_at_source else _SUM_ROUND_OFF
+    is_straight = squared <= chord_squared + allowed * farthest * farthest
     return math.sqrt(chord_squared if is_straight else squared), is_straight
 
 

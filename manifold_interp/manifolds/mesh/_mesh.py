@@ -4,10 +4,24 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
-from ..._core.arrays import Array, Seed, check_choice, check_count, length, read_only
+from ..._core.arrays import Array, Seed, as_reals, check_choice, check_count, length, read_only
 from ..._core.warnings import warn
-from ...geometry import Locator, Places, Surface, SurfaceSearch, in_plane, measure, prepare, trace
+from ...geometry import (
+    Elements,
+    Locator,
+    Places,
+    Surface,
+    SurfaceElements,
+    SurfaceSearch,
+    has_overlaps,
+    in_plane,
+    measure,
+    nudge_apart,
+    prepare,
+    trace,
+)
 from ...search import Distance, Frame, Search, TreeSearch
 from .._base import BuiltIn
 from .._points import METRICS, ROUND_OFF, MetricName, with_point_shape
@@ -21,12 +35,16 @@ class Mesh(BuiltIn):
     """A triangulated surface. Points are xyz, of shape (..., 3), anywhere on it.
 
     A point off the surface is moved to the nearest point on it, with a warning if that is far.
-    Split vertices are welded internally; holes, several pieces and non-manifold edges are fine.
+    Holes, several pieces, slivers and non-manifold edges are fine. On a mesh in the plane z = 0,
+    points may leave out their z.
 
     Args:
-        source: A `trimesh.Trimesh` or scene, or the path of an OBJ, PLY, STL, OFF or GLB file.
+        source: A pair `(vertices, faces)`, a `trimesh.Trimesh` or scene, or the path of an OBJ,
+            PLY, STL, OFF, GLB, GIFTI, FreeSurfer, VTK or VTP file.
         metric: "geodesic" measures along the surface, across faces; separate pieces are
             infinitely far apart. "chordal" measures straight through space.
+        weld: Whether vertices in the same place are one, as STL files and texture seams need. With
+            False, a slit whose two sides touch stays open.
 
     Attributes:
         vertices: The source's vertices, in its order, duplicate and unused ones included.
@@ -46,26 +64,36 @@ class Mesh(BuiltIn):
     dim = 2
     point_shape = (3,)
 
-    def __init__(self, source: Any, metric: MetricName = "geodesic") -> None:
+    def __init__(self, source: Any, metric: MetricName = "geodesic", weld: bool = True) -> None:
         self.metric = check_choice(metric, "metric", METRICS)
+        if not isinstance(weld, bool | np.bool_):
+            raise ValueError(f"weld must be True or False; got {weld!r:.60}")
+        self.weld = bool(weld)
         self._set_up(*load(source))
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = "_surface", "_locate", "_size"
+        derived = "_surface", "_locate", "_size", "_vertex_points", "_vertex_tree", "_fine_elements"
         state = super().__getstate__()
         return {name: value for name, value in state.items() if name not in derived}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        super().__setstate__({"weld": True} | state)  # Version 0 always welded.
         self._set_up(state["vertices"], state["faces"])
 
     def _set_up(self, vertices: Array, faces: Array) -> None:
         self.vertices, self.faces = read_only(vertices), read_only(faces)
-        self._surface = prepare(self.vertices, self.faces)
-        if not len(self._surface.solid):
+        surface, numbers, has_twins = prepare(self.vertices, self.faces, self.weld)
+        if not len(surface.solid):
             raise ValueError("the mesh has no area: every face is degenerate")
-        self._locate = Locator(self._surface)
-        self._size = float(length(np.ptp(self._surface.vertices, axis=0)))
+        self._surface, self._locate = surface, Locator(surface)
+        self._size = float(length(np.ptp(surface.vertices, axis=0)))
+        self._vertex_points, self._vertex_tree = self.vertices, None
+        if has_twins or has_overlaps(surface, self._locate):
+            nudge_apart(surface)
+            self._locate, self._vertex_tree = Locator(surface), cKDTree(self.vertices)
+            is_used = numbers[:, None] >= 0
+            self._vertex_points = np.where(is_used, surface.vertices[numbers], self.vertices)
+        self._fine_elements = SurfaceElements(surface, self._locate)
 
     def __repr__(self) -> str:
         return f"<Mesh of {len(self.vertices):,} vertices, metric={self.metric!r}>"
@@ -135,20 +163,56 @@ class Mesh(BuiltIn):
         distinct, which[known] = np.unique(points[known], axis=0, return_inverse=True)
         return self._locate(distinct), which
 
+    def project(self, points: ArrayLike) -> tuple[Array, Array]:
+        """Move points onto the surface, without a warning however far that is.
+
+        Args:
+            points: Of shape (..., 3). NaN passes through.
+
+        Returns:
+            The nearest points of the surface, and how far each moved, in the mesh's unit.
+
+        Examples:
+            >>> import trimesh, manifold_interp as mi
+            >>> on_top, moved = mi.Mesh(trimesh.creation.box((2, 2, 2))).project([0.5, 0.25, 4])
+            >>> on_top.round(6).tolist(), round(float(moved), 6)
+            ([0.5, 0.25, 1.0], 3.0)
+        """
+        return self._projected(points, "points")
+
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
-        points = with_point_shape(self, data, name).copy()
-        known = ~np.isnan(points).any(axis=-1)
-        given = points[known]
-        points[known] = moved = self._locate(given).xyz
-        offsets = length(moved - given)
-        far = np.count_nonzero(offsets > _FAR_OFF * self._size)
-        if far:
+        points, offsets = self._projected(data, name)
+        if far := np.count_nonzero(offsets > _FAR_OFF * self._size):
             warn(
                 f"{far:,} of the {name} lie far off the mesh, by a distance of up to "
-                f"{offsets.max():.4g} where the mesh is {self._size:.4g} across, and were moved "
-                "onto it; check that both have the same units and origin"
+                f"{np.nanmax(offsets):.4g} where the mesh is {self._size:.4g} across, and were "
+                "moved onto it; check that both have the same units and origin"
             )
         return points
+
+    def _projected(self, data: ArrayLike, name: str) -> tuple[Array, Array]:
+        given = as_reals(data, name)
+        if given.shape[-1:] == (2,) and not self.vertices[:, 2].any():
+            given = np.concatenate([given, np.zeros_like(given[..., :1])], axis=-1)
+        given = with_point_shape(self, given, name)
+        points, known = given.copy(), ~np.isnan(given).any(axis=-1)
+        points[known] = self._locate(self._on_own_faces(given[known])).xyz
+        return points, length(points - given)[()]
+
+    def _on_own_faces(self, points: Array) -> Array:
+        """Where faces overlap, one of the source's vertices still belongs to its own."""
+        if self._vertex_tree is None:
+            return points
+        if np.array_equal(points, self.vertices):  # Only their rows can tell twins apart.
+            return self._vertex_points
+        offsets, vertex = self._vertex_tree.query(
+            points, distance_upper_bound=ROUND_OFF * self._size
+        )
+        points[offsets == 0] = self._vertex_points[vertex[offsets == 0]]
+        return points
+
+    def _elements(self, sites: Array) -> Elements:
+        return self._fine_elements(sites)
 
     def _search(self, points: Array, distance: Distance) -> Search:
         if self.metric == "chordal":
@@ -181,5 +245,5 @@ def triangles_of(mesh: Mesh) -> Array:
 
 
 def vertex_points(mesh: Mesh) -> Array:
-    """A point for each of the source's vertices."""
-    return mesh.vertices
+    """A point for each of the source's vertices, on its own side of any slit."""
+    return mesh._vertex_points
