@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array
 from .._core.lazy import is_lazy
 from ..estimators import Estimator
-from ..manifolds import Manifold, check_manifold, runs_along_a_mesh
+from ..manifolds import Manifold, check_manifold, has_elements, runs_along_a_shape
 from ._base import Duplicates, Interpolator, NanPolicy
 from ._fitted import Bounds
 
@@ -22,7 +22,7 @@ class KrigingInterpolator(Interpolator):
     and the same on every run. It has all the methods of `VoronoiInterpolator`, and `std`.
 
     Args:
-        manifold: The space that the points lie in: any but a mesh with the geodesic metric.
+        manifold: The space that the points lie in. On a mesh or a cloud, the field runs along it.
         points: The samples' places, of shape (n, *manifold.point_shape).
         values: Their values, of shape (n, ...): real or complex, NaN or masked where missing. All
             columns share one covariance, up to their scale.
@@ -64,22 +64,11 @@ class KrigingInterpolator(Interpolator):
         nan_policy: NanPolicy = "omit",
         workers: int = -1,
     ) -> None:
-        from ..estimators.kriging import Kriging, KrigingParameters
-
-        if runs_along_a_mesh(check_manifold(manifold, "manifold")):
-            raise ValueError(
-                "kriging measures straight through space, so on a mesh it would leak across folds; "
-                'use the Voronoi method, or accept that with the metric "chordal"'
-            )
-        if parameters is not None and not isinstance(parameters, KrigingParameters):
-            raise ValueError(
-                f"parameters must be another KrigingInterpolator's; got {parameters!r:.60}"
-            )
         super().__init__(
             manifold,
             points,
             values,
-            Kriging(_checked_noise(noise), parameters),
+            _estimator(check_manifold(manifold, "manifold"), _checked_noise(noise), parameters),
             bounds=bounds,
             codomain=codomain,
             vectors=vectors,
@@ -129,9 +118,13 @@ class KrigingInterpolator(Interpolator):
         return self._learned_options()
 
     def _restored_estimator(self, parameters: Any) -> Estimator:
-        from ..estimators.kriging import Kriging
+        from ..estimators.kriging import Kriging, KrigingParameters
 
-        return Kriging(parameters=parameters)
+        if isinstance(parameters, KrigingParameters):
+            return Kriging(parameters=parameters)
+        from ..estimators.sparse_kriging import SparseKriging
+
+        return SparseKriging(parameters=parameters)
 
     @staticmethod
     def _learns(options: dict[str, Any]) -> bool:
@@ -139,6 +132,32 @@ class KrigingInterpolator(Interpolator):
 
     def _learned_options(self) -> dict[str, Any]:
         return {"parameters": self.parameters}
+
+
+def _estimator(manifold: Manifold, noise: float | None, parameters: Any) -> Estimator:
+    """The kriging that suits the manifold."""
+    if has_elements(manifold):
+        from ..estimators.sparse_kriging import SparseKriging, SparseParameters
+
+        return SparseKriging(noise, _checked_parameters(parameters, SparseParameters))
+    if runs_along_a_shape(manifold):
+        raise ValueError(
+            f"kriging runs along a mesh or a cloud only if that is the whole space, with its own "
+            f"distance, and on {manifold!r} it would leak across folds; give each time or level as "
+            'a column of values, or use the Voronoi method, or a mesh with the metric "chordal"'
+        )
+    from ..estimators.kriging import Kriging, KrigingParameters
+
+    return Kriging(noise, _checked_parameters(parameters, KrigingParameters))
+
+
+def _checked_parameters(parameters: Any, kind: type) -> Any:
+    if parameters is not None and not isinstance(parameters, kind):
+        raise ValueError(
+            "parameters must be another KrigingInterpolator's, from the same kind of space; "
+            f"got {parameters!r:.60}"
+        )
+    return parameters
 
 
 def _checked_noise(noise: object) -> float | None:

@@ -15,6 +15,9 @@ from ._euclidean import Euclidean
 from ._flat import embedded_axes as embedded_axes
 from ._flat import periods_of as periods_of
 from ._geomstats import Geomstats
+from ._networks import elements_of as elements_of
+from ._networks import has_elements as has_elements
+from ._networks import runs_along_a_shape as runs_along_a_shape
 from ._parts import Parts as Parts
 from ._parts import parts_of as parts_of
 from ._parts import period_of as period_of
@@ -25,7 +28,6 @@ from ._points import along_one_axis as along_one_axis
 from ._points import check_point_shape as check_point_shape
 from ._points import is_single_precision as is_single_precision
 from ._product import Product
-from ._product import runs_along_a_mesh as runs_along_a_mesh
 from ._rotations import Rotations
 from ._sphere import EARTH_RADIUS_KM as EARTH_RADIUS_KM
 from ._sphere import Sphere

@@ -212,10 +212,3 @@ class Product(BuiltIn):
             shapes = ", ".join(str(row.shape[:-1]) for row in rows)
             raise ValueError(f"the parts hold {shapes} points; give equally many of each") from None
         return np.concatenate([np.broadcast_to(row, (*leading, row.shape[-1])) for row in rows], -1)
-
-
-def runs_along_a_mesh(manifold: Manifold) -> bool:
-    """Whether the manifold, or a factor of it, measures distance along a mesh's surface."""
-    if isinstance(manifold, Product):
-        return any(map(runs_along_a_mesh, manifold.factors))
-    return hasattr(manifold, "_along_surface") and vars(manifold)["metric"] == "geodesic"

@@ -1,6 +1,6 @@
 """Kriging: the prediction of a Gaussian process whose covariance is learned from the samples."""
 
 from ._estimator import Kriging
-from ._parameters import KrigingParameters, described
+from ._parameters import KrigingParameters, Layer, described
 
-__all__ = ["Kriging", "KrigingParameters", "described"]
+__all__ = ["Kriging", "KrigingParameters", "Layer", "described"]
