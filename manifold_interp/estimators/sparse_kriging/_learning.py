@@ -14,7 +14,7 @@ from ._survey import Survey
 # A weak prior on the three bends and the logarithm of the noise, which is also the start. A field
 # usually has trends much longer than the spacing, and falling back to the mean too soon costs more
 # than doing so too late. The other two lengths lean towards each other, as a Matern field's do.
-_USUAL = np.array([3.0, 0.0, 0.0, -3.0])
+_USUAL = np.array([3.0, 0.0, 0.0, -4.0])
 _DEVIATIONS = np.array([2.0, 4.0, 4.0, 3.0])
 _APART, _DEVIATION_APART = np.array([0, 1, -1, 0]), 2.0
 _PRIOR = np.diag(_DEVIATIONS**-2) + np.outer(_APART, _APART) / _DEVIATION_APART**2
