@@ -34,7 +34,8 @@ class SurfaceElements:
             surface, locate = self._surface, self._locate
             if halvings:
                 longest = self._usual_edge() / 2**halvings
-                surface = Surface(*split_long_edges(surface.vertices, surface.faces, longest))
+                faces = surface.faces.astype(int)
+                surface = Surface(*split_long_edges(surface.vertices, faces, longest))
                 locate = Locator(surface)
             self._latest = latest = halvings, _elements(surface, locate)
         return latest[1]
