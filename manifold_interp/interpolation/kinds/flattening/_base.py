@@ -12,14 +12,18 @@ class Habits(NamedTuple):
 
     smooths: bool
     """Whether its results may miss the samples."""
+    bends: bool
+    """Whether its results curve between samples on a line."""
     has_a_mean: bool
     """Whether it takes the columns to vary about one level, as kriging does."""
 
     @classmethod
     def of(cls, estimator: Estimator) -> Self:
-        """The splines are told whether to smooth. Kriging decides that as it learns."""
-        is_splines = hasattr(estimator, "smoothing")
-        return cls(not is_splines or vars(estimator)["smoothing"] != 0, not is_splines)
+        """The splines have an order and a smoothing, which are None until they are chosen."""
+        options = vars(estimator)
+        if "order" not in options:
+            return cls(smooths=True, bends=True, has_a_mean=True)
+        return cls(options["smoothing"] != 0, options["order"] not in (0, 1), has_a_mean=False)
 
 
 class Form(ABC):

@@ -12,7 +12,8 @@ from ....search import place_keys
 from ._atlas import Atlas
 from ._base import Form, Habits
 from ._plain import AsTheyAre, Chart, Embedded
-from ._unrolled import Stations, Unrolled
+from ._stations import Stations
+from ._unrolled import Unrolled
 from ._unwrapped import Network, Unwrapped
 
 _FEWEST_AROUND_A_CIRCLE = 3  # Two sites are each other's neighbours on both sides.

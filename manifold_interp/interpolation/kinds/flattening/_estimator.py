@@ -38,7 +38,8 @@ class FlatTable:
 
     def points(self, columns: Array, queries: Queries, nearest: Array) -> Array:
         """Results as columns of the source, for queries that have an answer."""
-        on_site = flat_rows(queries.points == self.source.points[nearest]).all(axis=1)
+        is_equal = flat_rows(queries.points == self.source.points[nearest])
+        on_site = np.asarray(is_equal.all(axis=1))
         pairs = zip(self._fields, np.split(columns, self._ends[:-1], axis=1))
         found = [field.points(own, queries, nearest, on_site) for field, own in pairs]
         count = len(self._parts.spaces)

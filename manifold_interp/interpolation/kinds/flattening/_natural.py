@@ -22,7 +22,7 @@ _INDEPENDENT = 32
 
 
 class NaturalFit(Fit):
-    """Of degree 3, 5 or 7 at order 2, 3 or 4. `local` answers beyond the ends and in wide swings."""
+    """Of degree 3, 5 or 7 at order 2, 3 or 4. `local` answers past the ends and in wide swings."""
 
     def __init__(self, local: Fit, order: int) -> None:
         super().__init__(local.table)

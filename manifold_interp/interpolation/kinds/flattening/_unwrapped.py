@@ -56,7 +56,7 @@ class Network:
 
     @cached_property
     def parents(self) -> Array | None:
-        """Each site's parent in a tree of the shortest links. None if they do not join all sites."""
+        """Each site's parent in a tree of the shortest links. None if they leave some apart."""
         from scipy.sparse import csgraph, csr_array
 
         count, (starts, ends, lengths) = len(self._by_lot), self.near_and_far
