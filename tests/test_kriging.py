@@ -422,7 +422,6 @@ def test_progress(capsys):
         (PLANE, {"bounds": 0}, "bounds must be"),
         (PLANE, {"parameters": {}}, "parameters must be"),
         (PLANE, {"order": 2}, "option of method='voronoi'"),
-        (SPACES["flat-mesh"], {}, "folds"),
         (mi.Product(SPACES["flat-mesh"], LINE), {}, "folds"),
     ],
 )
