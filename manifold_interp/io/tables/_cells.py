@@ -18,16 +18,21 @@ class Cells(NamedTuple):
     columns: list[list[str]]
     lines: Array  # each row's line in the file
     notes: list[str]  # on rows that are odd
+    blank_lines: list[int]
 
 
 def read_cells(source: Source, layout: Layout, form: TableFormat) -> Cells:
     """The wanted cells of each data row. They are empty if the row's columns may have shifted."""
     columns: list[list[str]] = [[] for _ in layout.positions]
     lines, ragged_lines, commented_lines = [], [], []
+    blank_lines = []
     width = layout.width
     empty_row = [""] * width
     for line, cells in source.rows(layout.delimiter):
-        if line < layout.first_line or is_blank(cells):
+        if line < layout.first_line:
+            continue
+        if is_blank(cells):
+            blank_lines.append(line)
             continue
         if "#" in cells[0] and is_comment(cells):  # The quick test spares most rows a call.
             if len(cells) == width:  # It may be data, so the user is told.
@@ -54,4 +59,4 @@ def read_cells(source: Source, layout: Layout, form: TableFormat) -> Cells:
     if commented_lines:
         count, first = len(commented_lines), commented_lines[0]
         notes.append(f"{source.name}: {count} row(s) start with #, first on line {first}")
-    return Cells(columns, np.array(lines, int), notes)
+    return Cells(columns, np.array(lines, int), notes, blank_lines)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ._format import TableFormat
 from ._header import column_name, column_position, find_header, is_column_number, no_such_column
-from ._numbers import looks_numeric
+from ._numbers import MISSING_WORDS, looks_numeric
 from ._rows import Row, has_number, is_blank, usual_width, without_comments
 from ._source import Source
 from ._text import SPACES, OpenQuoteError
@@ -29,6 +29,7 @@ class Layout:
     positions: list[int]
     """Where each wanted column is in a row, counted from 0."""
     names: list[str]
+    has_header: bool = True
 
 
 class _Preview(NamedTuple):
@@ -117,6 +118,8 @@ def _layout_by_number(
 ) -> Layout:
     """The layout of a table that need not have a header."""
     width = usual_width(preview.rows)
+    if not width and _is_all_missing(preview.rows[-1].cells):  # The numbers come further down.
+        width = len(preview.rows[-1].cells)
     if not width:
         raise ValueError(f"{file} has no rows of numbers; is {form.spell('delimiter')} needed?")
     positions = [column_position(file, [], width, column) for column in columns]
@@ -124,11 +127,16 @@ def _layout_by_number(
     # The header, if any, is the last full row of words above the first wanted number.
     full_rows = [row for row in without_comments(preview.rows) if len(row.cells) >= width]
     header: list[str] = []
-    first_line = full_rows[0].line
+    # Empty lines at the very top may be rows without values.
+    first_line = 1 if full_rows[0] is preview.rows[0] else full_rows[0].line
     for row in full_rows:
         if has_number([row.cells[position] for position in positions]):
             break
-        if len(row.cells) == width and not has_number(row.cells):
+        if len(row.cells) == width and not has_number(row.cells) and not _is_all_missing(row.cells):
             header, first_line = row.cells, row.line + 1
     titles = [column_name(header, *place) for place in zip(columns, positions)]
-    return Layout(preview.delimiter, first_line, width, positions, titles)
+    return Layout(preview.delimiter, first_line, width, positions, titles, bool(header))
+
+
+def _is_all_missing(cells: list[str]) -> bool:
+    return all(cell.strip().casefold() in MISSING_WORDS for cell in cells)

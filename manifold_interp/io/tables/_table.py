@@ -23,6 +23,29 @@ class Table:
     """What the user should be told."""
     dates: list[int] = field(default_factory=list)
     """The columns that held dates, which are now days since 1970."""
+    texts: list[int] = field(default_factory=list)
+    """The columns that held names, which are now numbers."""
+    keys: dict[str, int] = field(default_factory=dict)
+    """The number of each of those names."""
+    blank_lines: list[int] = field(default_factory=list)
+    """The empty lines among and after the data, which have no row."""
+
+    def rows_with_blanks(self, count: int) -> Array | None:
+        """The numbers as `count` rows, if there are so many, with or without the empty lines.
+
+        A row with nothing but missing values is often written as an empty line.
+        """
+        if len(self.numbers) == count:
+            return self.numbers
+        all_lines = np.union1d(self.lines, self.blank_lines)
+        rows = np.searchsorted(all_lines, self.lines)
+        if not len(rows) or rows[-1] >= count or len(all_lines) < count:
+            return None
+        if len(all_lines) > count and rows[0] > 0:  # The spare lines might be at either end.
+            return None
+        numbers = np.full((count, self.numbers.shape[1]), np.nan)
+        numbers[rows] = self.numbers
+        return numbers
 
     def leave_out(self, column: int, mask: Array, reason: str) -> None:
         """Blank some cells of a column, and note it."""
