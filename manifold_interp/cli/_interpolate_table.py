@@ -129,9 +129,14 @@ def check_flags(flags: Flags) -> None:
 def _write_mesh(
     path: str, mesh: Any, names: list[str], result: Array, period: float | None
 ) -> None:
-    from ..io.meshes import write_ply
+    from ..io import Quantity
+    from ..io.meshes import VertexData, output_format, write_vertex_data
     from ..plot import Field, colour_scale
 
     first = result[:, 0]
     colours = colour_scale(Field(names[0], first, first, period)).to_rgba(first, bytes=True)
-    write_ply(path, mesh.vertices, mesh.faces, names, result, colours[:, :3])
+    quantities, kind = [Quantity(name) for name in names], output_format(path)
+    assert kind is not None
+    write_vertex_data(
+        path, kind, VertexData(mesh.vertices, mesh.faces, quantities, result, colours[:, :3])
+    )

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._output import check_outputs as check_outputs
 from ._output import replacing as replacing
+from ._quantities import Quantity as Quantity
+from ._quantities import spelled_out as spelled_out
 
 __all__ = ["read_sinogram"]
 

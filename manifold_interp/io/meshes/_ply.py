@@ -1,52 +1,48 @@
-"""Writing a mesh with values at its vertices."""
+"""Binary PLY. trimesh could write it too, but it would round the coordinates to float32."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..._core.arrays import Array
-from .._output import replacing
+from ._data import VertexData
 
 _AXES = ("x", "y", "z")
 _CHANNELS = ("red", "green", "blue")
 _RESERVED = (*_AXES, *_CHANNELS, "alpha", "nx", "ny", "nz")  # Viewers give these a meaning.
+_TYPES = {"i1": "char", "u1": "uchar", "i2": "short", "u2": "ushort", "i4": "int", "u4": "uint"}
 
 
-def write_ply(
-    path: str, vertices: Array, faces: Array, names: Sequence[str], values: Array, colours: Array
-) -> None:
-    """Write binary PLY. trimesh could too, but it would round the coordinates to float32.
+def encode(data: VertexData) -> bytes:
+    """Each column becomes a property of the vertices. Comments give the names of classes."""
+    names = _property_names([quantity.name for quantity in data.quantities])
+    columns = dict(zip(_AXES, data.vertices.T))
+    comments = []
+    for name, (quantity, values) in zip(names, data.columns()):
+        typed = quantity.typed(values)
+        columns[name] = typed if typed.dtype.str[1:] in _TYPES else values
+        if quantity.has_names and quantity.legend:
+            for key, label in quantity.legend.items():
+                comments.append(f"comment {name} {key} {label.name!a}")
+    if data.colours is not None:
+        columns |= dict(zip(_CHANNELS, data.colours.T))
 
-    Args:
-        path: The file.
-        vertices: (vertex, xyz).
-        faces: (face, 3), as rows of `vertices`.
-        names: A name for each column of `values`.
-        values: (vertex, column). Each column becomes a property of the vertices.
-        colours: (vertex, RGB), as bytes.
-    """
-    properties = [*_AXES, *_property_names(names)]
-    header = [
-        "ply",
-        "format binary_little_endian 1.0",
-        f"element vertex {len(vertices)}",
-        *(f"property double {name}" for name in properties),
-        *(f"property uchar {name}" for name in _CHANNELS),
-        f"element face {len(faces)}",
-        "property list uchar int vertex_indices",
-        "end_header\n",
-    ]
-    vertex_rows = np.empty(len(vertices), [("numbers", "<f8", len(properties)), ("rgb", "u1", 3)])
-    vertex_rows["numbers"] = np.hstack([vertices, values])
-    vertex_rows["rgb"] = colours
-    face_rows = np.empty(len(faces), [("count", "u1"), ("corners", "<i4", 3)])
+    header = ["ply", "format binary_little_endian 1.0", *comments]
+    header.append(f"element vertex {len(data.vertices)}")
+    for name, column in columns.items():
+        header.append(f"property {_TYPES.get(column.dtype.str[1:], 'double')} {name}")
+    if len(data.triangles):
+        header += [f"element face {len(data.triangles)}", "property list uchar int vertex_indices"]
+    header.append("end_header\n")
+
+    fields = [(name, column.dtype.newbyteorder("<")) for name, column in columns.items()]
+    vertex_rows = np.empty(len(data.vertices), fields)
+    for name, column in columns.items():
+        vertex_rows[name] = column
+    face_rows = np.empty(len(data.triangles), [("count", "u1"), ("corners", "<i4", 3)])
     face_rows["count"] = 3
-    face_rows["corners"] = faces
-    with replacing(path) as temporary, open(temporary, "wb") as file:
-        file.write("\n".join(header).encode())
-        file.write(vertex_rows.tobytes())
-        file.write(face_rows.tobytes())
+    face_rows["corners"] = data.triangles
+    return "\n".join(header).encode() + vertex_rows.tobytes() + face_rows.tobytes()
 
 
 def _property_names(names: Sequence[str]) -> list[str]:

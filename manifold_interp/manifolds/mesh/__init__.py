@@ -1,7 +1,7 @@
 """Triangle meshes."""
 
 from ._files import Contents as Contents
-from ._files import Label as Label
+from ._files import VertexArray as VertexArray
 from ._files import format_of as format_of
 from ._files import read_file as read_file
 from ._mesh import Mesh

@@ -4,15 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...._core.arrays import Array
+from ...._core.labels import Label
 from .._polygons import NO_FACES, Polygons
-
-
-class Label(NamedTuple):
-    """What a class number stands for."""
-
-    name: str
-    colour: tuple[float, ...] | None = None
-    """Red, green, blue and opacity, from 0 to 1."""
 
 
 class VertexArray(NamedTuple):

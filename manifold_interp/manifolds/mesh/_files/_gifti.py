@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...._core.extras import needs_extra
+from ...._core.labels import Label
 from .._polygons import Polygons
-from ._contents import Contents, Label, VertexArray
+from ._contents import Contents, VertexArray
 
 # NIfTI's codes for what an array means.
 _LABEL, _POINTSET, _TRIANGLE, _NODE_INDEX = 1002, 1008, 1009, 2002
