@@ -21,8 +21,8 @@ from ._locate import Places
 NODES_PER_BLOCK = 10**6
 """About a fifth of a second of marching. Threads look for Ctrl-C after this much work."""
 _LEAST_LINKS = 2  # that a chord spans
-_MOST_LINKS = 6  # A longer chord would gain little, and cut further into holes and slits.
-_MOST_BEND = 0.5  # radians. The chord of such an arc is 1% short, which the zigzag makes up for.
+_MOST_LINKS = 5  # A longer chord would gain little, and cut further into holes and slits.
+_MOST_BEND = 0.3  # radians. The chord of such an arc is 0.4% short.
 _WORTH_A_CHANGE = 1 - 1e-12  # Round-off must not trade a path for one with more links.
 
 
@@ -81,10 +81,27 @@ def _anchor_beyond(graph: Graph, front: Front, node: int) -> int:
             break
         anchor = np.int64(front.parent[anchor])
         links += 1
+    if anchor < 0:
+        return anchor
     # The step from the source to its own nodes is less than a link, and comes free.
-    if anchor >= 0 and front.parent[anchor] < 0:
+    if front.parent[anchor] < 0:
         return np.int64(front.parent[anchor])
-    return anchor
+    return _best_around(graph, front, anchor, node)
+
+
+@inlined
+def _best_around(graph: Graph, front: Front, anchor: int, node: int) -> int:
+    """Paths zigzag, so a neighbour of the anchor may lie closer to the straight way."""
+    best, positions = anchor, graph.positions
+    least = front.distance[anchor] + math.sqrt(squared_chord(positions, anchor, positions, node))
+    for other in graph.others[graph.start[anchor] : graph.start[anchor + 1]]:
+        if front.is_settled[other] and front.distance[other] < front.distance[node]:
+            way = front.distance[other] + math.sqrt(
+                squared_chord(positions, other, positions, node)
+            )
+            if way < least:
+                best, least = np.int64(other), way
+    return best
 
 
 @inlined

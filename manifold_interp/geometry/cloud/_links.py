@@ -3,7 +3,7 @@
 1. Each node is offered the members of its patch.
 2. A link is dropped if a third node lies nearly between its ends. About six a node remain on a
    surface, and two on a curve.
-3. A link is dropped if it rises steeply from the plane at either end: it leads to another layer.
+3. A link is dropped if it rises steeply from the planes around it: it leads to another layer.
 4. Gaps that are merely wide by chance, on curves and between scan lines, are bridged.
 5. Strays that are left over join the nearest piece by one link, which can be no short cut.
 """
@@ -15,7 +15,7 @@ from scipy.sparse import csgraph, csr_array
 from scipy.spatial import cKDTree
 
 from ..._core.arrays import Array, length
-from ..._core.jit import kernel
+from ..._core.jit import inlined, kernel
 from ..._core.threads import blocks, in_blocks
 from ._chords import squared_chord
 from ._nodes import Nodes
@@ -24,9 +24,10 @@ from ._patches import NUMBERS_PER_BLOCK, split
 # A node lies between two others if they are more than this angle apart, seen from it. A little
 # over a right angle keeps the diagonals of a grid, whatever the round-off.
 _BETWEEN = math.cos(math.radians(105))
-_STEEP = 0.75  # The sine of 49 degrees. A link across a right-angled crease can do with 45.
-_NOISE_HEIGHT = 4  # times the scatter, which is nearly three standard deviations
-_AT_A_RIM = 0.25  # The middle of the patch is this many radii away. Half a disc has 0.42.
+_STEEP = 0.65  # The sine of 40 degrees. A crease is still crossed by links that run aslant.
+_STEEP_VOTES = 0.3  # The share of the planes around a link that must find it steep.
+_NOISE_HEIGHT = 8  # times the least scatter nearby, which makes about three standard deviations
+_AT_A_RIM = 0.35  # A patch's leaning. Half a disc has 0.64.
 _BRIDGE_CANDIDATES = 64  # They reach about four times as far as the next scan line.
 _AHEAD = 0.7  # The cosine of the angle within which a bridge must lead straight out of each rim.
 # Among a million random points on a curve, the widest gap is 14 times the mean, and the widest
@@ -106,26 +107,64 @@ def _mark_direct(
 
 
 def _is_steep(nodes: Nodes, links: Array) -> Array:
-    is_steep = np.zeros(links.shape[1], bool)
-    for starts, ends in links, links[::-1]:
-        lengths, heights = lengths_and_heights(nodes, starts, ends)
-        noise = _NOISE_HEIGHT * nodes.patches.scatter[starts]
-        is_steep |= heights > np.maximum(_STEEP * lengths, noise)
+    patches, is_steep = nodes.patches, np.empty(links.shape[1], bool)
+    # Another layer adds to the scatter of some patches, and noise to that of all.
+    least_scatter = np.minimum(patches.scatter, patches.scatter[patches.neighbours].min(axis=1))
+    planes = patches.neighbours, patches.tangents, _NOISE_HEIGHT * least_scatter
+
+    def mark(part: slice) -> None:
+        _vote(nodes.positions, *planes, links[0, part], links[1, part], is_steep[part])
+
+    in_blocks(mark, len(is_steep), _NODES_PER_BLOCK, workers=-1)
     return is_steep
+
+
+@kernel
+def _vote(
+    positions: Array,
+    neighbours: Array,
+    tangents: Array,
+    noise: Array,
+    starts: Array,
+    ends: Array,
+    is_steep: Array,
+) -> None:
+    """A link is steep if the plane at an end says so, and many around agree: one may be askew."""
+    for link in range(len(starts)):
+        a, b = starts[link], ends[link]
+        votes = 0
+        if _rises(positions, a, b, tangents[a], noise[a]) or _rises(
+            positions, a, b, tangents[b], noise[b]
+        ):
+            for rank in range(neighbours.shape[1]):
+                for voter in neighbours[a, rank], neighbours[b, rank]:
+                    votes += _rises(positions, a, b, tangents[voter], noise[voter])
+        is_steep[link] = votes > _STEEP_VOTES * 2 * neighbours.shape[1]
+
+
+@inlined
+def _rises(positions: Array, a: int, b: int, plane: Array, noise: float) -> bool:
+    square = squared_height = squared_chord(positions, a, positions, b)
+    for tangent in plane:
+        along = 0.0
+        for axis in range(len(tangent)):
+            along += tangent[axis] * (positions[b, axis] - positions[a, axis])
+        squared_height -= along * along
+    return squared_height > max(_STEEP**2 * square, noise**2)
 
 
 def _bridges(nodes: Nodes, links: Array) -> Array:
     """Links from each node at a rim to the nearest that faces it from another rim."""
     positions, patches = nodes.positions, nodes.patches
-    leaning = length(patches.middles)
-    is_curve = patches.middles.shape[1] == 1
-    is_at_rim = (leaning > _AT_A_RIM * patches.radii) & (nodes.on_line | is_curve)
+    leaning = length(patches.leanings)
+    is_curve = patches.leanings.shape[1] == 1
+    is_at_rim = (leaning > _AT_A_RIM) & (nodes.on_line | is_curve)
     rims = np.flatnonzero(is_at_rim)
     found = [np.empty((2, 0), int)]
     if not len(rims):
         return found[0]
     outward = np.zeros(positions.shape)
-    inward = patches.middles[rims] / leaning[rims, None]
+    inward = patches.leanings[rims] / leaning[rims, None]
     outward[rims] = -np.einsum("nd,nda->na", inward, patches.tangents[rims])
     longest = np.zeros(len(positions))
     for ends in links:

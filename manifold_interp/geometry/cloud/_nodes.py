@@ -13,15 +13,20 @@ from ..._core.arrays import Array, length
 from ..._core.jit import kernel
 from ._patches import Patches, find_patches, patch_size
 
-# A patch's least spread over its greatest. Random points on a surface have about 0.7, and fewer
-# in more dimensions, so this is for two and shrinks with the root of their number.
-_NARROW = 0.4
+# Limits on the least spread over the greatest, for a patch and for its innermost nodes. Random
+# points on a surface have about 0.7 and 0.5. The limits shrink in more than two dimensions.
+_NARROW, _NARROW_INSIDE = 0.4, 0.25
 _THICK = 0.2  # Scatter over the greatest spread. Points that fill a ball have about 0.35.
+_THICK_CURVE = 0.1  # A curve asks for more, since one wrong link can cut it in two.
 _MOSTLY = 0.7  # A narrow patch is left alone unless this share of its members' are narrow too.
 # Creases and fine detail are thick as well, and merging would wear them away. Noise is told from
 # them by affecting at least this share of the nodes.
 _WIDESPREAD = 0.3
+_OFTEN = 0.45  # In a noisy cloud, this share of narrow or thick members makes a patch unfit.
 _TWINS = 1e-3  # of a patch's radius: nodes this close are one
+# Where each place was measured several times, most nodes have another within this share of their
+# patch's volume. Among random points, only one in ten has.
+_CLUMP, _CLUMPED = 0.01, 0.5
 _MERGED_RANKS = 3  # A node takes in so many of its nearest, which leaves about a third of all.
 _WIDEST = 0.15  # of the cloud's size: a patch this wide shows the whole shape, and grows no more
 _LEAST_PATCHES = 4  # Merging stops at this many patches' worth of nodes.
@@ -48,36 +53,41 @@ def choose_nodes(points: Array, dim: int) -> Nodes:
     everything = np.arange(len(points))
     patches = find_patches(points, dim, everything)
     nodes = Nodes(points, patches, everything, np.zeros(len(points), bool), 0)
-    is_unfit = np.zeros(len(points), bool)
-    for _ in range(_MOST_ROUNDS):
-        is_narrow, is_noisy = _faults(nodes.patches)
-        is_unfit = is_narrow | is_noisy
-        leaders = _leaders(nodes.patches, is_unfit & (nodes.patches.radii < _WIDEST * size))
+    has_noise = False
+    for rounds_left in range(_MOST_ROUNDS, -1, -1):
+        is_narrow, thickness = _faults(nodes.patches)
+        is_thick = thickness > (_THICK_CURVE if dim == 1 else _THICK)
+        has_noise |= bool(is_thick.mean() >= _WIDESPREAD)
+        # Any one patch may look right or wrong by chance, so its members have a say.
+        members = nodes.patches.neighbours
+        is_line = is_narrow & (is_narrow[members].mean(axis=1) >= _MOSTLY)
+        is_noisy = has_noise & ((is_narrow | is_thick)[members].mean(axis=1) >= _OFTEN)
+        is_unfit, is_wide = is_line | is_noisy, nodes.patches.radii >= _WIDEST * size
+        leaders = _leaders(nodes.patches, is_unfit & ~is_wide)
         left = np.count_nonzero(leaders == np.arange(len(leaders)))
-        if left == len(leaders) or left < _LEAST_PATCHES * patch_size(dim):
+        if left == len(leaders) or left < _LEAST_PATCHES * patch_size(dim) or not rounds_left:
             break
-        nodes = _merged(nodes._replace(on_line=nodes.on_line | is_narrow), leaders, dim)
-        is_unfit = np.zeros(left, bool)
-    return _with_misfits_restored(points, nodes, is_unfit, dim)
+        nodes = _merged(nodes._replace(on_line=nodes.on_line | is_line), leaders, dim)
+    has_failed = is_unfit if is_unfit.mean() > 1 / 2 else is_unfit & is_wide
+    return _with_misfits_restored(points, nodes, has_failed, dim)
 
 
 def _faults(patches: Patches) -> tuple[Array, Array]:
-    """Which patches are too narrow, and which too noisy, to show the shape."""
+    """Which patches are too narrow to show the shape, and how thick each is."""
     least, greatest = patches.spreads[:, 0], patches.spreads[:, -1]
-    is_narrow = least < _NARROW * np.sqrt(2 / max(patches.spreads.shape[1], 2)) * greatest
-    is_narrow &= is_narrow[patches.neighbours].mean(axis=1) >= _MOSTLY
-    is_thick = patches.scatter > _THICK * greatest
-    if is_thick.mean() < _WIDESPREAD:
-        return is_narrow, np.zeros_like(is_thick)
-    # Among noisy patches, some are flat by chance.
-    return is_narrow, is_thick | (is_thick[patches.neighbours].mean(axis=1) >= _WIDESPREAD)
+    shrinking = 2 / max(patches.spreads.shape[1], 2)
+    is_narrow = least < _NARROW * shrinking**0.5 * greatest
+    is_narrow |= patches.inner_roundness < _NARROW_INSIDE * shrinking**1.5
+    return is_narrow, patches.scatter / greatest
 
 
 def _leaders(patches: Patches, is_unfit: Array) -> Array:
     """For each node, the one that takes it in; or itself."""
-    may_take = patches.distances < _TWINS * patches.radii[:, None]
-    nearest = patches.neighbours[:, :_MERGED_RANKS]
-    may_take[:, :_MERGED_RANKS] |= is_unfit[:, None] & is_unfit[nearest]
+    shares, dim = patches.distances / patches.radii[:, None], patches.spreads.shape[1]
+    may_take = shares < _CLUMP ** (1 / dim)
+    if may_take[:, 0].mean() < _CLUMPED:
+        may_take = shares < _TWINS
+    may_take[:, :_MERGED_RANKS] |= is_unfit[:, None]
     if not may_take.any():
         return np.arange(len(is_unfit))
     leaders = np.full(len(is_unfit), -1)

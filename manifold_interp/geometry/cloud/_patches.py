@@ -13,6 +13,8 @@ NUMBERS_PER_BLOCK = 2**19
 """Keeps each temporary array to 4 MB."""
 _NEIGHBOURS_ON_A_CURVE = 6
 _NEIGHBOURS_PER_DIM = 4  # and as many again: with 12, random points on a surface hold together
+_DOUBTFUL = 0.02  # Scatter over a patch's radius, above which a second plane is tried.
+_FAR_BETTER = 0.3  # Among noisy points, a second plane seldom cuts the scatter to this share.
 _TINY = np.finfo(float).tiny
 
 
@@ -29,8 +31,10 @@ class Patches(NamedTuple):
     """The median distance of the patch's nodes from the plane."""
     spreads: Array
     """(node, dim): their standard deviations within the plane, the least first."""
-    middles: Array
-    """(node, dim): where their mean lies, seen from the node. At a rim, it points inwards."""
+    inner_roundness: Array
+    """The least of those over the greatest, for the node and its 2 dim nearest alone."""
+    leanings: Array
+    """(node, dim): the mean direction to the neighbours. At a rim, it points inwards."""
 
     @property
     def radii(self) -> Array:
@@ -61,7 +65,8 @@ def find_patches(positions: Array, dim: int, nodes: Array) -> Patches:
         tangents=np.empty((count, dim, axes)),
         scatter=np.empty(count),
         spreads=np.empty((count, dim)),
-        middles=np.empty((count, dim)),
+        inner_roundness=np.empty(count),
+        leanings=np.empty((count, dim)),
     )
 
     def fill(part: slice) -> None:
@@ -81,25 +86,47 @@ def split(tangents: Array, steps: Array) -> tuple[Array, Array]:
     return along, steps - np.einsum("nda,nd->na", tangents, along)
 
 
-def _fitted(offsets: Array, dim: int) -> tuple[Array, Array, Array, Array]:
-    """The last four fields of `Patches`, from offsets (node, member, axis), the nearest first.
+def _fitted(offsets: Array, dim: int) -> tuple[Array, ...]:
+    """The last five fields of `Patches`, from offsets (node, member, axis), the nearest first.
 
     A patch may take in a few nodes of another layer. They come last and lie steeply off the plane,
     so the first fit favours near nodes, and the second those that lie close to the first plane.
     """
-    by_rank = np.linspace(1, 0, offsets.shape[1], endpoint=False) ** 2
-    tangents, _ = _principal_plane(offsets, np.broadcast_to(by_rank, offsets.shape[:2]), dim)
+    members = offsets.shape[1]
     squares = np.einsum("nma,nma->nm", offsets, offsets)
+    tangents, scatter = _robust_plane(offsets, np.linspace(1, 0, members, endpoint=False) ** 2, dim)
+
+    # At a rim, two layers can pass for one plane that stands across both. The very nearest nodes
+    # then start a fit that is far better.
+    doubtful = np.flatnonzero(scatter > _DOUBTFUL * np.sqrt(squares[:, -1]))
+    retried, new_scatter = _robust_plane(offsets[doubtful], np.arange(members) < 2 * dim, dim)
+    is_better = new_scatter < _FAR_BETTER * scatter[doubtful]
+    tangents[doubtful[is_better]] = retried[is_better]
+    scatter[doubtful[is_better]] = new_scatter[is_better]
+
     along = offsets @ tangents.swapaxes(1, 2)
+    inner = _spreads(along[:, : 2 * dim + 1])
+    roundness = inner[:, 0] / (inner[:, -1] + _TINY)
+    leanings = (along / np.sqrt(squares + _TINY)[..., None])[:, 1:].mean(axis=1)
+    return tangents, scatter, _spreads(along), roundness, leanings
+
+
+def _robust_plane(offsets: Array, first_weights: Array, dim: int) -> tuple[Array, Array]:
+    """A plane that is fitted again to the nodes close to it, and their median height above it."""
+    tangents, _ = _principal_plane(offsets, np.broadcast_to(first_weights, offsets.shape[:2]), dim)
+    along = offsets @ tangents.swapaxes(1, 2)
+    squares = np.einsum("nma,nma->nm", offsets, offsets)
     squared_cosines = (np.einsum("nmd,nmd->nm", along, along) + _TINY) / (squares + _TINY)
     tangents, centred = _principal_plane(offsets, squared_cosines**2, dim)
-
     heights = length(centred - centred @ tangents.swapaxes(1, 2) @ tangents)
-    along = offsets @ tangents.swapaxes(1, 2)
-    middles = along.mean(axis=1)
-    along -= middles[:, None]
-    variances = np.linalg.eigvalsh(along.swapaxes(1, 2) @ along) / offsets.shape[1]
-    return tangents, np.median(heights, axis=1), np.sqrt(np.maximum(variances, 0)), middles
+    return tangents, np.median(heights, axis=1)
+
+
+def _spreads(coordinates: Array) -> Array:
+    """The standard deviations of (node, member, dim) along its principal axes, the least first."""
+    centred = coordinates - coordinates.mean(axis=1, keepdims=True)
+    variances = np.linalg.eigvalsh(centred.swapaxes(1, 2) @ centred) / coordinates.shape[1]
+    return np.sqrt(np.maximum(variances, 0))
 
 
 def _principal_plane(offsets: Array, weights: Array, dim: int) -> tuple[Array, Array]:
