@@ -36,6 +36,11 @@ class BandwidthBound:
         heap = heap_arrays(count * slots)
         _find_paths(tuple(surface.fans), tuple(samples), tuple(self._paths), heap)
 
+    @property
+    def at_vertices(self) -> Array:
+        """The bound at each vertex, if no sample is skipped."""
+        return self._paths.length.min(axis=1)
+
     def __call__(self, queries: Places, skip: Array) -> Array:
         """A bound for each query; infinite if its piece of the surface has no sample.
 

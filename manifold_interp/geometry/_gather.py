@@ -13,8 +13,8 @@ from ._front import Front, clear, march, new_workspace, sources_per_block
 from ._groups import Groups, group_by
 from ._heap import Heap
 from ._surface import Fans, Places, Surface
-from ._vectors import put, row
-from ._within_face import distance_at, empty_logs, log_at
+from ._vectors import row
+from ._within_face import at_corners_of, distance_at
 
 _MIN_BLOCKS = 16  # so that even a few sources are shared among the threads
 _SPARE_HITS = 2**18  # A thread's buffer holds this many, beyond the most that one source can give.
@@ -26,7 +26,6 @@ class Hits(NamedTuple):
     source: Array
     target: Array
     distance: Array
-    logs: Array  # (pair, 3): of the source, at the target; (pair, 0) if they were not asked for
 
 
 class TooManyHits(Exception):
@@ -47,21 +46,18 @@ class _Part(NamedTuple):
 class Gatherer:
     """Finds the pairs in which the distance is at most the source's radius plus the target's."""
 
-    def __init__(
-        self, surface: Surface, targets: Places, radii: Array, reach: Array, with_logs: bool
-    ) -> None:
+    def __init__(self, surface: Surface, targets: Places, radii: Array, reach: Array) -> None:
         """`reach` bounds, at each vertex, what is left of any target's radius."""
         self._surface = surface
         self._targets = targets
         self._target_radii = radii
         self._targets_by_corner = group_by(targets.corners[:, 0], len(surface.vertices))
         self._reach = reach
-        self._with_logs = with_logs
         self._per_thread = threading.local()
 
     def run(
         self, sources: Places, chosen: Array, radii: Array, workers: int, limit: float = np.inf
-    ) -> list[Hits]:
+    ) -> Hits:
         """The hits of the chosen sources, in their order. Raises `TooManyHits` past `limit`."""
         parts: list[_Part] = []
         hit_count = sources_done = 0
@@ -80,7 +76,7 @@ class Gatherer:
         streams = [self._stream(sources, chosen, radii, b) for b in blocks(len(chosen), size)]
         run_streams(streams, keep, workers)
         parts.sort(key=lambda part: part.first_source)
-        return [part.hits for part in parts]
+        return Hits(*(np.concatenate(field) for field in zip(*(part.hits for part in parts))))
 
     def _stream(
         self, sources: Places, chosen: Array, radii: Array, block: slice
@@ -115,7 +111,6 @@ class Gatherer:
             source=np.empty(size, np.int32),
             target=np.empty(size, np.int32),
             distance=np.empty(size),
-            logs=empty_logs(size, self._with_logs),
         )
 
 
@@ -137,7 +132,6 @@ def _gather(
     fans, front, heap = Fans(*fan_fields), Front(*front_fields), Heap(*heap_fields)
     sources, targets = Places(*source_fields), Places(*target_fields)
     by_corner, hits = Groups(*group_fields), Hits(*hit_fields)
-    with_logs = hits.logs.shape[1] > 0
     used = 0
     for done in range(len(chosen)):
         if used + len(target_radii) > len(hits.source):  # The next source might hit every target.
@@ -147,14 +141,12 @@ def _gather(
         touched = march(fans, front, heap, sources, source, reach, radius)
         for vertex in front.touched[:touched]:
             for target in by_corner.members[by_corner.start[vertex] : by_corner.start[vertex + 1]]:
-                distance, is_straight = distance_at(fans, front, origin, targets, target)
+                at_corners = at_corners_of(front, targets, target)
+                distance, _ = distance_at(fans.vertices, at_corners, origin, targets, target)
                 if distance <= radius + target_radii[target]:
                     hits.source[used] = source
                     hits.target[used] = target
                     hits.distance[used] = distance
-                    if with_logs:
-                        log = log_at(fans, front, origin, targets, target, is_straight)
-                        put(hits.logs, used, log)
                     used += 1
         clear(front, touched)
     return len(chosen), used

@@ -13,7 +13,7 @@ from ._groups import Groups, group_by
 from ._heap import Heap
 from ._surface import Fans, Places, Surface
 from ._vectors import chord, put, row
-from ._within_face import distance_at, empty_logs, log_at
+from ._within_face import at_corners_of, distance_at, empty_logs, log_at
 
 _MAX_SOURCES_PER_BLOCK = 16  # so that even a few sources are shared among the threads
 # A front's first radius, over the straight line to its farthest target. Halfway round a sphere,
@@ -111,11 +111,13 @@ def _measure(
             farthest = 0.0
             for pair in pairs:
                 target = target_of_pair[pair]
-                distance, is_straight = distance_at(fans, front, origin, targets, target)
+                known = at_corners_of(front, targets, target)
+                distance, is_straight = distance_at(fans.vertices, known, origin, targets, target)
                 distances[pair] = distance
                 farthest = max(farthest, distance)
                 if with_logs:
-                    put(logs, pair, log_at(fans, front, origin, targets, target, is_straight))
+                    log = log_at(fans.vertices, known, origin, targets, target, is_straight)
+                    put(logs, pair, log)
             clear(front, touched)
             if farthest <= radius:
                 break

@@ -1,34 +1,34 @@
-"""The neighbour search on a surface: each sample's front runs just as far as some query needs.
+"""The neighbour search on a surface: each front runs just as far as some query needs.
 
 1. Bound each query's bandwidth, and so the radius in which it needs samples (`_bounds`).
-2. Work out from those radii how far a front may run at each vertex (`_reach`).
-3. March a front from each sample, and note the queries that it meets (`_gather`).
-4. Sort those pairs by query (`_regroup`).
+2. Find the distances from its face's corners to those samples, or recall them (`_vertex_table`).
+3. Work out the distances at the query from those at the corners (`_in_faces`).
 """
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._core.arrays import Array
-from .._core.threads import blocks
+from .._core.arrays import Array, length
 from ..search import Batch, Closest, Request, Search, closest_pairs, spatial_order
 from ._bounds import BandwidthBound
-from ._gather import Gatherer, Hits, TooManyHits
+from ._gather import Gatherer, TooManyHits
+from ._in_faces import InFaces
 from ._locate import Locator
-from ._reach import vertex_reach
-from ._regroup import batches_by_query
 from ._surface import Places, Surface
+from ._vertex_table import VertexTable
 
 PAIRS_AT_ONCE = 2**25
-"""Bounds the memory, at 28 bytes a pair. Queries that need more are taken in several passes."""
-_MEMORY_WITH_LOGS = 3  # times that of a pair without its logarithm, rounded up
-_EXPECTED_PAIRS_PER_QUERY = 64  # sets the size of the first passes
+"""Bounds the memory, at 40 bytes a pair. Queries that need more are taken in several passes."""
 _SPLIT_SAFETY = 1.2  # A pass that overflows is cut finer than estimated, so as not to fail again.
 
 _MIN_REACH = 2  # in bandwidths: a front squeezed into a thin corridor loses accuracy
 _ROUND_OFF_ALLOWANCE = 1 + 1e-6  # keeps a sample that lies exactly on the radius
+_CORNER_ALLOWANCE = 1.5  # The triangle inequality would give 1, but the distances are approximate.
+_ON_A_VERTEX = 1 - 1e-6  # A corner's share. Those who ask only at vertices will do so again.
 
 # In the search for the k closest samples, a front first runs a little past the straight line to
 # the kth, since the geodesic is never shorter, and grows until it has met enough of them.
@@ -58,7 +58,7 @@ class SurfaceSearch(Search):
         available = np.minimum(samples_on_piece[piece[sites]], k)
         radii = self._first_radii(sites, min(k, count))
         no_radii, no_reach = np.zeros(count), np.zeros(len(surface.vertices))
-        gatherer = Gatherer(surface, samples, no_radii, no_reach, with_logs=False)
+        gatherer = Gatherer(surface, samples, no_radii, no_reach)
 
         members = np.empty((len(sites), k), int)
         distances = np.empty((len(sites), k))
@@ -67,8 +67,7 @@ class SurfaceSearch(Search):
         while len(waiting):
             sources = sites[waiting]
             position[sources] = np.arange(len(sources))
-            parts = gatherer.run(samples, sources, radii[waiting], workers)
-            hits = Hits(*(np.concatenate(field) for field in zip(*parts)))
+            hits = gatherer.run(samples, sources, radii[waiting], workers)
             members[waiting], distances[waiting] = closest_pairs(
                 sources, position[hits.source], hits.target, hits.distance, k
             )
@@ -84,44 +83,64 @@ class SurfaceSearch(Search):
         return _FIRST_DETOUR * to_kth[:, 0] + _LEAST_RADIUS * margin
 
     def streams(self, request: Request) -> list[Iterator[Batch]]:
-        # One stream, because the work that threads can share is by sample and not by query.
-        return [self._stream(request)] if len(request.queries) else []
-
-    def _stream(self, request: Request) -> Iterator[Batch]:
+        if not len(request.queries):
+            return []
         queries = self._locate(request.queries, request.workers)
-        bound = self._bandwidth_bound(queries, request.skip)
+        skip = np.full(len(queries.xyz), -1) if request.skip is None else request.skip.astype(int)
+        bound = self._bound(can_skip=request.skip is not None)(queries, skip)
         bandwidth = np.minimum(bound, request.max_distance)
-        radii = bandwidth * max(request.reach, _MIN_REACH) * _ROUND_OFF_ALLOWANCE
+        radii = bandwidth * _reach(request)
 
         # A pass takes queries that lie close together, so that it needs few of the samples.
         order = spatial_order(queries.xyz, request.workers)
         order = order[np.isfinite(bound[order])]
-        pass_size = PAIRS_AT_ONCE // _EXPECTED_PAIRS_PER_QUERY
-        passes = [order[block] for block in blocks(len(order), pass_size)]
-        while passes:
-            rows = passes.pop()
-            try:
-                hits = self._hits(request, queries.take(rows), radii[rows])
-            except TooManyHits as excess:
-                parts = int(_SPLIT_SAFETY * excess.factor) + 1
-                passes += np.array_split(rows, min(len(rows), parts))
-                continue
-            yield from batches_by_query(request, rows, hits)
+        try:
+            return self._pass(request, order, queries, radii)
+        except TooManyHits as excess:
+            return [self._passes(request, _split(order, excess), queries, radii)]
 
-    def _bandwidth_bound(self, queries: Places, skip: Array | None) -> Array:
-        can_skip = skip is not None
+    def _passes(
+        self, request: Request, waiting: list[Array], queries: Places, radii: Array
+    ) -> Iterator[Batch]:
+        """One pass after another, so that only one is in memory."""
+        while waiting:
+            numbers = waiting.pop()
+            try:
+                yield from chain.from_iterable(self._pass(request, numbers, queries, radii))
+            except TooManyHits as excess:
+                waiting += _split(numbers, excess)
+
+    def _pass(
+        self, request: Request, numbers: Array, queries: Places, radii: Array
+    ) -> list[Iterator[Batch]]:
+        """The streams of the queries with these numbers. Raises `TooManyHits`."""
+        vertices, samples = self._surface.vertices, self._samples
+        queries, radii = queries.take(numbers), radii[numbers]
+        to_corners = length(vertices[queries.corners] - queries.xyz[:, None])
+        if not request.with_logs:  # On a vertex, the other two corners have no share.
+            rows, own = np.nonzero(to_corners == 0)
+            queries.corners[rows], to_corners[rows] = queries.corners[rows, own, None], 0
+        at_corners = radii[:, None] + _CORNER_ALLOWANCE * to_corners
+        is_on_vertices = (queries.shares.max(axis=1) > _ON_A_VERTEX).all()
+        is_plain = request.skip is None and request.max_distance == np.inf
+        ahead = _reach(request) if is_plain and not is_on_vertices else None
+        limit = max(PAIRS_AT_ONCE, 3 * len(samples.xyz))  # A single query cannot be split.
+        found = self._table.rows(queries.corners, at_corners, ahead, request.workers, limit)
+        return InFaces(request, numbers, queries, radii, found).streams(vertices, samples)
+
+    @cached_property
+    def _table(self) -> VertexTable:
+        return VertexTable(self._surface, self._samples, self._bound(can_skip=False).at_vertices)
+
+    def _bound(self, can_skip: bool) -> BandwidthBound:
         if can_skip not in self._bounds:
             self._bounds[can_skip] = BandwidthBound(self._surface, self._samples, can_skip)
-        skipped = np.full(len(queries.xyz), -1) if skip is None else skip.astype(int)
-        return self._bounds[can_skip](queries, skipped)
+        return self._bounds[can_skip]
 
-    def _hits(self, request: Request, queries: Places, radii: Array) -> list[Hits]:
-        """Every pair of a query and a sample within its radius."""
-        surface, samples = self._surface, self._samples
-        reach = vertex_reach(surface, queries, radii)
-        within_reach = reach + surface.fans.margin >= 0
-        needed = np.flatnonzero(within_reach[samples.corners].any(axis=1))
-        limit = PAIRS_AT_ONCE // _MEMORY_WITH_LOGS if request.with_logs else PAIRS_AT_ONCE
-        limit = max(limit, len(needed))  # A single query must fit, since it cannot be split.
-        gatherer = Gatherer(surface, queries, radii, reach, request.with_logs)
-        return gatherer.run(samples, needed, np.zeros(len(needed)), request.workers, limit)
+
+def _reach(request: Request) -> float:
+    return max(request.reach, _MIN_REACH) * _ROUND_OFF_ALLOWANCE
+
+
+def _split(numbers: Array, excess: TooManyHits) -> list[Array]:
+    return np.array_split(numbers, min(len(numbers), int(_SPLIT_SAFETY * excess.factor) + 1))

@@ -69,6 +69,17 @@ class Surface:
         edge_at_face = edge_at_vertex[self.faces].max(axis=1)
         self.solid = np.flatnonzero(self.areas > _NEGLIGIBLE_AREA * edge_at_face**2)
 
+    @property
+    def longest_edges(self) -> Array:
+        """For each vertex, the longest edge of the faces around it."""
+        return self.fans.margin / _MARGIN_IN_EDGES
+
+    def places_of(self, vertices: Array) -> Places:
+        """Some of the vertices, each as the first corner of one of its faces."""
+        corners = np.column_stack([vertices, self.fans.others[self.fans.start[vertices]]])
+        shares = np.tile([1.0, 0.0, 0.0], (len(vertices), 1))
+        return Places(self.vertices[vertices], corners.astype(np.int32), shares)
+
     def piece_of(self, places: Places) -> Array:
         """The connected piece that each place is on."""
         return self.pieces[places.corners[:, 0]]

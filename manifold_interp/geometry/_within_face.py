@@ -1,4 +1,4 @@
-"""The distance and the logarithm map at a place inside a face, from a front at its corners.
+"""The distance and the logarithm map at a place inside a face, from distances at its corners.
 
 In a plane, with barycentric coordinates s_k and corners v_k, the distance d from any source obeys
 
@@ -14,7 +14,7 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.jit import inlined
 from ._front import Front
-from ._surface import Fans, Places
+from ._surface import Places
 from ._vectors import Vector, cross, dot, minus, plus_scaled, row, scaled, squared_chord
 
 # Next to the source the sum cancels, and the straight line is the accurate one. These limits are
@@ -30,23 +30,30 @@ def empty_logs(count: int, wanted: bool) -> Array:
 
 
 @inlined
-def _corner_term(fans: Fans, front: Front, places: Places, i: int, k: int) -> float:
-    """d^2(v_k) - |x - v_k|^2, for the place x numbered i."""
-    corner = places.corners[i, k]
-    to_corner_squared = squared_chord(row(places.xyz, i), row(fans.vertices, corner))
-    return front.distance[corner] ** 2 - to_corner_squared
+def at_corners_of(front: Front, places: Places, i: int) -> Vector:
+    """The front's distances at the corners of the face of place i."""
+    a, b, c = row(places.corners, i)
+    return front.distance[a], front.distance[b], front.distance[c]
+
+
+@inlined
+def _corner_terms(vertices: Array, at_corners: Vector, places: Places, i: int) -> Vector:
+    """d^2(v_k) - |x - v_k|^2 for each corner, at the place x numbered i."""
+    x = row(places.xyz, i)
+    return (
+        at_corners[0] ** 2 - squared_chord(x, row(vertices, places.corners[i, 0])),
+        at_corners[1] ** 2 - squared_chord(x, row(vertices, places.corners[i, 1])),
+        at_corners[2] ** 2 - squared_chord(x, row(vertices, places.corners[i, 2])),
+    )
 
 
 @inlined
 def distance_at(
-    fans: Fans, front: Front, origin: Vector, places: Places, i: int
+    vertices: Array, at_corners: Vector, origin: Vector, places: Places, i: int
 ) -> tuple[float, bool]:
-    """The distance from the front's origin to place i, and whether it is just the straight line."""
-    squared = 0.0
-    farthest = 0.0
-    for k in range(3):
-        farthest = max(farthest, front.distance[places.corners[i, k]])
-        squared += places.shares[i, k] * _corner_term(fans, front, places, i, k)
+    """The distance from the origin to place i, and whether it is just the straight line."""
+    farthest = max(at_corners[0], at_corners[1], at_corners[2])
+    squared = dot(row(places.shares, i), _corner_terms(vertices, at_corners, places, i))
     if farthest == np.inf:
         return np.inf, False
     chord_squared = squared_chord(origin, row(places.xyz, i))
@@ -58,12 +65,12 @@ def distance_at(
 
 @inlined
 def log_at(
-    fans: Fans, front: Front, origin: Vector, places: Places, i: int, is_straight: bool
+    vertices: Array, at_corners: Vector, origin: Vector, places: Places, i: int, is_straight: bool
 ) -> Vector:
     """The logarithm of the origin at place i: minus half the gradient of `distance_at` squared."""
-    a = row(fans.vertices, places.corners[i, 0])
-    ab = minus(row(fans.vertices, places.corners[i, 1]), a)
-    ac = minus(row(fans.vertices, places.corners[i, 2]), a)
+    a = row(vertices, places.corners[i, 0])
+    ab = minus(row(vertices, places.corners[i, 1]), a)
+    ac = minus(row(vertices, places.corners[i, 2]), a)
     normal = cross(ab, ac)
     over_normal_squared = 1 / dot(normal, normal)
     if is_straight:  # The straight line's part in the plane of the face.
@@ -71,9 +78,8 @@ def log_at(
         return plus_scaled(to_origin, normal, -dot(to_origin, normal) * over_normal_squared)
 
     # Only the s_k contribute to the gradient, since sum_k s_k (x - v_k) is zero.
-    term_a = _corner_term(fans, front, places, i, 0)
-    change_to_b = _corner_term(fans, front, places, i, 1) - term_a
-    change_to_c = _corner_term(fans, front, places, i, 2) - term_a
+    term_a, term_b, term_c = _corner_terms(vertices, at_corners, places, i)
+    change_to_b, change_to_c = term_b - term_a, term_c - term_a
     slope_b = cross(ac, normal)  # the gradients of s_b and s_c, times |normal|^2
     slope_c = cross(normal, ab)
     gradient = plus_scaled(scaled(slope_b, change_to_b), slope_c, change_to_c)
