@@ -18,12 +18,17 @@ for line, output in {
     "demo": "demo/sphere.png",
     "interpolate s.csv --on sphere --coords x,y --values z --grid 8x4 -o map.csv": "map.csv",
     "interpolate s.csv --on mesh --mesh ball.glb --values z -o ball.ply": "ball.ply",
+    "interpolate ball.ply --on cloud --method kriging -o cloud.npy --plot cloud.png": "cloud.png",
     "upsample scan.npy --angles 0:180 -o more.h5": "more.h5",
     "reconstruct more.h5 --method tv -o slice.tif": "slice.tif",
 }.items():
     subprocess.run([PROGRAM, *line.split()], check=True)
     assert Path(output).stat().st_size, line
 
-line = "interpolate s.csv --on sphere --coords x,y --values z --grid 8x4 -o map.nc"
-refusal = subprocess.run([PROGRAM, *line.split()], capture_output=True, text=True, check=False)
-assert refusal.returncode == 2 and "manifold-interp[xarray]" in refusal.stderr, refusal.stderr
+for line, extra in {
+    "interpolate s.csv --on sphere --coords x,y --values z --grid 8x4 -o map.nc": "xarray",
+    "interpolate s.csv --on mesh --mesh ball.glb --values z -o ball.vtp": "surfaces",
+    "interpolate s.csv --on mesh --mesh ball.glb --values z -o ball.func.gii": "surfaces",
+}.items():
+    refusal = subprocess.run([PROGRAM, *line.split()], capture_output=True, text=True, check=False)
+    assert refusal.returncode == 2 and f"manifold-interp[{extra}]" in refusal.stderr, refusal.stderr

@@ -109,3 +109,32 @@ def test_argo_gives_warm_tropics_and_cold_poles(cli, real_data):
         io.StringIO(cli(f"interpolate {flags}", real_data / "sphere/argo2016.csv")[1])
     )
     assert out.temp100[np.abs(out.lat) < 20].mean() > 20 and out.temp100[out.lat < -60].max() < 6
+
+
+@pytest.mark.parametrize("flags", ["--order 2", "--method kriging"])
+def test_angles_get_the_method_that_numbers_get(cli, flags):
+    hours = np.arange(12.0)
+    turning = pd.DataFrame({"h": hours, "dir": (300 + 10 * hours) % 360, "v": hours})
+    turning.to_csv("w.csv", index=False)
+    Path("q.csv").write_text("h\n4.25\n6.25\n")
+    command = "interpolate w.csv --on euclidean --coords h --values v --angle dir --at q.csv -o -"
+    status, out, err = cli(f"{command} {flags}")
+    assert status == 0, err
+    assert_allclose(pd.read_csv(io.StringIO(out)).dir, [342.5, 2.5], atol=0.05)
+
+
+def test_angles_with_an_extra_coordinate(cli):
+    x, day = (a.ravel() for a in np.meshgrid(np.arange(6.0), np.arange(6.0)))
+    turning = pd.DataFrame({"x": x, "day": day, "dir": (340 + 2 * x + 8 * day) % 360})
+    turning.to_csv("w.csv", index=False)
+    Path("q.csv").write_text("x,day\n2.5,2.25\n")
+    command = "interpolate w.csv --on euclidean --coords x --extra day --angle dir --at q.csv -o -"
+    _, out, _ = cli(command + " --method kriging")
+    assert_allclose(pd.read_csv(io.StringIO(out)).dir, [3], atol=0.1)
+
+
+def test_labels_on_the_globe_keep_their_names_and_type(cli):
+    SAMPLES.assign(soil=["clay", "sand", "peat", "clay"]).to_csv("s.csv", index=False)
+    Path("q.csv").write_text("x,y\n11,21\n121,-51\n")
+    _, out, _ = cli(GLOBE + "--values soil --method nearest --at q.csv -o - --plot p.png")
+    assert out == "x,y,v,soil\n11.0,21.0,3,sand\n121.0,-51.0,7,peat\n"

@@ -9,13 +9,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from manifold_interp.io.tables import TableFormat, read_table
+from manifold_interp.io.tables import TableFile, TableFormat
 
 ROWS = [f"{10.5 + 40 * i},{-60.25 + 15 * i},{3.125 + i},site {i}" for i in range(9)]
 CLEAN = "\n".join(["lon,lat,t°,name", *ROWS, ""])
 COMMAND = "interpolate t.csv --on sphere --grid 4x2 -o - "
 NAMED = "--coords lon,lat --values t°"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def read_table(path, columns, form, **options):
+    return TableFile(path, form).read(columns, **options)
 
 
 @pytest.fixture

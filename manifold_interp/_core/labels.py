@@ -4,7 +4,9 @@ import colorsys
 from typing import NamedTuple
 
 _GOLDEN_TURN = 0.381966  # Hues this far apart never repeat, and neighbours differ widely.
-_TONES = (0.75, 0.9), (0.45, 0.98), (0.85, 0.62)  # saturation and brightness, taken in turn
+# Saturation and brightness, taken in turn. The hue nearly returns after 8, 13, 21 and 34 steps, so
+# the number of tones divides none of those.
+_TONES = (0.85, 0.9), (0.4, 1.0), (0.9, 0.55), (0.62, 1.0), (0.45, 0.7)
 _FIRST_HUE = 0.58  # blue
 
 

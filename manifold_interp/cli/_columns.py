@@ -1,6 +1,5 @@
 """A table's value columns as one callable, although each kind needs an interpolator of its own."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +14,9 @@ from ..interpolation import (
 )
 from ..manifolds import Euclidean, Product
 from ._messages import say
-from ._methods import finding, method_for, method_options, place_name, say_learned, setting_of
+from ._methods import finding, method_options, place_name, say_learned, setting_of
 from ._samples import Flags, Samples
 
-_LARGEST_LABEL = 2**53  # Past this, every float is a whole number.
 # Up to this many columns, kriging learns each one's own covariance. More are likely to be one
 # quantity at several times or depths, and share one.
 _SEPARATE_COLUMNS = 8
@@ -43,39 +41,38 @@ class _Part(NamedTuple):
 class Columns:
     """Interpolates numbers, angles and labels at a table's coordinates (row, column)."""
 
-    def __init__(self, flags: Flags, samples: Samples, periods: Sequence[float | None]) -> None:
-        self.periods, self._flags, self._samples = periods, flags, samples
-        self._own = len(flags.coords)
+    def __init__(self, flags: Flags, samples: Samples) -> None:
+        self._flags, self._samples, self._width = flags, samples, len(samples.quantities)
+        self._own = len(samples.coords) - len(flags.extra)
         self._manifold = samples.space.manifold
         if flags.extra:
             self._manifold = Product(self._manifold, *(Euclidean(1) for _ in flags.extra))
         points, values = self._points(samples.sites), samples.values
-        kinds = [self._kind_of(column) for column in range(len(periods))]
+        kinds = [self._kind_of(column) for column in range(self._width)]
         self._parts: list[_Part] = []
         for kind in dict.fromkeys(kinds):
             columns = [i for i, other in enumerate(kinds) if other == kind]
             own = _as_integers(values[:, columns]) if kind.labels else values[:, columns]
-            options = method_options(flags, kind.period, beside_numbers=None in periods)
+            method = self._method_for(kind)
+            options = method_options(flags, method, kind.period)
             if flags.extra:  # The limit is on the distance in space alone.
                 options["max_distance"] = None
-            f = build_interpolator(
-                method_for(flags, kind.period), self._manifold, points, own, **options
-            )
+            f = build_interpolator(method, self._manifold, points, own, **options)
             self._parts.append(_Part(kind, columns, f))
 
     def __call__(self, queries: Array, progress: bool = False) -> Array:
         """The values (query, column)."""
-        result, points = np.empty((len(queries), len(self.periods))), self._points(queries)
+        result, points = np.empty((len(queries), self._width)), self._points(queries)
         for part in self._parts:
             result[:, part.columns] = part.f(points, progress=progress)
         return self._limited(result, queries)
 
     def interval(self, queries: Array, level: float) -> Array:
         """The low and the high end for each column in turn. All must be plain numbers."""
-        ends, points = np.empty((len(queries), len(self.periods), 2)), self._points(queries)
+        ends, points = np.empty((len(queries), self._width, 2)), self._points(queries)
         for part in self._parts:
             ends[:, part.columns] = np.stack(part.f.interval(points, level), axis=-1)
-        return self._limited(ends, queries).reshape(len(queries), 2 * len(self.periods))
+        return self._limited(ends, queries).reshape(len(queries), 2 * self._width)
 
     def cell(self, queries: Array) -> Array:
         """The Voronoi cell of each query."""
@@ -83,9 +80,9 @@ class Columns:
 
     def report(self) -> None:
         """Say what was learned, and the leave-one-out error of each column."""
-        names = self._samples.names[self._samples.sites.shape[1] :]
+        names = [quantity.name for quantity in self._samples.quantities]
         for kind, columns, f in self._parts:
-            setting = setting_of(f, method_for(self._flags, kind.period))
+            setting = setting_of(f, self._method_for(kind))
             role = "classes" if kind.labels else "directions" if kind.period else "numbers"
             if isinstance(f, KrigingInterpolator):
                 who = names[columns[0]] if len(columns) == 1 else "a typical column"
@@ -95,13 +92,17 @@ class Columns:
                     say(f"{names[column]}: {setting}; {finding(error, spread, role)}")
 
     def _kind_of(self, column: int) -> _Kind:
-        flags, period, values = self._flags, self.periods[column], self._samples.values[:, column]
-        if period is not None:
-            return _Kind(period, False, None)
-        labels = flags.method == "nearest" and not flags.interval and _is_whole(values)
-        has_values = ~np.isnan(self._samples.values).all(axis=0)
-        alone = flags.method == "kriging" and len(self.periods) <= _SEPARATE_COLUMNS
-        return _Kind(None, labels, column if alone and has_values.all() else None)
+        quantity = self._samples.quantities[column]
+        if quantity.legend is not None:
+            return _Kind(None, True, None)
+        if quantity.period is not None:
+            return _Kind(quantity.period, False, None)
+        alone = self._flags.method == "kriging" and self._width <= _SEPARATE_COLUMNS
+        has_values = alone and not np.isnan(self._samples.values).all(axis=0).any()
+        return _Kind(None, False, column if has_values else None)
+
+    def _method_for(self, kind: _Kind) -> str:
+        return "nearest" if kind.labels else self._flags.method
 
     def _points(self, coordinates: Array) -> Array:
         places = self._samples.space.points(coordinates[:, : self._own])
@@ -127,12 +128,6 @@ class Columns:
         units = [" (days)" if column in samples.dates else "" for column in extras]
         place = [place_name(samples.space.manifold, coords), *coords]
         return [place, *([samples.names[column] + unit] for column, unit in zip(extras, units))]
-
-
-def _is_whole(column: Array) -> bool:
-    known = column[~np.isnan(column)]
-    whole = (known == np.rint(known)) & (np.abs(known) < _LARGEST_LABEL)
-    return bool(len(known) and whole.all())
 
 
 def _as_integers(values: Array) -> Array:

@@ -11,7 +11,7 @@ from .._core.arrays import Array
 from ..interpolation import KrigingInterpolator, VoronoiInterpolator
 from ..manifolds import EARTH_RADIUS_KM, Circle, Mesh, Sphere, Torus
 from ..manifolds.mesh import triangles_of
-from ..plot import Field, before_and_after, curve, overview, shaded, side_by_side, surface
+from ..plot import Field, before_and_after, curve, mesh_views, overview, side_by_side, surface
 
 
 def _error(estimate: Array, truth: Array) -> str:
@@ -93,7 +93,7 @@ def _mesh() -> tuple[Figure, str]:
     centres = triangles.mean(axis=1)
     field = Field("strain", VoronoiInterpolator(ring, sites, strain(sites))(centres), strain(sites))
     finding = f"400 gauges on a mesh, {_error(field.on_grid, strain(centres))}"
-    return shaded(triangles, sites, [field]), finding
+    return mesh_views(triangles, sites, [field]), finding
 
 
 def _tomography() -> tuple[Figure, str]:

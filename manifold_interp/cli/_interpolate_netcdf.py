@@ -19,10 +19,11 @@ from ..xarray import (
     holds_dates,
     read_field,
 )
+from ._inputs import read_queries, read_samples
 from ._interpolate_table import check_flags
 from ._messages import say
 from ._netcdf_fields import once, read_source, settings_of
-from ._samples import Flags, read_queries, read_samples
+from ._samples import Flags
 from ._spaces import parse_grid, sphere_space
 from ._table_options import is_netcdf
 
@@ -77,8 +78,14 @@ def _source(flags: Flags, coords_given: bool, note: Note) -> tuple[Source, list[
         coords = tuple(flags.coords) if coords_given else None
         data = open_netcdf(flags.samples)
         return read_source(data, flags.samples, flags, coords, note), flags.angle
-    _, names, sites, values, _ = read_samples(flags)
-    data = station_dataset(names, np.hstack([sites, values]))
+    samples = read_samples(flags)
+    for quantity in samples.quantities:
+        if quantity.is_text:
+            raise ValueError(
+                f"{quantity.name!r} is text, which goes only from one table to another, without "
+                "--vectors or --keep-missing"
+            )
+    data = station_dataset(samples.names, np.hstack([samples.sites, samples.values]))
     named = dict(zip(flags.values, data.data_vars))
     flags.vectors = [named[name] for name in flags.vectors]
     lon, lat = map(str, data.coords)

@@ -8,27 +8,16 @@ from ._messages import say
 from ._samples import Flags
 
 
-def method_for(flags: Flags, period: float | None) -> Any:
-    """The method for plain numbers, or for angles of a period, which kriging does not take."""
-    return "voronoi" if period is not None and flags.method == "kriging" else flags.method
-
-
-def method_options(
-    flags: Flags, period: float | None = None, beside_numbers: bool = False
-) -> dict[str, Any]:
-    """The options of that method.
-
-    Beside plain numbers, angles stay at order 0, which is all that they allow. Alone, they get the
-    order that was asked for, and so a refusal.
-    """
+def method_options(flags: Flags, method: str, period: float | None = None) -> dict[str, Any]:
+    """The options of a method, for plain numbers or for angles of a period."""
     options = {name: getattr(flags, name) for name in ("max_distance", "duplicates", "workers")}
     if period is not None:
         options["codomain"] = Circle(period)
-    elif flags.method != "nearest":
+    elif method != "nearest":
         options["bounds"] = flags.bounds
-    if method_for(flags, period) == "kriging":
+    if method == "kriging":
         options["noise"] = flags.noise
-    elif flags.method == "voronoi" and not (period is not None and beside_numbers):
+    elif method == "voronoi":
         options |= {"order": flags.order, "smoothing": flags.smoothing}
     return options
 
@@ -41,9 +30,12 @@ def place_name(manifold: Manifold, coords: Sequence[str]) -> str:
 
 def say_learned(name: str, parameters: Any, factors: Sequence[Sequence[str]]) -> None:
     """Print kriging's parameters. Each factor has a name for the whole, then one for each axis."""
-    from ..estimators.kriging import described
+    from ..estimators.kriging import KrigingParameters, described
 
-    text = described(parameters, [names[0] for names in factors], [names[1:] for names in factors])
+    text = str(parameters)  # On a mesh or a cloud there is one range, which needs no name.
+    if isinstance(parameters, KrigingParameters):
+        wholes, axes = [names[0] for names in factors], [names[1:] for names in factors]
+        text = described(parameters, wholes, axes)
     for line in text.splitlines():
         say(f"{name}: {line}")
 

@@ -45,7 +45,7 @@ def _not_there(path: str, name: str, data: Any) -> ValueError:
 def settings_of(flags: Flags, sphere: Sphere, periods: dict[Any, float]) -> Settings:
     """From the flags."""
     pairs = list(zip(flags.vectors[::2], flags.vectors[1::2]))
-    options = method_options(flags)
+    options = method_options(flags, flags.method)
     return Settings(
         sphere,
         flags.method,

@@ -1,48 +1,77 @@
 """What `interpolate --plot` evaluates and draws."""
 
-from dataclasses import dataclass
+import warnings
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from .._core.arrays import Array
-from ..plot import Field, curve, shaded, surface
+from ..plot import MAX_PANELS, Field, curve, save, surface
 from ._columns import Columns
-from ._spaces import Space, grid_coordinates
+from ._messages import say
+from ._samples import Flags, Samples
+from ._shapes import Shape
+from ._spaces import grid_coordinates
+
+_Y_IS_UP = ".obj", ".glb"  # by the convention of these formats; scanners, CAD and brains have z up
 
 
-@dataclass(frozen=True)
-class Scene:
-    """An interpolant with its samples. `names` has the coordinates' first, then the values'."""
+def draw(
+    flags: Flags, f: Columns, samples: Samples, sizes: list[int] | None, result: Array
+) -> None:
+    """Write the picture. `result` (query, column) is drawn if it covers the space."""
+    if len(samples.quantities) > MAX_PANELS:
+        say(f"--plot draws the first {MAX_PANELS} columns; --values chooses others")
+    if samples.space.shape:
+        with warnings.catch_warnings():  # The picture shows such a piece in grey.
+            warnings.filterwarnings("ignore", ".*has no sample")
+            figure = _on_shape(flags, f, samples, samples.space.shape, result)
+    else:
+        figure = _on_grid(f, samples, sizes, result, flags.cells)
+    save(figure, flags.plot)
 
-    f: Columns
-    space: Space
-    names: list[str]
-    sites: Array
-    values: Array
 
-    def fields(self, result: Array, shape: list[int]) -> list[Field]:
-        """Each column of a result (point, column), in the shape of its grid."""
-        columns = zip(self.names[self.sites.shape[1] :], result.T, self.values.T, self.f.periods)
-        return [Field(name, x.reshape(shape), known, period) for name, x, known, period in columns]
+def _fields(samples: Samples, result: Array, shape: list[int]) -> list[Field]:
+    """Each column of a result (point, column), in the shape of its grid."""
+    columns = zip(samples.quantities[:MAX_PANELS], result.T, samples.values.T)
+    return [
+        Field(quantity.name, values.reshape(shape), known, quantity.period, quantity.legend)
+        for quantity, values, known in columns
+    ]
 
-    def on_mesh(self, triangles: Array) -> Figure:
-        """Shaded views, with a value for each triangle."""
-        return shaded(triangles, self.sites, self.fields(self.f(triangles.mean(axis=1)), [-1]))
 
-    def on_grid(self, sizes: list[int] | None, result: Array, cells: bool) -> Figure:
-        """A curve or a map: of the grid that was written, unless it is too thin or too large."""
-        space, dim = self.space, self.sites.shape[1]
-        fine = [2000] if dim == 1 else [720, 360] if space.lonlat else [500, 500]
-        if not sizes or min(sizes) == 1 or len(result) > 10**7:
-            sizes, result = fine, self.f(self._grid(fine))
-        outline = sizes if dim == 1 else [2 * n for n in fine]
-        owners = self.f.cell(self._grid(outline)).reshape(outline[::-1]) if cells else None
-        axes, shown = space.axes(sizes, self.sites), space.wrapped(self.sites)
-        fields = self.fields(result, sizes[::-1])
-        if dim == 1:
-            return curve(axes[0], self.names[0], np.ravel(shown), fields, owners)
-        return surface(axes, self.names[:2], shown, fields, owners, space.lonlat)
+def _on_shape(flags: Flags, f: Columns, samples: Samples, shape: Shape, result: Array) -> Figure:
+    """Views from all sides, with a value for each point of a cloud or each small triangle."""
+    from ..manifolds.mesh import triangles_of
+    from ..plot import cloud_views, mesh_views
 
-    def _grid(self, sizes: list[int]) -> Array:
-        return grid_coordinates(self.space.axes(sizes, self.sites))
+    up = flags.up or ("y" if shape.path.lower().endswith(_Y_IS_UP) else "z")
+    if flags.on == "cloud":
+        values = f(shape.points) if flags.at else result
+        return cloud_views(shape.points, samples.sites, _fields(samples, values, [-1]), up)
+    mesh: Any = shape.manifold
+    triangles = triangles_of(mesh)
+    fields = _fields(samples, f(triangles.mean(axis=1)), [-1])
+    return mesh_views(triangles, samples.sites, fields, up)
+
+
+def _on_grid(
+    f: Columns, samples: Samples, sizes: list[int] | None, result: Array, cells: bool
+) -> Figure:
+    """A curve or a map: of the grid that was written, unless it is too thin or too large."""
+    space, sites, dim = samples.space, samples.sites, len(samples.coords)
+
+    def grid(sizes: list[int]) -> Array:
+        return grid_coordinates(space.axes(sizes, sites))
+
+    fine = [2000] if dim == 1 else [720, 360] if space.lonlat else [500, 500]
+    if not sizes or min(sizes) == 1 or len(result) > 10**7:
+        sizes, result = fine, f(grid(fine))
+    outline = sizes if dim == 1 else [2 * n for n in fine]
+    owners = f.cell(grid(outline)).reshape(outline[::-1]) if cells else None
+    axes, shown = space.axes(sizes, sites), space.wrapped(sites)
+    fields = _fields(samples, result, sizes[::-1])
+    if dim == 1:
+        return curve(axes[0], samples.coords[0], np.ravel(shown), fields, owners)
+    return surface(axes, samples.coords, shown, fields, owners, space.lonlat)

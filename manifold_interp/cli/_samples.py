@@ -1,100 +1,127 @@
-"""From the flags to a space and the samples on it."""
+"""Samples as the command line holds them, and what all their readers share."""
 
+from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import manifolds
 from .._core.arrays import Array
-from ..io.tables import Table, TableFormat, read_table
+from .._core.labels import Label
+from ..io import Quantity
+from ..io.tables import Table, TableFile, TableFormat
 from ._messages import say
-from ._spaces import Space, flat_space, sphere_space
+from ._spaces import Space
 from ._table_options import TABLE_FLAGS, as_flag
 
 Flags = SimpleNamespace
+NO_VERTEX = -1
 
 
-class Samples(NamedTuple):
-    """A table of samples. Its columns are the coordinates, any extra ones, and the values."""
+@dataclass(frozen=True)
+class Samples:
+    """Places on a space, and values there."""
 
     space: Space
-    names: list[str]
+    coords: list[str]
+    """The names of the coordinates, followed by those of `--extra`."""
     sites: Array
+    quantities: list[Quantity]
     values: Array
     dates: list[int]
-    """The columns that held dates."""
+    """The coordinates that held dates."""
+    at_vertices: Array | None = None
+    """The values (vertex, quantity), if the file had a row for each vertex."""
+
+    @property
+    def names(self) -> list[str]:
+        """Of the coordinates and then of the values."""
+        return self.coords + [quantity.name for quantity in self.quantities]
 
 
-def check_space_flags(flags: Flags) -> None:
-    """Refuse a flag that belongs to another space."""
-    for flag, spaces in (
-        ("period", ("circle", "torus")),
-        ("radius", ("sphere",)),
-        ("mesh", ("mesh",)),
-    ):
-        if getattr(flags, flag) is not None and flags.on not in spaces:
-            raise ValueError(f"--{flag} goes with --on {' or '.join(spaces)}")
-    if flags.on == "rotations" and flags.metric != "geodesic":
-        raise ValueError("--on rotations has only the geodesic metric")
+class Queries(NamedTuple):
+    """Places to interpolate at, with any extra coordinates."""
+
+    coordinates: Array
+    """As they are written out."""
+    points: Array
+    """As the interpolator takes them."""
+    dates: list[int]
+    vertices: Array | None = None
+    """Their numbers, if they are vertices."""
 
 
-def read_columns(flags: Flags, path: str, columns: list[str]) -> Table:
-    """Read a table, and say what was left out."""
-    form = TableFormat(**{name: getattr(flags, name) for name in TABLE_FLAGS}, spell=as_flag)
-    lonlat = flags.on == "sphere" and len(flags.coords) == 2
-    extras = range(len(flags.coords), len(flags.coords) + len(flags.extra))
-    table = read_table(path, columns, form, lonlat, maybe_dates=extras)
-    for note in table.notes:
-        say(note)
+def table_format(flags: Flags) -> TableFormat:
+    """What the flags say about every table."""
+    return TableFormat(**{name: getattr(flags, name) for name in TABLE_FLAGS}, spell=as_flag)
+
+
+def read_columns(
+    flags: Flags, file: TableFile, places: list[str], values: list[str], by_vertex: bool = False
+) -> Table:
+    """Read the columns that give places, then those of `--extra`, then values."""
+    own, dim = len(places), len(places) + len(flags.extra)
+    table = file.read(
+        places + flags.extra + values,
+        lonlat=flags.on == "sphere" and own == 2,
+        maybe_dates=range(own, dim),
+        maybe_text=text_columns(flags, dim, values),
+        indices=[0] if by_vertex else [],
+    )
+    tell(table.notes)
+    if set(table.positions[own:dim]) & set(table.positions[:own] + table.positions[dim:]):
+        raise ValueError("a column of --extra is also in --coords or --values; give it once")
     return table
 
 
-def read_queries(flags: Flags) -> Table:
-    """The table of `--at`. Skipped lines are pointed out, as they shift the output against it."""
-    table = read_columns(flags, flags.at, flags.coords + flags.extra)
+def text_columns(flags: Flags, first: int, values: list[str]) -> list[int]:
+    """The value columns that may hold names. Only the nearest sample's name can be taken."""
+    if flags.method != "nearest":
+        return []
+    return [column for column, name in enumerate(values, first) if name not in flags.angle]
+
+
+def tell(notes: list[str]) -> None:
+    """Say what a reader has left out or assumed."""
+    for note in notes:
+        say(note)
+
+
+def table_quantities(flags: Flags, table: Table, values: list[str]) -> list[Quantity]:
+    """What the last columns of a table hold, which were asked for as `values`."""
+    first = len(table.names) - len(values)
+    if len(set(table.positions[first:])) < len(values):
+        raise ValueError("a column is given twice; name it the same way in --values and --angle")
+    quantities = []
+    for column, asked_as in enumerate(values, first):
+        name = table.names[column]
+        if column in table.texts:
+            used = set(np.unique(table.numbers[:, column]).tolist())
+            legend = {key: Label(text) for text, key in table.keys.items() if key in used}
+            quantities.append(Quantity(name, legend, has_names=True, is_text=True))
+        else:
+            quantities.append(Quantity(name, period=period_of(flags, asked_as)))
+    return quantities
+
+
+def period_of(flags: Flags, asked_as: str) -> float | None:
+    """The full turn of a column, if it is one of `--angle`."""
+    is_angle = asked_as.casefold() in map(str.casefold, flags.angle)
+    return flags.angle_period if is_angle else None
+
+
+def usable_rows(file: str, sites: Array, values: Array) -> tuple[Array, Array]:
+    """The samples that have a place."""
+    is_placed = ~np.isnan(sites).any(axis=1)
+    sites, values = sites[is_placed], values[is_placed]
+    if not len(sites) or (values.size and np.isnan(values).all()):
+        raise ValueError(f"{file} has no row with both coordinates and a value")
+    return sites, values
+
+
+def note_skipped_lines(table: Table) -> None:
+    """Lines without a query shift the output against the table."""
     skipped = np.flatnonzero(np.diff(table.lines) > 1)
     if len(skipped):
         line = table.lines[skipped[0]]
-        say(f"{flags.at}: empty or comment lines get no row, first after line {line}")
-    return table
-
-
-def read_samples(flags: Flags) -> Samples:
-    """The usable rows of the table of samples."""
-    if flags.on == "mesh" and (not flags.mesh or len(flags.coords) != 3):
-        raise ValueError("--on mesh needs --mesh FILE, and three columns in --coords")
-    table = read_columns(flags, flags.samples, flags.coords + flags.extra + flags.values)
-    own, dim = len(flags.coords), len(flags.coords) + len(flags.extra)
-    if set(table.positions[own:dim]) & set(table.positions[:own] + table.positions[dim:]):
-        raise ValueError("a column of --extra is also in --coords or --values; give it once")
-    if len(set(table.positions[dim:])) < len(flags.values):
-        raise ValueError("a column is given twice; name it the same way in --values and --angle")
-    rows = table.numbers[~np.isnan(table.numbers[:, :dim]).any(axis=1)]
-    sites, values = rows[:, :dim], rows[:, dim:]
-    if not len(rows) or (values.size and np.isnan(values).all()):
-        raise ValueError(f"{table.file} has no row with both coordinates and a value")
-    space = _space(flags, table.names[:own], sites[:, :own])
-    if flags.mesh:
-        sites[:, :own] = space.manifold.as_points(sites[:, :own], "samples")
-    return Samples(space, table.names, sites, values, table.dates)
-
-
-def example_space(flags: Flags) -> Space:
-    """The space that `--on` names when there is no table: by default of two dimensions."""
-    if flags.on == "mesh" and not flags.mesh:
-        import trimesh
-
-        return Space(manifolds.Mesh(trimesh.creation.torus(1, 0.4, 96, 48), flags.metric))
-    dim = 1 if flags.on == "circle" else max(2, (flags.period or "").count(",") + 1)
-    return _space(flags, ["x", "y", "z"], np.zeros((1, dim)))
-
-
-def _space(flags: Flags, names: list[str], sites: Array) -> Space:
-    if flags.on == "mesh":
-        return Space(manifolds.Mesh(flags.mesh, flags.metric))
-    if flags.on == "rotations":
-        return Space(manifolds.Rotations())
-    if flags.on == "sphere":
-        return sphere_space(names, flags.metric, flags.radius)
-    return flat_space(flags.on, sites, flags.period, flags.metric)
+        say(f"{table.file}: empty or comment lines get no row, first after line {line}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from ..manifolds import EARTH_RADIUS_KM, Circle, Euclidean, Manifold, MetricName, Sphere, Torus
+from ._shapes import Shape
 
 MAX_GRID_NUMBERS = 200_000_000
 """Grid points times columns, coordinates included."""
@@ -23,6 +24,8 @@ class Space:
     """Where each periodic axis starts on a grid. Empty if the space has no grid."""
     periods: Sequence[float | None] = ()
     lonlat: bool = False
+    shape: Shape | None = None
+    """Set for a mesh or a cloud."""
 
     def points(self, coordinates: Array) -> Array:
         """The manifold's points."""

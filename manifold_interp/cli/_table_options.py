@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import click
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+SHAPES = ("mesh", "cloud")
+SPACES = ("euclidean", "circle", "torus", "sphere", *SHAPES, "rotations")
 TABLE_FLAGS = ("delimiter", "decimal", "encoding", "sheet", "missing", "max_bad")
 
 
@@ -47,7 +49,25 @@ def space_options(command: Command) -> Command:
         click.option(
             "--radius", type=float, help="Of the sphere. With lon,lat, the Earth's in km."
         ),
-        click.option("--mesh", metavar="FILE", help="An OBJ, PLY, STL, OFF or GLB file."),
+        click.option(
+            "--mesh",
+            metavar="FILE",
+            help="An OBJ, PLY, STL, OFF, GLB, GIFTI, FreeSurfer or VTK file.",
+        ),
+        click.option(
+            "--weld/--no-weld",
+            default=True,
+            help="Whether a mesh's vertices in the same place are one. --no-weld keeps slits open.",
+        ),
+        click.option("--cloud", metavar="FILE", help="Points, as a table, .npy or any mesh file."),
+        click.option(
+            "--dim", type=click.IntRange(1), help="Of a cloud: 1 for a curve. The default is 2."
+        ),
+        click.option(
+            "--vertex",
+            metavar="COLUMN",
+            help="In place of --coords: a column of vertex numbers, which count from 0.",
+        ),
         click.option("--metric", type=click.Choice(["geodesic", "chordal"]), default="geodesic"),
     )
 
@@ -58,10 +78,13 @@ def is_netcdf(path: str | None) -> bool:
 
 
 def settle_coords(flags: SimpleNamespace) -> None:
-    """Fill in the usual coordinate columns of a space that has some."""
-    usual = {"sphere": ["lon", "lat"], "mesh": ["x", "y", "z"]}
-    flags.coords = flags.coords or usual.get(flags.on)
-    if not flags.coords:
+    """Fill in the usual coordinate columns of a space that has some.
+
+    Those of a mesh or a cloud are known only once its file has been read.
+    """
+    if flags.on == "sphere" and not flags.coords:
+        flags.coords = ["lon", "lat"]
+    if not flags.coords and flags.on not in SHAPES:
         raise click.UsageError("Missing option '--coords'.")
 
 

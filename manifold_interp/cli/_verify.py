@@ -6,14 +6,24 @@ from typing import Any
 
 import click
 
-from ._table_options import COLUMNS, settle_coords, space_options, table_options
+from ._table_options import COLUMNS, SPACES, settle_coords, space_options, table_options
+
+# The readers of samples also look at these, for which this command has no flags.
+_AS_FOR_INTERPOLATE: dict[str, Any] = {
+    "extra": [],
+    "angle": [],
+    "method": "voronoi",
+    "at": None,
+    "up": None,
+    "needs_values": False,
+}
 
 
 @click.command()
 @click.argument("samples", required=False)
 @click.option(
     "--on",
-    type=click.Choice(["euclidean", "circle", "torus", "sphere", "mesh", "rotations"]),
+    type=click.Choice(SPACES),
     default="sphere",
     show_default=True,
 )
@@ -26,24 +36,27 @@ from ._table_options import COLUMNS, settle_coords, space_options, table_options
 @click.option("--report", metavar="FILE", help="Also write a web page with the plots.")
 @table_options
 def verify(**given: Any) -> int:
-    """Measure the paper's claims, on random samples or those in the table SAMPLES.
+    """Measure the paper's claims, on random samples or those in the file SAMPLES.
 
     The exit status is 1 if a check comes out otherwise than expected.
     """
     from .. import diagnostics
     from ..io import check_outputs
-    from ._samples import check_space_flags, example_space, read_samples
+    from ._inputs import check_space_flags, example_space, read_samples
 
-    flags = SimpleNamespace(extra=[], **given)
+    flags = SimpleNamespace(**_AS_FOR_INTERPOLATE, **given)
     check_space_flags(flags)
-    check_outputs([flags.report], [flags.samples, flags.mesh])
-    if len(flags.values) > 1 or ((flags.values or flags.coords) and not flags.samples):
-        raise ValueError("--coords and a single --values column go with a table of SAMPLES")
+    check_outputs([flags.report], [flags.samples, flags.mesh, flags.cloud])
+    names_columns = flags.values or flags.vertex or (flags.coords and not flags.cloud)
+    if len(flags.values) > 1 or (names_columns and not flags.samples):
+        raise ValueError("--coords, --vertex and a single --values column go with SAMPLES")
     data, source = {}, "random samples of a smooth function"
     if flags.samples:
         settle_coords(flags)
-        space, names, sites, values, _ = read_samples(flags)
-        data = {"points": space.points(sites), "values": values if flags.values else None}
+        samples = read_samples(flags)
+        space, values = samples.space, samples.values[:, :1]
+        data = {"points": space.points(samples.sites), "values": values if values.size else None}
+        names = samples.names[: len(samples.coords) + 1]
         source = f"the columns {', '.join(names)} of {flags.samples}"
     else:
         space = example_space(flags)

@@ -6,21 +6,26 @@ from typing import TypedDict
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.figure import Figure, FigureBase
 
 from .._core.arrays import Array
+from .._core.labels import Label, distinct_colour
 from ._figure import literal, panels
 
 MAX_PANELS = 12
 _MAX_COLOURED_DOTS = 500  # More would hide the field, so they are drawn small and black.
 _MAX_TRUE_ASPECT = 3  # A map that is longer than this for its width is stretched to its panel.
 _BORDER_OPACITY = 0.6
+_MAX_NAMED_CLASSES = 40  # More names do not fit beside a colour bar.
+_MAX_NAME_LENGTH = 24
 
 
 class Colours(TypedDict):
     """A colour scale, as matplotlib's keyword arguments."""
 
-    cmap: str
+    cmap: str | Colormap
     vmin: float
     vmax: float
 
@@ -34,18 +39,55 @@ class Field:
     at_samples: Array
     period: float | None = None
     """Set if the values are angles."""
+    legend: dict[int, Label] | None = None
+    """Set if the values are classes. They are then renumbered from 0, without unused ones."""
 
     def __post_init__(self) -> None:
         if self.period:
             self.at_samples = self.at_samples % self.period
+        if self.legend is not None:
+            both = np.concatenate([self.on_grid.ravel(), self.at_samples])
+            keys = np.unique(both[~np.isnan(both)])
+            self.legend = {rank: self.legend[int(key)] for rank, key in enumerate(keys)}
+            self.on_grid, self.at_samples = (
+                np.where(np.isnan(x), np.nan, np.searchsorted(keys, x))
+                for x in (self.on_grid, self.at_samples)
+            )
 
     def colours(self) -> Colours:
         """One scale for the grid and the samples."""
         if self.period:
             return {"cmap": "twilight", "vmin": 0, "vmax": self.period}
+        if self.legend:
+            own = [(label.colour or ())[:3] for label in self.legend.values()]
+            are_distinct = all(own) and len(set(own)) == len(own)
+            listed = own if are_distinct else [distinct_colour(rank) for rank in self.legend]
+            return {"cmap": ListedColormap(listed), "vmin": -0.5, "vmax": len(listed) - 0.5}
         both = np.concatenate([self.on_grid.ravel(), self.at_samples])
         known = both[np.isfinite(both)] if np.isfinite(both).any() else np.zeros(1)
         return {"cmap": "viridis", "vmin": known.min(), "vmax": known.max()}
+
+    def scale(self) -> ScalarMappable:
+        """From values to colours; grey for NaN."""
+        colours = self.colours()
+        scale = ScalarMappable(Normalize(colours["vmin"], colours["vmax"]), colours["cmap"])
+        scale.set_cmap(scale.get_cmap().with_extremes(bad="0.75"))
+        return scale
+
+    def class_names(self) -> list[str]:
+        """A tick label for each class, unless there are too many."""
+        labels = list((self.legend or {}).values())
+        names = [literal(label.name[:_MAX_NAME_LENGTH]) for label in labels]
+        return names if len(names) <= _MAX_NAMED_CLASSES else []
+
+
+def add_key(figure: FigureBase, axes: list[Axes], field: Field) -> None:
+    """A colour bar beside some axes. That of classes has their names."""
+    label = f"{len(field.legend):,} classes" if field.legend else literal(field.name)
+    bar = figure.colorbar(field.scale(), ax=axes, label=label, shrink=0.85, pad=0.02)
+    if field.legend:
+        names = field.class_names()
+        bar.set_ticks(range(len(names)), labels=names, fontsize="small")
 
 
 def curve(
@@ -66,6 +108,9 @@ def curve(
             borders = midpoints[cells[1:] != cells[:-1]]
             ax.vlines(borders, 0, 1, transform=ax.get_xaxis_transform(), colors="0.8", zorder=0)
         ax.set(xlabel=literal(label), ylabel=literal(field.name))
+        if field.legend:
+            names = field.class_names()
+            ax.set_yticks(range(len(names)), labels=names)
         ax.legend(loc="upper right")
     return figure
 
@@ -89,10 +134,9 @@ def surface(
     figure, axes = panels(len(fields), size, per_row=1 if len(fields) < 3 else 2)
     for ax, field in zip(axes, fields):
         colours = field.colours()
-        blend = "nearest" if field.period else "antialiased"  # Angles cannot be averaged plainly.
-        image = ax.imshow(
-            field.on_grid, origin="lower", extent=extent, interpolation=blend, **colours
-        )
+        # Angles and classes cannot be averaged plainly.
+        blend = "nearest" if field.period or field.legend else "antialiased"
+        ax.imshow(field.on_grid, origin="lower", extent=extent, interpolation=blend, **colours)
         if cells is not None:
             ax.imshow(_border_image(cells), origin="lower", extent=extent)
         known = ~np.isnan(field.at_samples)
@@ -103,7 +147,7 @@ def surface(
         ax.set_title(literal(field.name) + dots)
         if world:
             ax.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
-        figure.colorbar(image, ax=ax, label=literal(field.name), shrink=0.85, pad=0.02)
+        add_key(figure, [ax], field)
     return figure
 
 

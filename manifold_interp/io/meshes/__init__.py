@@ -6,7 +6,6 @@ from ._values import VertexValues as VertexValues
 from ._values import holds_vertex_values as holds_vertex_values
 from ._values import read_vertex_values as read_vertex_values
 from ._write import OutputFormat as OutputFormat
-from ._write import check_quantities as check_quantities
 from ._write import output_format as output_format
 from ._write import write_vertex_data as write_vertex_data
 

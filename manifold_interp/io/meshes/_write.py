@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._core.extras import needs_extra
 from .._output import replacing
 from .._quantities import Quantity
@@ -23,9 +25,35 @@ class OutputFormat(NamedTuple):
     is_for_classes: bool = False
     has_one_column: bool = False
     keeps_text: bool = True
+    has_colours: bool = False
+
+    def check(self, path: str, quantities: Sequence[Quantity], dimensions: int) -> None:
+        """Refuse columns, or points with so many coordinates, that the format cannot hold."""
+        if self.has_positions and dimensions > 3:
+            raise ValueError(
+                f"{path}: {self.name} holds three coordinates, and the points have {dimensions}; "
+                "write .csv or .npy"
+            )
+        if self.has_one_column and len(quantities) > 1:
+            instead = ".label.gii" if self.is_for_classes else ".mgz or .func.gii"
+            raise ValueError(
+                f"{path}: {self.name} holds one column, and there are {len(quantities)}; "
+                f"choose one, or write {instead}"
+            )
+        for quantity in quantities:
+            if self.is_for_classes and quantity.legend is None:
+                raise ValueError(
+                    f"{path}: {self.name} holds classes, and {quantity.name!r} is not whole "
+                    "numbers or text; write .func.gii or .mgz"
+                )
+            if quantity.is_text and not self.keeps_text:
+                raise ValueError(
+                    f"{path}: {self.name} holds numbers, and {quantity.name!r} is text; "
+                    "write .label.gii or .annot"
+                )
 
 
-_PLY = OutputFormat("PLY", _ply.encode, None, has_positions=True)
+_PLY = OutputFormat("PLY", _ply.encode, None, has_positions=True, has_colours=True)
 _GIFTI = OutputFormat("GIFTI", _gifti.encode, "nibabel")
 _LABELS = OutputFormat("a GIFTI label file", _gifti.encode, "nibabel", is_for_classes=True)
 _NUMBERS = OutputFormat("a GIFTI metric file", _gifti.encode_numbers, "nibabel", keeps_text=False)
@@ -76,29 +104,11 @@ def output_format(path: str) -> OutputFormat | None:
     return kind
 
 
-def check_quantities(path: str, kind: OutputFormat, quantities: Sequence[Quantity]) -> None:
-    """Refuse columns that a format cannot hold."""
-    if kind.has_one_column and len(quantities) > 1:
-        instead = ".label.gii" if kind.is_for_classes else ".mgz or .func.gii"
-        raise ValueError(
-            f"{path}: {kind.name} holds one column, and there are {len(quantities)}; "
-            f"choose one, or write {instead}"
-        )
-    for quantity in quantities:
-        if kind.is_for_classes and quantity.legend is None:
-            raise ValueError(
-                f"{path}: {kind.name} holds classes, and {quantity.name!r} is not whole numbers or "
-                "text; write .func.gii or .mgz"
-            )
-        if quantity.is_text and not kind.keeps_text:
-            raise ValueError(
-                f"{path}: {kind.name} holds numbers, and {quantity.name!r} is text; "
-                "write .label.gii or .annot"
-            )
-
-
 def write_vertex_data(path: str, kind: OutputFormat, data: VertexData) -> None:
     """Write a file whole, or leave what was there."""
+    if kind.has_positions:  # A flat cloud gets a z of 0.
+        missing_axes = 3 - data.vertices.shape[1]
+        data = data._replace(vertices=np.pad(data.vertices, [(0, 0), (0, missing_axes)]))
     content = kind.encode(data)
     if path.lower().endswith(_COMPRESSED):
         content = gzip.compress(content, mtime=0)

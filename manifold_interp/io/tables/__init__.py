@@ -9,7 +9,6 @@ from ._format import TableFormat as TableFormat
 from ._header import is_column_number as is_column_number
 from ._labels import MISSING_TEXT as MISSING_TEXT
 from ._read import TableFile as TableFile
-from ._read import read_table as read_table
 from ._sentinels import outlying_sentinels as outlying_sentinels
 from ._table import Table as Table
 from ._write import write_csv as write_csv

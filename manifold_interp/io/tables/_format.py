@@ -38,7 +38,7 @@ class TableFormat:
     max_bad: float | None = None
     """The share of a column that may be unusable."""
     spell: Spelling = as_keyword
-    """How errors and notes name these options, and the `columns` of `read_table`."""
+    """How errors and notes name these options, and the `columns` of `TableFile.read`."""
 
     def too_many_malformed(self, count: int, total: int) -> bool:
         """Whether so many broken rows, words or impossible numbers mean a misread file."""

@@ -122,17 +122,6 @@ class TableFile:
         return table
 
 
-def read_table(
-    path: str,
-    columns: Sequence[str],
-    form: TableFormat,
-    lonlat: bool = False,
-    maybe_dates: Container[int] = (),
-) -> Table:
-    """Open a table and read columns of numbers from it; see `TableFile.read`."""
-    return TableFile(path, form).read(columns, lonlat=lonlat, maybe_dates=maybe_dates)
-
-
 def _fill_column(
     table: Table,
     column: int,
