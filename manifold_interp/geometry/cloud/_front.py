@@ -74,18 +74,18 @@ def _by_anchor(
 @inlined
 def _anchor_beyond(graph: Graph, front: Front, node: int) -> int:
     """The anchor for the neighbours of a node."""
-    anchor, links, bend = np.int64(node), 1, graph.bends[node]
+    anchor, links, bend = node, 1, graph.bends[node]
     while anchor >= 0 and links < _MOST_LINKS:
         bend += graph.bends[anchor]
         if links >= _LEAST_LINKS and bend > _MOST_BEND:
             break
-        anchor = np.int64(front.parent[anchor])
+        anchor = front.parent[anchor]
         links += 1
     if anchor < 0:
         return anchor
     # The step from the source to its own nodes is less than a link, and comes free.
     if front.parent[anchor] < 0:
-        return np.int64(front.parent[anchor])
+        return front.parent[anchor]
     return _best_around(graph, front, anchor, node)
 
 
@@ -100,7 +100,7 @@ def _best_around(graph: Graph, front: Front, anchor: int, node: int) -> int:
                 squared_chord(positions, other, positions, node)
             )
             if way < least:
-                best, least = np.int64(other), way
+                best, least = other, way
     return best
 
 
