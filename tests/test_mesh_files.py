@@ -68,7 +68,8 @@ def test_mixed_and_concave_faces_in_every_format(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", [name for name in MIXED_FACES if name != "text.obj"])
-def test_a_file_cut_anywhere_is_refused_or_whole(tmp_path, name, capfd):
+def test_a_file_cut_anywhere_is_refused_or_whole(tmp_path, name, capfd, monkeypatch):
+    monkeypatch.setattr(sys, "frozen", True, raising=False)  # A process a cut would take minutes.
     path = tmp_path / name
     MIXED_FACES[name](path)
     data, whole, refusals = path.read_bytes(), load(path), 0
@@ -84,6 +85,36 @@ def test_a_file_cut_anywhere_is_refused_or_whole(tmp_path, name, capfd):
             assert_array_equal(triangles, whole[1], f"cut at {size} of {len(data)}")
     assert refusals > 0.8 * len(data)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("name", "sound", "damaged", "cause"),
+    [
+        ("text.ply", b"face 3", b"face 2", "more than its header"),
+        ("text.off", b"12 3", b"12 2", "more than the 2 faces"),
+        ("binary.off", b"\0\0\0\x0c\0\0\0\3", b"\0\0\0\x0c\0\0\0\2", "more than the 2 faces"),
+        ("grid.vtu", b'Cells="4"', b'Cells="2000000000"', "too small"),
+        ("binary51.vtk", b"vtktypeint64", b"vtktypeint2", "damaged"),
+    ],
+)
+def test_a_header_that_does_not_fit_the_data(tmp_path, name, sound, damaged, cause):
+    path = tmp_path / name
+    MIXED_FACES[name](path)
+    path.write_bytes(path.read_bytes().replace(sound, damaged, 1))
+    with pytest.raises(ValueError, match=cause):
+        load(path)
+
+
+def test_a_piece_lost_from_the_middle_does_not_crash_the_process(tmp_path):
+    """Some of these make VTK's reader abort."""
+    path = tmp_path / "m.vtp"
+    MIXED_FACES["lz4.vtp"](path)
+    data = path.read_bytes()
+    start = data.index(b"_", data.index(b"<AppendedData"))
+    for cut in range(start + 1, start + 25, 4):
+        path.write_bytes(data[:cut] + data[cut + 5 :])
+        with pytest.raises(ValueError, match="damaged"):
+            load(path)
 
 
 def test_text_vtk_cut_among_its_values(tmp_path):

@@ -1,5 +1,7 @@
 """GIFTI, through nibabel."""
 
+import gzip
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,8 @@ from ._contents import Contents, VertexArray
 # NIfTI's codes for what an array means.
 _LABEL, _POINTSET, _TRIANGLE, _NODE_INDEX = 1002, 1008, 1009, 2002
 _STRUCTURE = "AnatomicalStructurePrimary"
+# An array has at most six axes. nibabel would count up to any number that is given.
+_TOO_MANY_AXES = re.compile(rb'Dimensionality="\s*[1-9]\d')
 
 
 def read_gifti(path: Path) -> Contents:
@@ -21,6 +25,9 @@ def read_gifti(path: Path) -> Contents:
     with needs_extra("surfaces"):
         from nibabel.gifti import GiftiImage
 
+    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+        if _TOO_MANY_AXES.search(file.read()):
+            raise ValueError("an array's Dimensionality is impossible; export it again")
     with warnings.catch_warnings():
         # Only a warning tells that the file has fewer arrays than it promises.
         warnings.filterwarnings("error", "Actual # of data arrays")

@@ -44,6 +44,10 @@ def _read_text(data: bytes) -> Contents:
         raise cut_short("vertices", len(vertex_lines), vertex_count)
     if len(face_lines) < face_count:
         raise cut_short("faces", len(face_lines), face_count)
+    # Some programs list the edges after the faces, with two or three numbers each.
+    spare_lines = (line.split() for line in lines[1 + vertex_count + face_count :])
+    if any(len(words) > 3 and words[0].isdecimal() and int(words[0]) > 2 for words in spare_lines):
+        raise _too_long(face_count)
     vertices = np.zeros((0, 3))
     if vertex_lines:
         vertices = np.loadtxt(vertex_lines, usecols=range(3), ndmin=2)
@@ -75,4 +79,10 @@ def _read_binary(body: bytes, numbers_per_vertex: int) -> Contents:
         colour_start = start + 1 + rest[start]
         faces.append(rest[start + 1 : colour_start])
         start = colour_start + 1 + max(rest[colour_start], 0)
+    if any(rest[start:]):
+        raise _too_long(face_count)
     return Contents(vertices.astype(float), Polygons.from_rows(faces))
+
+
+def _too_long(face_count: int) -> ValueError:
+    return ValueError(f"it has more than the {face_count:,} faces of its header; export it again")

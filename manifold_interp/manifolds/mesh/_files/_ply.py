@@ -127,6 +127,8 @@ def _read_text(body: bytes, elements: list[_Element]) -> dict[str, _Values]:
             raise element.cut_short(len(own))
         tables[element.name] = _parse_rows(own, element)
         start += element.rows
+    if spare := sum(line.lstrip()[0] in "-0123456789" for line in lines[start:]):
+        raise ValueError(f"it has {spare:,} row(s) more than its header describes; export it again")
     return tables
 
 
