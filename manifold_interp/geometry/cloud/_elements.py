@@ -12,6 +12,7 @@ from ._basis import Basis
 from ._cloud import Cloud, Graph
 from ._front import Front, Goal, clear, march, new_workspace, seed
 from ._gather import Gatherer, Hits, Targets
+from ._links import as_matrix
 from ._locate import Places, locate
 from ._stiffness import couplings
 from ._sweep import Sweep
@@ -19,7 +20,7 @@ from ._sweep import Sweep
 # The fill of a Cholesky factor grows quickly with the dimension. These take about the same time.
 _MOST_NODES = {1: 100_000, 2: 100_000, 3: 8_000}
 _MOST_NODES_ABOVE = 3_000
-_CANDIDATES = {1: 8, 2: 20}  # They nearly always hold all the neighbours of a Voronoi cell.
+_CANDIDATES = 20  # On a surface, they nearly always hold all the neighbours of a Voronoi cell.
 _NEIGHBOURS_PER_DIM = 5  # for kernel weights, in more dimensions
 _AIM = 0.9  # of the most nodes, so that a second try at thinning usually succeeds
 _LEAST_MASS = 0.02  # of what the nearest neighbour's distance suggests
@@ -32,9 +33,13 @@ def cloud_elements(cloud: Cloud, most_nodes: int | None = None) -> Elements:
     chosen = _spread_out(cloud, most_nodes or _MOST_NODES.get(cloud.dim, _MOST_NODES_ABOVE))
     places = locate(cloud, graph.positions[chosen])
     places.nodes[:, 0] = chosen
-    weights, masses = _coupled(cloud, places)
     region = Sweep(graph, places).nearest_sources()
-    weights = weights + _missing_links(graph, region, places.points, weights, masses)
+    gaps = _gaps(graph, region, places.points)
+    if cloud.dim == 1:  # The links are the elements, at forks and across wide gaps as well.
+        weights, masses = gaps.power(-1), _none_zero(gaps.sum(axis=1) / 2)
+    else:
+        weights, masses = _coupled(cloud, places)
+        weights = weights + _missing_links(gaps, weights, masses)
     stiffness = csr_array(diags_array(weights.sum(axis=1)) - weights)
     basis = Basis(cloud, chosen, region, weights)
     return Elements(places.points, stiffness, masses, basis)
@@ -91,7 +96,7 @@ def _cover(
 def _coupled(cloud: Cloud, places: Places) -> tuple[csr_array, Array]:
     """The symmetric weights between the places, and their masses."""
     count, dim = len(places.points), cloud.dim
-    size = _CANDIDATES.get(dim, _NEIGHBOURS_PER_DIM * dim)
+    size = _CANDIDATES if dim == 2 else _NEIGHBOURS_PER_DIM * dim
     others, steps = np.zeros((count, size), int), np.zeros((count, size, dim))
     weights = np.zeros((count, size))
 
@@ -113,8 +118,7 @@ def _coupled(cloud: Cloud, places: Places) -> tuple[csr_array, Array]:
 
     distances = length(steps)
     masses = (weights * distances**2).sum(axis=1) / (2 * dim)
-    masses = np.maximum(masses, _LEAST_MASS * distances[:, 0] ** dim)
-    masses[masses == 0] = np.median(masses[masses > 0]) if masses.any() else 1  # lone nodes
+    masses = _none_zero(np.maximum(masses, _LEAST_MASS * distances[:, 0] ** dim))
     start = size * np.arange(count + 1)
     one_way = csr_array((weights.ravel(), others.ravel(), start), shape=(count, count))
     both_ways = (one_way + one_way.T) / 2
@@ -122,13 +126,25 @@ def _coupled(cloud: Cloud, places: Places) -> tuple[csr_array, Array]:
     return both_ways, masses
 
 
-def _missing_links(
-    graph: Graph, region: Array, positions: Array, weights: csr_array, masses: Array
-) -> csr_array:
+def _none_zero(masses: Array) -> Array:
+    """A node that is alone on its piece is given the usual mass."""
+    usual = np.median(masses[masses > 0]) if masses.any() else 1.0
+    return np.where(masses > 0, masses, usual)
+
+
+def _gaps(graph: Graph, region: Array, positions: Array) -> csr_array:
+    """The distance between each two chosen nodes whose regions are linked."""
+    ends = np.stack([region[group_of(graph.start)], region[graph.others]])
+    linked = as_matrix(ends[:, ends[0] < ends[1]], len(positions))
+    lengths = length(positions[group_of(linked.indptr)] - positions[linked.indices])
+    return csr_array((lengths, linked.indices, linked.indptr), shape=linked.shape)
+
+
+def _missing_links(gaps: csr_array, weights: csr_array, masses: Array) -> csr_array:
     """Weights for the cloud's links between parts that the cells left apart, as along a wire."""
     part = csgraph.connected_components(weights, directed=False)[1]
-    a, b = region[group_of(graph.start)], region[graph.others]
+    a, b = group_of(gaps.indptr), gaps.indices
     is_missing = part[a] != part[b]
-    a, b = np.unique(np.stack([a[is_missing], b[is_missing]]), axis=1)
-    strengths = (masses[a] + masses[b]) / 2 / length(positions[a] - positions[b]) ** 2
+    a, b = a[is_missing], b[is_missing]
+    strengths = (masses[a] + masses[b]) / 2 / gaps.data[is_missing] ** 2
     return csr_array((strengths, (a, b)), shape=weights.shape)

@@ -14,21 +14,10 @@ _IN_LINE = 1e-9  # The sine of an angle that is round-off.
 
 
 def couplings(steps: Array) -> Array:
-    """The weights (node, rank), which are never negative."""
-    dim = steps.shape[2]
+    """The weights (node, rank) in two or more dimensions. They are never negative."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        weights = (
-            _on_curve(steps) if dim == 1 else _on_surface(steps) if dim == 2 else _by_kernel(steps)
-        )
+        weights = _on_surface(steps) if steps.shape[2] == 2 else _by_kernel(steps)
     return np.where(length(steps) > 0, weights, 0)
-
-
-def _on_curve(steps: Array) -> Array:
-    """One over the distance, for the nearest node on either side."""
-    along = steps[..., 0]
-    ahead = np.where(along > 0, along, np.inf).min(axis=1, keepdims=True)
-    behind = np.where(along < 0, along, -np.inf).max(axis=1, keepdims=True)
-    return ((along == ahead) | (along == behind)) / np.abs(along)
 
 
 def _on_surface(steps: Array) -> Array:
