@@ -11,25 +11,30 @@ from scipy import stats
 
 import manifold_interp as mi
 
+CURVED_MESH = mi.Mesh(trimesh.creation.icosphere(3))
+CLOUD = mi.PointCloud(trimesh.creation.icosphere(4))
+UNDER_CONTRACT = SPACES | {"curved-mesh": CURVED_MESH, "cloud": CLOUD}
+
 
 def test_every_built_in_space_is_under_contract():
     exported = {getattr(mi, name) for name in mi.__all__}
     spaces = {c for c in exported if isinstance(c, type) and issubclass(c, mi.Manifold)}
     # Geomstats needs an extra, and runs this suite from its own file.
-    assert spaces - {mi.Manifold, mi.Geomstats} == {type(space) for space in SPACES.values()}
+    assert spaces - {mi.Manifold, mi.Geomstats} == {type(s) for s in UNDER_CONTRACT.values()}
 
 
-CURVED_MESH = mi.Mesh(trimesh.creation.icosphere(3))
-
-
-@pytest.fixture(params=[*SPACES.values(), CURVED_MESH], ids=[*SPACES, "curved-mesh"])
+@pytest.fixture(params=UNDER_CONTRACT.values(), ids=UNDER_CONTRACT)
 def space(request):
     return request.param
 
 
+def is_approximate(space):
+    """Distance is exact, except on a curved mesh and on a cloud."""
+    return space is CURVED_MESH or space is CLOUD
+
+
 def accuracy(space):
-    """Distance is exact, except on a curved mesh."""
-    return 0.02 if space is CURVED_MESH else 1e-7
+    return 0.02 if is_approximate(space) else 1e-7
 
 
 def test_distance_is_a_metric(space, count=200):
@@ -37,7 +42,7 @@ def test_distance_is_a_metric(space, count=200):
     assert_array_equal(space.distance(a, a), 0)
     assert (space.distance(a, b) > 0).all()
     assert_allclose(
-        space.distance(a, b), space.distance(b, a), rtol=0.02 if space is CURVED_MESH else 1e-9
+        space.distance(a, b), space.distance(b, a), rtol=0.02 if is_approximate(space) else 1e-9
     )
     detour = space.distance(a, b) + space.distance(b, c)
     assert (space.distance(a, c) <= detour * (1 + accuracy(space))).all()
@@ -53,9 +58,9 @@ def test_distance_broadcasts(space):
 def test_exp_undoes_log(space):
     a, b = space.sample(200, 0), space.sample(200, 1)
     step, distance = space.log(a, b), space.distance(a, b)
-    if space is CURVED_MESH:  # Near the antipode, all headings are nearly as good.
+    if is_approximate(space):  # Near the antipode, all headings are nearly as good.
         a, b, step, distance = (x[distance < 2.5] for x in (a, b, step, distance))
-    tolerance = 0.08 if space is CURVED_MESH else 1e-8
+    tolerance = 0.15 if space is CLOUD else 0.08 if space is CURVED_MESH else 1e-8
     assert space.distance(space.exp(a, step), b).max() < tolerance * distance.max()
     if is_geodesic(space):
         assert_allclose(np.sqrt(inner(space, step, step)), distance)

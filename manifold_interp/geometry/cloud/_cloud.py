@@ -12,6 +12,10 @@ from ._nodes import choose_nodes
 
 _ROUND_OFF = 64 * np.finfo(float).eps  # of the largest coordinate, after moving onto a plane
 _SCATTER_HEIGHT = 3  # times the median height, which takes in nearly all of a patch
+_STRAY_SHARE = 0.01  # So many points at each end of an axis do not count towards the size.
+# A link that is this many times longer than a node's patch, or a volume this many times that of the
+# neighbours, belongs to a stray point. Chance and uneven density stay well below it.
+_STRAY = 50
 
 
 class Graph(NamedTuple):
@@ -42,6 +46,8 @@ class Cloud(NamedTuple):
     """About how much of the shape each node stands for."""
     pieces: Array
     """The number of each node's piece."""
+    size: float
+    """The diagonal of the box around all but the outermost points, which may be strays."""
     misfits: int
     """How many points do not look `dim`-dimensional at any scale."""
 
@@ -62,24 +68,31 @@ def distinct_rows(points: Array) -> tuple[Array, Array]:
 def prepare_cloud(points: Array, dim: int) -> Cloud:
     """The cloud of distinct points (n, axis), of which there are more than `dim`."""
     points = points[cKDTree(points).indices]  # Neighbours then lie close together in memory.
-    nodes = choose_nodes(points, dim)
+    low, high = np.quantile(points, [_STRAY_SHARE, 1 - _STRAY_SHARE], axis=0, method="nearest")
+    size = float(length(high - low))
+    nodes = choose_nodes(points, dim, size)
     links, patches = link(nodes), nodes.patches
     start, others = links.indptr.astype(int), links.indices.astype(np.int32)
-    lengths, heights = lengths_and_heights(nodes, group_of(start), others)
+    owners = group_of(start)
+    lengths, heights = lengths_and_heights(nodes, owners, others)
+    spans = np.where(lengths < _STRAY * patches.radii[owners], lengths, 0)
 
     # Every node has a link, so no range of a reduction is empty.
-    extents = np.maximum(np.maximum.reduceat(lengths, start[:-1]), patches.radii)
+    extents = np.maximum(np.maximum.reduceat(spans, start[:-1]), patches.radii)
     np.maximum.at(extents, nodes.of_point, length(points - nodes.positions[nodes.of_point]))
     # A chord leaves a circle's tangent at half the angle through which the circle turns.
     bends = 2 * np.add.reduceat(heights, start[:-1]) / np.add.reduceat(lengths, start[:-1])
-    thickness = np.maximum.reduceat(heights, start[:-1])
+    thickness = np.minimum(np.maximum.reduceat(heights, start[:-1]), patches.radii)
     thickness = np.maximum(thickness, _SCATTER_HEIGHT * patches.scatter)
+    volumes = patches.volumes()
+    usual_volumes = np.median(volumes[patches.neighbours], axis=1)
     return Cloud(
         graph=Graph(nodes.positions, patches.tangents, start, others, extents, bends),
         tree=cKDTree(points, balanced_tree=False),
         node_of_point=nodes.of_point,
         thickness=thickness + _ROUND_OFF * np.abs(points).max(),
-        volumes=patches.volumes(),
+        volumes=np.where(volumes < _STRAY * usual_volumes, volumes, usual_volumes),
         pieces=csgraph.connected_components(links, directed=False)[1],
+        size=size,
         misfits=nodes.misfits,
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array, length
+from ..._core.arrays import Array
 from ..._core.jit import kernel
 from ._patches import Patches, find_patches, patch_size
 
@@ -47,9 +47,8 @@ class Nodes(NamedTuple):
     """How many points do not look `dim`-dimensional at any scale. Each is a node of its own."""
 
 
-def choose_nodes(points: Array, dim: int) -> Nodes:
-    """The nodes for distinct points (n, axis)."""
-    size = float(length(np.ptp(points, axis=0)))
+def choose_nodes(points: Array, dim: int, size: float) -> Nodes:
+    """The nodes for distinct points (n, axis), whose bulk is `size` across."""
     everything = np.arange(len(points))
     patches = find_patches(points, dim, everything)
     nodes = Nodes(points, patches, everything, np.zeros(len(points), bool), 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, length
 from ...geometry.cloud import Cloud, tangents_at
 
 _ROUND_OFF = 1e-6  # of the cloud's greatest spread. Single precision leaves less than this.
@@ -22,6 +22,7 @@ class Chart:
         self._cloud = cloud
         positions = cloud.graph.positions
         some = positions[:: len(positions) // _NODES_FOR_AXES + 1]
+        some = some[length(some - np.median(some, axis=0)) <= cloud.size]  # without far strays
         _, spreads, axes = np.linalg.svd(some - some.mean(axis=0), full_matrices=False)
         filled = max(int(np.count_nonzero(spreads > _ROUND_OFF * spreads[0])), cloud.dim)
         self._needs_planes = filled > cloud.dim + _SPARE_AXES

@@ -1,6 +1,7 @@
 """A manifold that is known only by points on it."""
 
 from functools import cached_property
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from .._points import ROUND_OFF, with_point_shape
 from ._chart import Chart
 
 _FAR_OFF = 0.02  # of the diagonal of the cloud's bounding box
+_LARGEST = 1e120  # Beyond this coordinate or below its inverse, squares leave float64's range.
+_MOST_SPACINGS = 1e11  # from the origin. Round-off is then a thousandth of the spacing.
 
 
 class PointCloud(BuiltIn):
@@ -60,7 +63,7 @@ class PointCloud(BuiltIn):
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = "_cloud", "_size", "_chart", "_network"
+        derived = "_cloud", "_chart", "_network"
         return stamped({name: value for name, value in vars(self).items() if name not in derived})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -71,14 +74,25 @@ class PointCloud(BuiltIn):
         self.points, self.dim, self.point_shape = read_only(points), dim, points.shape[1:]
         distinct, _ = geometry.distinct_rows(points[~np.isnan(points).any(axis=1)])
         if len(distinct) < dim + 2:
-            is_wide = points.shape[1] > len(points)
+            is_wide = points.shape[1] > len(points) >= dim
             raise ValueError(
                 f"a cloud with dim={dim} needs at least {dim + 2} distinct points without NaN, but "
                 f"points of shape {points.shape} has {len(distinct)}; "
                 + ("if each column is a point, pass the transpose" if is_wide else "give more")
             )
+        largest = np.abs(distinct).max()
+        if not 1 / _LARGEST < largest < _LARGEST:
+            raise ValueError(
+                f"the cloud's coordinates reach {largest:.3g}, which cannot be squared; set any "
+                "fill values to NaN, or change the unit"
+            )
         self._cloud = geometry.prepare_cloud(distinct, dim)
-        self._size = float(length(np.ptp(distinct, axis=0)))
+        spacing = np.median(self._cloud.graph.extents)
+        if largest > _MOST_SPACINGS * spacing:
+            raise ValueError(
+                f"the cloud's coordinates reach {largest:.3g}, so neighbours within {spacing:.3g} "
+                "are lost in round-off; set any fill values to NaN, or subtract the mean"
+            )
 
     def __repr__(self) -> str:
         pieces = self._cloud.pieces.max() + 1
@@ -111,13 +125,13 @@ class PointCloud(BuiltIn):
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
         given = with_point_shape(self, data, name)
         points, extents = self._projected(given)
-        offsets = length(points - given)
+        offsets, size = length(points - given), self._cloud.size
         # A coarse cloud does not tell where the shape runs to better than its own spacing.
-        is_far = offsets > np.maximum(_FAR_OFF * self._size, extents / 4)
+        is_far = offsets > np.maximum(_FAR_OFF * size, extents / 4)
         if is_far.any():
             warn(
                 f"{np.count_nonzero(is_far):,} of the {name} lie far off the cloud, by a distance "
-                f"of up to {offsets[is_far].max():.4g} where the cloud is {self._size:.4g} across, "
+                f"of up to {offsets[is_far].max():.4g} where the cloud is {size:.4g} across, "
                 "and were moved onto it; check that both have the same units and origin"
             )
         return points
@@ -156,6 +170,11 @@ class PointCloud(BuiltIn):
 
     def _projected(self, given: Array) -> tuple[Array, Array]:
         """The points on the cloud, and the extent of the cloud's patch at each."""
+        if (np.abs(given) > _LARGEST).any():
+            raise ValueError(
+                f"a coordinate of {np.nanmax(np.abs(given)):.3g} is too large to be moved onto the "
+                "cloud; set fill values to NaN"
+            )
         known = ~np.isnan(given).any(axis=-1)
         points, extents = given.copy(), np.zeros(known.shape)
         found = geometry.project(self._cloud, given[known])
@@ -192,6 +211,11 @@ def cloud_of(manifold: PointCloud) -> geometry.Cloud:
 
 def _checked(given: Any, dim: int) -> Array:
     """A copy of the points, as an array (n, D)."""
+    if isinstance(given, str | PathLike):
+        raise ValueError(
+            "points must be an array, not the name of a file; pass np.loadtxt(name) for a table, "
+            "or trimesh.load(name) for a scan"
+        )
     points = np.array(as_reals(getattr(given, "vertices", given), "points"), order="C")
     if points.ndim != 2:
         advice = "points[:, None]" if points.ndim < 2 else "points.reshape(-1, points.shape[-1])"
