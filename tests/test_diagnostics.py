@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import trimesh
+from clouds import ROLL_SIZE, helix, rolled, scattered
 from helpers import Taxicab
 from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
@@ -67,6 +68,25 @@ def test_nan_does_not_count_as_decay():
 
 def test_a_mesh():
     report = verify(mi.Mesh(trimesh.creation.box((1, 2, 3))))
+    assert report.ok and verdicts(report) == VERDICTS
+
+
+def test_a_mesh_whose_pieces_overlap():
+    boxes = [trimesh.creation.box((2, 2, 1)).apply_translation([x, 0.3 * x, 0]) for x in (0, 1)]
+    assert verify(mi.Mesh(trimesh.util.concatenate(boxes))).ok
+
+
+@pytest.mark.parametrize(
+    ("points", "dim"),
+    [
+        (rolled(scattered(1500, ROLL_SIZE)), 2),
+        (np.vstack([mi.Sphere().sample(500, 0), mi.Sphere().sample(500, 1) + 3]), 2),
+        (helix(scattered(1000, [19])), 1),
+    ],
+    ids=["roll", "two balls", "helix"],
+)
+def test_a_cloud(points, dim):
+    report = verify(mi.PointCloud(points, dim))
     assert report.ok and verdicts(report) == VERDICTS
 
 
@@ -144,6 +164,16 @@ def test_a_mesh_of_the_sphere_responds_like_the_sphere():
     assert_allclose(exact.eigenvalues, np.repeat([0, 2, 6, 12], [1, 3, 5, 7]))
     assert_allclose(meshed.eigenvalues, exact.eigenvalues, rtol=0.01)
     assert meshed.gain[9:].mean() == pytest.approx(exact.gain[9:].mean(), abs=0.01)
+
+
+@pytest.mark.parametrize(("dim", "tolerance"), [(1, 0.01), (2, 0.05)])
+def test_a_cloud_on_a_sphere_responds_like_the_sphere(dim, tolerance):
+    sphere = mi.Sphere(dim, radius=50)
+    points, cloud = sphere.sample(60, 0), mi.PointCloud(50 * sphere.sample(3000, 1), dim)
+    exact = frequency_response(sphere, points, 9)
+    found = frequency_response(cloud, 50 * points, 9)
+    assert_allclose(found.eigenvalues, exact.eigenvalues, rtol=tolerance)
+    assert found.gain.mean() == pytest.approx(exact.gain.mean(), abs=0.01)
 
 
 def test_command_line(cli):

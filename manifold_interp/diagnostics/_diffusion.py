@@ -5,13 +5,15 @@ import itertools
 import numpy as np
 
 from .._core.arrays import Array, length
-from ..manifolds import Mesh
+from ..manifolds import Mesh, PointCloud
+from ..manifolds.cloud import cloud_of
 from ..manifolds.mesh import places_on, surface_of
 from ._report import Curves, Finding
 from ._setting import CannotRun, Setting
 
 _PLACES = 40
 _MAX_DIM = 7
+_SHARE_OF_A_PATCH = 0.005  # The quadrature then seldom leaves the plane of one point.
 
 
 def diffusion_limit(setting: Setting) -> Finding:
@@ -67,7 +69,9 @@ def diffusion_limit(setting: Setting) -> Finding:
 
 
 def _widest(setting: Setting) -> float:
-    """The largest bandwidth. A mesh is smooth only within a face, so there it must fit in one."""
+    """The largest bandwidth. It must fit in a mesh's face, or between a cloud's points."""
+    if isinstance(setting.manifold, PointCloud):
+        return _SHARE_OF_A_PATCH * float(np.median(cloud_of(setting.manifold).graph.extents))
     if not isinstance(setting.manifold, Mesh):
         return min(0.05 * setting.scale, 0.04 * setting.space.local_radius)
     mesh = setting.manifold

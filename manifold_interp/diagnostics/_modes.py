@@ -12,10 +12,15 @@ from scipy.sparse.linalg import eigsh
 
 from .._core.arrays import Array, length
 from ..geometry import stiffness_matrix, vertex_areas
-from ..manifolds import Circle, Manifold, Mesh, Sphere, Torus, periods_of
+from ..geometry.cloud import cloud_elements
+from ..manifolds import Circle, Manifold, Mesh, PointCloud, Sphere, Torus, periods_of
+from ..manifolds.cloud import cloud_of
 from ..manifolds.mesh import places_on, surface_of
 
 _LARGEST_MESH = 300_000
+# A cloud is thinned to this many nodes for each mode, which resolve it well, but to no fewer than
+# the least.
+_NODES_PER_MODE, _LEAST_NODES = 40, 5000
 
 
 @dataclass(frozen=True)
@@ -104,22 +109,41 @@ def _cotangent(manifold: Mesh, count: int) -> Modes:
             f"{count} modes of {size:,} vertices are past the limit of half the vertices, and "
             f"{_LARGEST_MESH:,} vertices"
         )
-    stiffness, areas = stiffness_matrix(surface), vertex_areas(surface)
-    area = areas.sum()
-    mass = areas / area + 1e-12 / size  # A vertex of flat faces alone must still weigh something.
-    start = np.random.default_rng(0).random(size)
-    values, vectors = eigsh(
-        stiffness, count, sparse.diags_array(mass).tocsc(), sigma=-1, v0=start, tol=1e-6
-    )
-    ranked = np.argsort(values)
-    vectors = vectors[:, ranked]
+    eigenvalues, vectors = _lowest_pairs(stiffness_matrix(surface), vertex_areas(surface), count, 2)
 
     def at(points: Array) -> Array:
         found = places_on(manifold, points)
         return np.einsum("nk,nkm->nm", found.shares, vectors[found.corners])
 
+    return Modes(eigenvalues, at, lambda n: manifold.sample(n, 0))
+
+
+@lowest_modes.register
+def _of_a_cloud(manifold: PointCloud, count: int) -> Modes:
+    elements = cloud_elements(cloud_of(manifold), max(_NODES_PER_MODE * count, _LEAST_NODES))
+    size = len(elements.masses)
+    if count >= size // 2:
+        raise NotImplementedError(
+            f"{count} modes are past the limit of half the {size:,} points that shape the cloud"
+        )
+    eigenvalues, vectors = _lowest_pairs(elements.stiffness, elements.masses, count, manifold.dim)
     return Modes(
-        np.where(values > 1e-6, values, 0)[ranked] / area,
-        at,
+        eigenvalues,
+        lambda points: elements.basis(points) @ vectors,
         lambda n: manifold.sample(n, 0),
     )
+
+
+def _lowest_pairs(
+    stiffness: sparse.csr_array, masses: Array, count: int, dim: int
+) -> tuple[Array, Array]:
+    """The lowest eigenvalues of a discrete Laplacian, and their vectors (node, mode)."""
+    size, volume = len(masses), masses.sum()
+    # The shape is scaled to a volume of 1, so that the shift and the round-off have no unit.
+    unit = volume ** (1 / dim)
+    shares = masses / volume + 1e-12 / size  # A vertex of flat faces alone must weigh something.
+    start = np.random.default_rng(0).random(size)
+    scaled, mass = stiffness * unit ** (2 - dim), sparse.diags_array(shares).tocsc()
+    values, vectors = eigsh(scaled, count, mass, sigma=-1, v0=start, tol=1e-6)
+    ranked = np.argsort(values)
+    return np.where(values > 1e-6, values, 0)[ranked] / unit**2, vectors[:, ranked]

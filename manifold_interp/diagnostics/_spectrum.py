@@ -48,7 +48,7 @@ def frequency_response(
     """Sample each of the lowest `n_modes` eigenfunctions at `points`, and interpolate it.
 
     They are Fourier modes on the circle and torus, spherical harmonics on the sphere, and on a
-    mesh those of the cotangent Laplacian.
+    mesh or a cloud those of its discrete Laplacian.
 
     Args:
         manifold: One of those spaces.
@@ -109,7 +109,7 @@ def spectral_attenuation(setting: Setting) -> Finding:
     modes = lowest_modes(setting.manifold, 120)
     varying = modes.eigenvalues > 0
     if varying.sum() < 60:
-        raise CannotRun("the mesh is in so many pieces that most of its lowest modes are constant")
+        raise CannotRun("the shape is in so many pieces that most of its lowest modes are constant")
     nodes = modes.nodes(4001)
     truth = modes.at(nodes)
     counts = min(len(setting.points), 64) // np.array([4, 1])

@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.arrays import Array, flat_rows, length
-from ..manifolds import Manifold, Mesh
+from ..geometry.cloud import tangents_at
+from ..manifolds import Manifold, Mesh, PointCloud
+from ..manifolds.cloud import cloud_of
 from ..manifolds.mesh import places_on, surface_of
 
 
@@ -18,6 +20,9 @@ class Frames:
         if isinstance(manifold, Mesh):
             corners = surface_of(manifold).vertices[places_on(manifold, points).corners]
             self._basis = np.linalg.svd(corners[:, 1:] - corners[:, :1])[2][:, :2]
+            return
+        if isinstance(manifold, PointCloud):
+            self._basis = tangents_at(cloud_of(manifold), points)
             return
         logs = self._logs(np.broadcast_to(anchors, (len(points), *anchors.shape)))
         size = 1e-3 * np.median(length(logs))
