@@ -286,7 +286,7 @@ def test_only_the_new_formats_need_the_extra(tmp_path):
     (tmp_path / "m.ply").write_bytes(files.ply(VERTICES, FACES, "<"))
     (tmp_path / "lh.white").write_bytes(b"\xff\xff\xfe")
     for name in "m.gii", "m.vtk", "m.vtp":
-        (tmp_path / name).touch()
+        (tmp_path / name).write_text("unread")
     code = """
 import pathlib, sys
 sys.modules["nibabel"] = sys.modules["vtkmodules"] = None

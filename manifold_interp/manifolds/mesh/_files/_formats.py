@@ -49,6 +49,8 @@ def read_file(source: str | os.PathLike[str]) -> Contents:
         raise ValueError(
             f"{path}: a mesh file must end in one of {_SURFACE_ENDINGS}, or be a FreeSurfer surface"
         )
+    if path.is_file() and not path.stat().st_size:
+        raise ValueError(f"{path} is empty; copy or export it again")
     _, reader = _FORMATS[kind]
     try:
         return reader(path)

@@ -43,7 +43,9 @@ def read_legacy_vtk(path: Path) -> Contents:
     """Polygonal data, or an unstructured or structured grid of surface cells."""
     content = path.read_bytes().removeprefix(codecs.BOM_UTF8)
     if not _BINARY.match(content):
-        content += b"\n"  # VTK notices missing numbers only if white space follows the last one.
+        # VTK knows no lines that end in a carriage return alone, and notices missing numbers only
+        # if white space follows the last one.
+        content = re.sub(rb"\r\n?", b"\n", content) + b"\n"
     return _read("vtk", content)
 
 
