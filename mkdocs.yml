@@ -9,6 +9,7 @@ nav:
   - Manifolds: manifolds.md
   - Meshes: meshes.md
   - Command line and files: command-line.md
+  - Mesh and cloud files: mesh-files.md
   - Gridded files: gridded.md
   - Tomography: tomography.md
   - Dask and scikit-learn: integrations.md

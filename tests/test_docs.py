@@ -57,6 +57,16 @@ def test_command_lines(cli, line):
         axes = {"lat": np.arange(6.0), "lon": np.arange(7.0)}
         cloudy = np.where(numbers[:, 0] < 0.2, np.nan, numbers[:, 1]).reshape(6, 7)
         xr.DataArray(cloudy, axes, name="temp").to_netcdf("scene.nc")
+    if "lh.white" in line:
+        nibabel = pytest.importorskip("nibabel")
+        nibabel.freesurfer.write_geometry("lh.white", ball.vertices, ball.faces)
+        holes = np.where(numbers[:, 0] < 0.2, np.nan, numbers[:, 1]).astype(np.float32)
+        array = nibabel.gifti.GiftiDataArray(holes)
+        nibabel.GiftiImage(darrays=[array]).to_filename("holes.func.gii")
+        Path("seeds.csv").write_text("vertex,region\n0,V1\n7,MT\n")
+    if "scan.xyz" in line:
+        pytest.importorskip("vtkmodules")
+        np.savetxt("scan.xyz", trimesh.creation.icosphere(3).vertices)
     with h5py.File("scan.h5", "w") as file:
         file["exchange/data"], file["exchange/theta"] = disc_views(HALF_TURN)[:, None], HALF_TURN
     status, _, err = cli(line)
