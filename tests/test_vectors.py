@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import trimesh
-from helpers import Taxicab, folded, problem, rms, sheet
+from helpers import Taxicab, folded, lifted, problem, rms, sheet
 from numpy.testing import assert_allclose
 
 import manifold_interp as mi
@@ -20,6 +20,8 @@ METHODS = {
     "kriging": ("kriging", {"noise": 0}),
     "nearest": ("nearest", {}),
 }
+# On perfectly smooth values, kriging along a mesh tries models that are lost in round-off.
+pytestmark = pytest.mark.filterwarnings("ignore:invalid value encountered in log:RuntimeWarning")
 
 
 class OwnSphere(mi.Manifold):
@@ -81,17 +83,56 @@ def test_either_sign_of_a_quaternion_gives_the_same_turning():
     assert_allclose(result, about_z(queries), atol=1e-12)
 
 
-@pytest.mark.parametrize("order", [0, 1])
-def test_a_flow_follows_a_sheet_around_its_fold(order):
-    def flow(flat):
-        return (folded(np.add(flat, [6e-7, 8e-7])) - folded(flat)) / 1e-6
+def flow_on_the_fold(flat):
+    return (folded(np.add(flat, [6e-7, 8e-7])) - folded(flat)) / 1e-6
 
+
+@pytest.mark.parametrize("options", [{"order": 0}, {"order": 1}, {"method": "kriging"}], ids=str)
+def test_a_flow_follows_a_sheet_around_its_fold(options):
     points, queries = PLANE.sample(300, 0) * 0.99, PLANE.sample(300, 1) * 0.99
-    mesh = mi.Mesh(sheet(fold=True))
-    result = mi.interpolate(
-        mesh, folded(points), flow(points), folded(queries), vectors=True, order=order
-    )
-    assert rms(result - flow(queries)) < 0.01
+    mesh, flow = mi.Mesh(sheet(fold=True)), flow_on_the_fold(points)
+    result = mi.interpolate(mesh, folded(points), flow, folded(queries), vectors=True, **options)
+    assert rms(result - flow_on_the_fold(queries)) < 0.01
+
+
+def test_kriging_keeps_a_flow_along_a_crease_at_the_vertices():
+    mesh, along = mi.Mesh(sheet(fold=True)), [0, 1.0, 0]
+    points = mesh.vertices[::2]
+    f = mi.KrigingInterpolator(mesh, points, np.tile(along, (len(points), 1)), vectors=True)
+    assert np.abs(f(mesh.vertices) - along).max() < 0.01
+
+
+def test_kriging_on_a_round_mesh_with_gaps_repeats_and_additions():
+    ball = mi.Mesh(trimesh.creation.icosphere(4))
+    points, queries = ball.vertices[:642], ball.sample(100, 0)
+    fields = np.stack([np.cross(SPIN, points), np.cross([0, 1, 0], points)], axis=1)
+    fields[::5, 1] = np.nan
+    f = mi.KrigingInterpolator(ball, points[:600], fields[:600], vectors=True, noise=0)
+    f.add(points[590:], fields[590:])
+    result = f(queries)
+    assert rms(result[:, 0] - np.cross(SPIN, queries)) < 0.01
+    assert rms(result[:, 1] - np.cross([0, 1, 0], queries)) < 0.01
+    assert_allclose(f(points)[:, 0], fields[:, 0], atol=1e-12)
+    assert 1e-6 < rms(f.leave_one_out()[:600, 0] - fields[:600, 0]) < 0.03
+    assert_allclose(pickle.loads(pickle.dumps(f))(queries), result, atol=1e-9)
+
+
+def test_kriging_learns_the_noise_of_vectors_on_a_mesh():
+    ball = mi.Mesh(trimesh.creation.icosphere(4))
+    points, queries = ball.sample(500, 0), ball.sample(100, 1)
+    noisy = np.cross(SPIN, points) + np.random.default_rng(0).normal(0, 0.1, points.shape)
+    f = mi.KrigingInterpolator(ball, points, noisy, vectors=True)
+    assert f.parameters.noise == pytest.approx(0.1, rel=0.2)
+    assert rms(f(queries) - np.cross(SPIN, queries)) < 0.035
+
+
+def test_kriging_takes_no_vector_to_another_piece():
+    near, far = sheet(), sheet().apply_translation([0, 0, 0.01])
+    mesh, points = mi.Mesh(near + far), lifted(PLANE.sample(50, 0))
+    f = mi.KrigingInterpolator(mesh, points, np.tile([1.0, 2, 0], (50, 1)), vectors=True)
+    with pytest.warns(UserWarning, match="no sample"):
+        result = f([[0.5, 0.5, 0], [0.5, 0.5, 0.01]])
+    assert_allclose(result, [[1, 2, 0], [np.nan] * 3], atol=1e-3)
 
 
 def test_a_round_mesh():

@@ -1,14 +1,16 @@
 """Values that are tangent vectors, each at its own point: winds, currents, flows on a surface."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 
 from ..._core.arrays import Array, first_index, flat_rows, group_of
 from ...estimators import Answer, Estimator, Fit, Queries, Table, Weights
-from ...manifolds import CheckedManifold
+from ...manifolds import CheckedManifold, has_elements
 from ._base import Kind
 from ._numbers import Numbers
 
@@ -20,6 +22,7 @@ class Vectors(Kind):
     """Where a space has one frame for all its tangent vectors, the columns are components in that.
 
     Elsewhere they are the vectors as given, and each is carried to the query before it is averaged.
+    Kriging would carry every sample to every query, so on a mesh or a cloud a frame is made for it.
     """
 
     components: Numbers
@@ -85,7 +88,28 @@ class Vectors(Kind):
         return self.components.layout() | {"vectors": True}
 
     def adapted(self, estimator: Estimator) -> Estimator:
+        if self._needs_frames(estimator):
+            from ._framed import Framed  # It brings in scipy.
+
+            return Framed(estimator)
         return estimator if self.space.has_common_frame else _Carried(estimator)
+
+    def tuned(
+        self,
+        estimator: Estimator,
+        tables: Callable[[], Sequence[Table]],
+        workers: int,
+        limit: float,
+    ) -> Estimator:
+        if not self._needs_frames(estimator):
+            return estimator.tuned(tables, workers, limit)
+        from ._framed import FramedTable
+
+        of_components = cache(lambda: [FramedTable(table).table for table in tables()])
+        return estimator.tuned(of_components, workers, limit)
+
+    def _needs_frames(self, estimator: Estimator) -> bool:
+        return estimator.has_std and has_elements(self.space.manifold)
 
     def _as_vectors(self, columns: Array) -> Array:
         """A view (row, value, component)."""
