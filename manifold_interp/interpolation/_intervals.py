@@ -45,7 +45,7 @@ _HALF_OPEN = 3  # This many times the largest eps beyond it, the interval is hal
 # the values at this share of the distance between unrelated sites, but not before so many starts.
 _GAP_START = 0.75
 _FULLY_OPEN, _FEWEST_STARTS = 0.2, 4
-_DEEPEST = 0.99
+_DEEPEST = 0.99  # Depths stay below 1, since a trial's score has the power depth / (1 - depth).
 _LARGEST_ERROR = 30  # medians: all that a wild value may add to the overall mean
 _TINY = 1e-300
 _ROUNDING = 1e-9  # Keeps 0.9 * 10 from being rounded up to 10.
