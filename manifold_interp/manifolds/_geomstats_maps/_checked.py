@@ -20,6 +20,7 @@ _TOLERANCES = MEMBERSHIP, 1e-12, 1e-20
 _DOUBTFUL_DISTANCE = 1e-4
 _SAME_COORDINATES = 1e-6
 _OTHER_COORDINATES = 1e-3  # of their size. So far apart, points are rarely at a doubtful distance.
+_ROUND_OFF = 1e-15  # of their size: the last few bits
 _WITNESSES = 2  # Two different points may be equally far from one by symmetry, but not by chance.
 _NEAR_ENOUGH = 1e-3  # of a step. A `log` that is found by iteration comes back no closer.
 _SEEDING = threading.Lock()
@@ -51,9 +52,12 @@ class Maps:
 
     def log(self, base: Array, point: Array) -> Array:
         """NaN for a step that does not lead to the point."""
-        steps = self._called(self.metric.log, point, base).reshape(base.shape)
-        rows = np.flatnonzero(np.isfinite(flat_rows(steps)).all(axis=1))
-        arrives = np.zeros(len(base), bool)
+        steps, moves = np.zeros_like(base), _are_apart(base, point)
+        if moves.any():
+            found = self._called(self.metric.log, point[moves], base[moves])
+            steps[moves] = found.reshape(-1, *base.shape[1:])
+        rows = np.flatnonzero(moves & np.isfinite(flat_rows(steps)).all(axis=1))
+        arrives = ~moves
         if len(rows):
             arrives[rows] = self._arrives(base[rows], steps[rows], point[rows])
         return np.where(arrives, steps.T, np.nan).T
@@ -93,7 +97,10 @@ class Maps:
         return None
 
     def _measured(self, a: Array, b: Array) -> Array:
-        return np.real(self._called(self.metric.dist, a, b)).astype(float).reshape(len(a))
+        distance, apart = np.zeros(len(a)), _are_apart(a, b)
+        if apart.any():
+            distance[apart] = np.real(self._called(self.metric.dist, a[apart], b[apart])).ravel()
+        return distance
 
     def _differ(self, a: Array, b: Array, distance: Array) -> Array:
         """A point may have several sets of coordinates, but they are equally far from any other."""
@@ -127,6 +134,11 @@ class Maps:
             f"{type(self.metric).__name__} ({what}). They may be opposite each other or at the "
             "space's edge; leave those out, or equip the space with another metric"
         )
+
+
+def _are_apart(a: Array, b: Array) -> Array:
+    """geomstats is not asked about a point and itself, on which some of its solvers break down."""
+    return ~(size_of(a - b) <= _ROUND_OFF * size_of(a))
 
 
 def size_of(points: Array) -> Array:

@@ -9,7 +9,7 @@ from ...._core.arrays import Array
 from ....estimators import Queries
 from ....manifolds import CheckedManifold, Embedding
 from ._base import Form
-from ._tangents import Axes, copies, is_shortest, logs_from, walk
+from ._tangents import BARELY_MORE, Axes, copies, is_shortest, logs_from, walk
 
 _POINTS_FOR_A_CENTRE, _STEPS_TO_THE_CENTRE = 64, 5  # The centre need only be near the middle.
 
@@ -82,5 +82,5 @@ def _middle(space: CheckedManifold, points: Array) -> Array:
 
 
 def _are_within_half_reach(space: CheckedManifold, centre: Array, points: Array) -> bool:
-    doubled = 2 * logs_from(space, centre, points)
+    doubled = 2 * BARELY_MORE * logs_from(space, centre, points)
     return bool(is_shortest(space, copies(centre, len(points)), doubled).all())

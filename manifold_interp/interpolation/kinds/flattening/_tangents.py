@@ -7,6 +7,8 @@ import numpy as np
 from ...._core.arrays import Array, flat_rows, length
 from ....manifolds import CheckedManifold
 
+BARELY_MORE = 1 + 1e-6
+"""A step that this makes too long has a twin, even in single precision."""
 _NO_EXTENT = 1e-12  # of the coordinates' size: a direction in which the values vary by round-off
 _PROBE = 0.01  # of the values' spread: short enough to be flat, and long enough to be measured
 _RESCALINGS, _MOST_GROWTH = 3, 1e3  # Together they bring a vector of any useful size to a probe's.

@@ -6,10 +6,9 @@ import numpy as np
 
 from ...._core.arrays import Array, flat_rows, length
 from ....manifolds import CheckedManifold
-from ._tangents import Axes, carried, copies, is_shortest, walk
+from ._tangents import BARELY_MORE, Axes, carried, copies, is_shortest, walk
 
 _PROBE = 0.1  # of the longest step: the length at which the axes are carried along
-_BARELY_MORE = 1 + 1e-6  # A step that this makes too long has a twin, even in single precision.
 _UNEXPLAINED = 1e-4  # of the longest step. If the axes miss more of a step, there are too few.
 _APEX = 4 / 3  # A triangle so much higher than a parabola's arc has its area (Archimedes).
 _HIGHEST_APEX = 0.5  # of the step. Noise between close samples can suggest any curve.
@@ -41,7 +40,7 @@ class Track(NamedTuple):
         unexplained = length(steps - _from_axes(axes[:-1], flat_steps))
         if not unexplained.max() <= _UNEXPLAINED * length(steps).max():
             return None
-        is_tied = ~is_shortest(space, values[:-1], _BARELY_MORE * steps)
+        is_tied = ~is_shortest(space, values[:-1], BARELY_MORE * steps)
         flat_steps[is_tied] = 0
         places = np.vstack([np.zeros(axes.shape[1]), np.cumsum(flat_steps, axis=0)])
         return cls(space, values, places, axes, is_tied)
