@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._core.arrays import Array, flat_rows
 from ...._core.threads import blocks
-from ....estimators import Answer, Estimator, Fit, Queries, Table, Voronoi
+from ....estimators import Answer, Estimator, Fit, Queries, Table
 from ....manifolds import CheckedManifold, Manifold, parts_of, period_of
 from ._base import Habits
 from ._choice import Domain
@@ -104,13 +104,11 @@ class Flattened(Estimator):
             return [self._flattener(table, given).table for table in typical()]
 
         tuned = given.tuned(flat_tables, workers, max_distance)
-        chose_order_0 = getattr(given, "order", 0) is None and isinstance(tuned, Voronoi)
-        if chose_order_0 and period_of(typical()[0].space.manifold):
-            from ....estimators.splines import Splines
+        chose_the_order = getattr(given, "order", 0) is None
+        if chose_the_order and period_of(typical()[0].space.manifold):
+            from ._along_a_line import reconsidered  # It brings in scipy.
 
-            # On a line, order 0 is a staircase. Leaving keys out cannot show that, since it only
-            # tries the middles of steps. Order 1 takes the shortest way from key to key.
-            return Splines(1, 0.0, vars(tuned)["tol"])
+            return reconsidered(tuned, flat_tables, workers)
         return tuned
 
 
