@@ -69,6 +69,7 @@ def test_distances_on_spheres(dim, tolerance):
 REPEATED = np.repeat(STRIP[:2000], 5, axis=0)
 UNEVEN = np.vstack([scattered(6000, (0.5, 1)), scattered(300, (0.5, 1), 1) + np.array([0.5, 0])])
 STRAYS = scattered(40, (24, 21, 24)) - [10, 0, 10]
+MANY_STRAYS = scattered(300, (24, 21, 24), seed=4) - [10, 0, 10]
 ALONG_FOLD = scattered(8000, (2.1, 0.5))
 AWKWARD = {
     "noise of half the spacing": (jittered(rolled(STRIP), 0.25), STRIP),
@@ -81,6 +82,7 @@ AWKWARD = {
     "repeated points": (rolled(REPEATED), REPEATED),
     "nearly repeated points": (jittered(rolled(REPEATED), 0.005), REPEATED),
     "strays between the layers": (np.vstack([rolled(STRIP), STRAYS]), STRIP),
+    "one stray in twenty": (np.vstack([rolled(STRIP), MANY_STRAYS]), STRIP),
     "strays far away": (np.vstack([rolled(STRIP), 1000 * STRAYS[:4]]), STRIP),
     "layers four spacings apart": (hairpin(ALONG_FOLD, 0.046), ALONG_FOLD),
 }

@@ -4,6 +4,7 @@
 2. A link is dropped if a third node lies nearly between its ends. About six a node remain on a
    surface, and two on a curve.
 3. A link is dropped if it rises steeply from the planes around it: it leads to another layer.
+   So is one that leads to an outlier, where there are many.
 4. Gaps that are merely wide by chance, on curves and between scan lines, are bridged.
 5. Strays that are left over join the nearest piece by one link, which can be no short cut.
 """
@@ -20,6 +21,7 @@ from ..._core.threads import blocks, in_blocks
 from ._chords import squared_chord
 from ._nodes import Nodes
 from ._patches import NUMBERS_PER_BLOCK, split
+from ._strays import find_strays
 
 # A node lies between two others if they are more than this angle apart, seen from it. A little
 # over a right angle keeps the diagonals of a grid, whatever the round-off.
@@ -33,6 +35,9 @@ _AHEAD = 0.7  # The cosine of the angle within which a bridge must lead straight
 # Among a million random points on a curve, the widest gap is 14 times the mean, and the widest
 # among a node's candidates over 3 times.
 _LONGEST_BRIDGE = 5
+# A group is a swarm of outliers if it has under this share of the nodes, and they are this many
+# times as far apart as is usual.
+_SWARM_SHARE, _SWARM_SPACING = 0.01, 1.5
 _NODES_PER_BLOCK = 2**15
 
 
@@ -42,10 +47,14 @@ def link(nodes: Nodes) -> csr_array:
     owners = np.repeat(np.arange(count, dtype=np.int32), size)
     offered = as_matrix(np.stack([owners, nodes.patches.neighbours.ravel()]), count)
     direct = _direct(nodes.positions, offered)
-    is_steep = _is_steep(nodes, direct)
-    links = direct[:, ~is_steep]
+    is_steep, meets_stray = _is_steep(nodes, direct), find_strays(nodes)[direct].any(axis=0)
+    is_dropped = is_steep | meets_stray
+    links = direct[:, ~is_dropped]
     links = np.hstack([links, _bridges(nodes, links)])
-    return as_matrix(np.hstack([links, _for_strays(nodes, links, direct[:, is_steep])]), count)
+    links = np.hstack([links, _for_strays(nodes, links, direct[:, is_dropped])])
+    # A thin part of the shape can pass for outliers, and must not be cut off for that.
+    needed = _between_groups(nodes, links, direct[:, meets_stray & ~is_steep])
+    return as_matrix(np.hstack([links, needed]), count)
 
 
 def as_matrix(links: Array, count: int) -> csr_array:
@@ -185,6 +194,19 @@ def _bridges(nodes: Nodes, links: Array) -> Array:
         is_short = gaps[rows, rank] <= _LONGEST_BRIDGE * longest[ends].max(axis=1)
         found.append(np.stack([starts, ends[rows, rank]])[:, is_facing & is_short])
     return np.hstack(found)
+
+
+def _between_groups(nodes: Nodes, links: Array, others: Array) -> Array:
+    """Those of the other links that join two groups, of which neither is a swarm of outliers."""
+    if not others.size:
+        return others
+    radii = nodes.patches.radii
+    _, group = csgraph.connected_components(as_matrix(links, len(radii)), directed=False)
+    sizes = np.bincount(group)
+    is_sparse = np.bincount(group, radii) / sizes > _SWARM_SPACING * np.median(radii)
+    is_swarm = is_sparse & (sizes < _SWARM_SHARE * len(radii))
+    starts, ends = group[others]
+    return others[:, (starts != ends) & ~is_swarm[starts] & ~is_swarm[ends]]
 
 
 def _for_strays(nodes: Nodes, links: Array, dropped: Array) -> Array:
