@@ -1,5 +1,6 @@
 """Triangle surfaces: locating points, distances along them, and their Laplacian."""
 
+from ._charts import Charts
 from ._elements import Elements
 from ._laplacian import stiffness_matrix, vertex_areas
 from ._locate import Locator
@@ -12,6 +13,7 @@ from ._surface_elements import SurfaceElements
 from ._trace import trace
 
 __all__ = [
+    "Charts",
     "Elements",
     "Locator",
     "Places",

@@ -104,7 +104,7 @@ class VertexTable:
         return self._sorted(gatherer.run(sources, every, radii, workers, limit), len(vertices))
 
     def _sorted(self, hits: Hits, count: int) -> Rows:
-        """From hits that lead from vertices to samples. Each change of format is a counting sort."""
+        """From hits that lead from vertices to samples. Each change of format sorts them."""
         shape = count, len(self._samples.xyz)
         table = coo_array((hits.distance, (hits.source, hits.target)), shape)
         table = table.tocsc().tocsr() if self.runs_from_vertices else table.tocsr()

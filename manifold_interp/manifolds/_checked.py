@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from ._base import Manifold, MissingAbility, missing
 from ._embedding import Embedding
 from ._points import ROUND_OFF
 from ._transport import by_logs
+
+if TYPE_CHECKING:
+    from ..geometry import Charts
 
 _PROBES = 32  # Their thousand pairs point every way, and cost next to nothing.
 _SAME_DISTANCE = 1e-6  # Relative. A distance by arccos has only half of the digits.
@@ -234,11 +237,19 @@ class CheckedManifold:
         return self.local_coordinates(bases.take(base_rows, axis=0), points.take(rows, axis=0))
 
     @cached_property
+    def charts(self) -> "Charts | None":
+        """What stands in for `local_coordinates` where a surface is sharply folded."""
+        charts = self._beside_coordinates("_charts")
+        return charts() if charts else None
+
+    @cached_property
     def _compiled_coordinates(self) -> Any:
+        return self._beside_coordinates("_paired_coordinates")
+
+    def _beside_coordinates(self, name: str) -> Any:
         """A subclass with coordinates of its own must not get its parent's."""
         owners = [c for c in type(self.manifold).__mro__ if "local_coordinates" in vars(c)]
-        is_current = "_paired_coordinates" in vars(owners[0])
-        return is_current and own_method(self.manifold, "_paired_coordinates")
+        return name in vars(owners[0]) and own_method(self.manifold, name)
 
     def local_gradients(self, base: Array, point: Array) -> Array:
         """The gradients of `local_coordinates` at each point, as (n, component, coordinate)."""
@@ -271,7 +282,7 @@ class CheckedManifold:
 
     def contains(self, points: Array) -> Array:
         """A mask of the points (n, *point_shape) that lie in the space, as far as it can tell."""
-        inside = np.isfinite(flat_rows(points)).all(axis=1)
+        inside = np.asarray(np.isfinite(flat_rows(points)).all(axis=1))
         if belongs := find_ability(self.manifold, "_belongs"):
             inside[inside] = belongs.method(points[inside])
         return inside

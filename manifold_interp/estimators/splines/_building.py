@@ -100,7 +100,7 @@ def _widen(
         if skip is not None:
             members[members == skip[thin, None]] = -1
         widened = Stencils(members, np.maximum(far.radii, stencils.radii[thin]), far.orders)
-        trial = CoordinateBasis.on(space, points, widened, basis.order, bridges=False)
+        trial = CoordinateBasis.on(space, points, widened, basis.order, False, overhang=offsets)
         is_wide = _is_wide(trial)
         basis.take_over(thin[is_wide], trial, is_wide)
         thin = thin[~is_wide]

@@ -32,6 +32,8 @@ class Shapes(NamedTuple):
 
     units: Array
     """What the manifold's local coordinates are divided by, to bring all nodes within 1."""
+    folds: Array
+    """The radius of the chart that unfolds the surface around it; 0 if it needs none."""
     nodes: Array
     """(spline, coordinate, node)"""
     middles: Array
@@ -56,10 +58,19 @@ class CoordinateBasis(Basis):
 
     @classmethod
     def on(
-        cls, space: CheckedManifold, points: Array, stencils: Stencils, order: int, bridges: bool
+        cls,
+        space: CheckedManifold,
+        points: Array,
+        stencils: Stencils,
+        order: int,
+        bridges: bool,
+        overhang: Array | float = 0.0,
     ) -> Self:
-        """Lay out the stencils in coordinates, and make those of orders above 1 safe."""
-        shapes = _laid_out(space, points, stencils)
+        """Lay out the stencils in coordinates, and make those of orders above 1 safe.
+
+        `overhang` is how far a stencil's nodes may lie beyond its radius.
+        """
+        shapes = _laid_out(space, points, stencils, overhang)
         if order > 1:
             stencils, shapes = _made_safe(stencils, shapes, space.dim)
         else:
@@ -110,6 +121,9 @@ class CoordinateBasis(Basis):
         centres = self.centres.take(splines)
         places = self.space.paired_coordinates(self.points, centres, queries, rows)
         places = np.require(places, requirements=["C", "W", "O"])
+        if charts := self.space.charts:
+            folds = self.shapes.folds[splines]
+            charts.overwrite_coordinates(places, self.points, centres, folds, queries, rows)
         _divide_rows(places, self.shapes.units, splines)
         return places
 
@@ -120,7 +134,11 @@ class CoordinateBasis(Basis):
         return _polyharmonic.values(*self._layout, splines, places, coefficients)
 
     def gradients(self, splines: Array, places: Array, queries: Array) -> Gradients:
-        jacobian = self.space.local_gradients(self.points[self.centres[splines]], queries)
+        centres = self.centres[splines]
+        jacobian = self.space.local_gradients(self.points[centres], queries)
+        if charts := self.space.charts:
+            folds = self.shapes.folds[splines]
+            charts.overwrite_gradients(jacobian, self.points, centres, folds, queries)
         jacobian = jacobian / self.shapes.units[splines, None, None]
         functions = jacobian @ _polyharmonic.gradients(*self._layout, splines, places)
         if self.order <= 1:
@@ -174,17 +192,25 @@ class CoordinateBasis(Basis):
         return np.einsum("pij,pj->pi", self.shapes.whitening.take(splines, axis=0), offsets)
 
 
-def _laid_out(space: CheckedManifold, points: Array, stencils: Stencils) -> Shapes:
+def _laid_out(
+    space: CheckedManifold, points: Array, stencils: Stencils, overhang: Array | float
+) -> Shapes:
     """The nodes' coordinates, as yet without their ellipsoids."""
     count, size = stencils.members.shape
     centres, members = np.repeat(stencils.centres, size), stencils.members.ravel()
     nodes = np.where(members >= 0, members, centres)
-    coordinates = space.paired_coordinates(points, centres, points, nodes).reshape(count, size, -1)
+    coordinates = space.paired_coordinates(points, centres, points, nodes)
+    folds = np.zeros(count)
+    if space.charts and stencils.orders.any():
+        folds = space.charts.folds(points[stencils.centres], stencils.radii + overhang)
+        pairs = points, centres, folds.repeat(size), points, nodes
+        space.charts.overwrite_coordinates(coordinates, *pairs)
+    coordinates = coordinates.reshape(count, size, -1)
     units = length(coordinates).max(axis=1)
     units[units == 0] = 1
     scaled = np.ascontiguousarray((coordinates / units[:, None, None]).swapaxes(1, 2))
     nothing = np.empty((count, 0))
-    return Shapes(units, scaled, nothing, nothing, nothing)
+    return Shapes(units, folds, scaled, nothing, nothing, nothing)
 
 
 def _made_safe(stencils: Stencils, shapes: Shapes, dim: int) -> tuple[Stencils, Shapes]:
@@ -213,7 +239,7 @@ def _made_safe(stencils: Stencils, shapes: Shapes, dim: int) -> tuple[Stencils, 
     whitening[linear] = 0
     return (
         Stencils(members, radii, orders),
-        Shapes(shapes.units, shapes.nodes, middles, whitening, axes),
+        shapes._replace(middles=middles, whitening=whitening, axes=axes),
     )
 
 

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from ..._core.arrays import Array, Seed, as_reals, check_choice, check_count, length, read_only
 from ..._core.warnings import warn
 from ...geometry import (
+    Charts,
     Elements,
     Locator,
     Places,
@@ -29,6 +30,9 @@ from ._load import load
 from ._transport import carried, face_normals
 
 _FAR_OFF = 0.02  # of the diagonal of the mesh's bounding box
+_DERIVED = (
+    "_surface", "_locate", "_size", "_vertex_points", "_vertex_tree", "_fine_elements", "_discs"
+)  # fmt: skip
 
 
 class Mesh(BuiltIn):
@@ -72,9 +76,8 @@ class Mesh(BuiltIn):
         self._set_up(*load(source))
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = "_surface", "_locate", "_size", "_vertex_points", "_vertex_tree", "_fine_elements"
         state = super().__getstate__()
-        return {name: value for name, value in state.items() if name not in derived}
+        return {name: value for name, value in state.items() if name not in _DERIVED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"weld": True} | state)  # Version 0 always welded.
@@ -94,6 +97,7 @@ class Mesh(BuiltIn):
             is_used = numbers[:, None] >= 0
             self._vertex_points = np.where(is_used, surface.vertices[numbers], self.vertices)
         self._fine_elements = SurfaceElements(surface, self._locate)
+        self._discs = Charts(surface, self._locate)
 
     def __repr__(self) -> str:
         return f"<Mesh of {len(self.vertices):,} vertices, metric={self.metric!r}>"
@@ -133,7 +137,7 @@ class Mesh(BuiltIn):
         return -2 * in_plane(self._surface.vertices, self._locate(base).corners, point - base)
 
     def local_coordinates(self, base: Array, point: Array) -> Array:
-        return point - base  # A spline's samples are chosen along the surface, but fitted in space.
+        return point - base  # Near a sharp fold, splines take theirs from `_charts`.
 
     def local_gradients(self, base: Array, point: Array) -> Array:
         corners = self._locate(point).corners
@@ -210,6 +214,9 @@ class Mesh(BuiltIn):
         )
         points[offsets == 0] = self._vertex_points[vertex[offsets == 0]]
         return points
+
+    def _charts(self) -> Charts | None:
+        return self._discs if self.metric == "geodesic" else None
 
     def _elements(self, sites: Array) -> Elements:
         return self._fine_elements(sites)
