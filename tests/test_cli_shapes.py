@@ -226,6 +226,17 @@ def test_text_labels_keep_their_names_in_every_format(run, regions):
     assert_array_equal([listed[key].decode() for key in keys], names[regions])
 
 
+def test_a_column_of_names_with_a_row_for_each_vertex(run, refused, regions):
+    names, rows = np.array(["left arm", "leg", "head"]), np.full(COUNT, "", object)
+    rows[SEEDS] = names
+    Path("s.txt").write_text("\n".join(["part", *rows, ""]))
+    command = f"s.txt {ON_BALL} --method nearest -o -"
+    table, err = run(command + " --values part")
+    assert_array_equal(table.part, names[regions])
+    assert f"{COUNT - 3} empty line(s)" in err
+    assert "--values" in refused("interpolate " + command)
+
+
 def test_integer_classes_keep_their_type(run, regions):
     classes, seeded = np.int16([7, 300, 2]), np.full(COUNT, -1, np.int16)
     seeded[SEEDS] = classes
@@ -367,6 +378,7 @@ def test_verify_takes_clouds_and_values_at_vertices(cli, roll, monkeypatch):
         (f"t.npy {ON_BALL} -o o.ply --at s.csv", "without --at"),
         (f"t.npy {ON_BALL} -o o.csv --dim 2", "--on cloud"),
         (f"t.npy {ON_BALL} -o o.csv --up y", "--plot"),
+        ("t.npy --on sphere --values t --grid 2x2 -o o.csv", "not a table"),
         ("t.npy --on cloud -o o.csv", "--cloud FILE"),
         ("t.npy --on cloud --cloud ball.obj --no-weld -o o.csv", "--on mesh"),
         ("t.npy --on cloud --cloud short.npy -o short.npy", "also an input"),

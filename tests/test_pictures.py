@@ -1,11 +1,14 @@
 """What the pictures of meshes and clouds show, read from their pixels."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import trimesh
 from helpers import sheet
+from matplotlib.image import imread
 
-from manifold_interp._core.labels import Label
+from manifold_interp._core.labels import Label, distinct_colour
 from manifold_interp.plot import Field, cloud_views, mesh_views
 
 SIDES = ["+x", "+y", "+z", "-x", "-y", "-z"]
@@ -69,3 +72,16 @@ def test_a_flat_mesh_gets_one_view_and_classes_their_own_colours_and_names():
     assert len(colours) == 12 + 1 and gaps[gaps > 0].min() > 30  # The margin is white.
     names = [text.get_text() for text in figure.axes[-1].get_yticklabels()]
     assert names == [label.name for label in legend.values()]
+
+
+@pytest.mark.parametrize("size", [4, 80])
+def test_the_command_draws_coarse_and_fine_meshes_alike(cli, size):
+    sheet(size).export("m.ply")
+    Path("s.csv").write_text("x,y,side\n0,0.5,left\n1,0.5,right\n")
+    line = "interpolate s.csv --on mesh --mesh m.ply --values side --method nearest -o o.csv"
+    assert cli(line + " --plot p.png")[0] == 0
+    image = imread("p.png")
+    row = image[len(image) // 3]
+    left, right = (np.abs(row - distinct_colour(rank)).max(axis=1) < 0.01 for rank in (0, 1))
+    assert left.sum() > 0.2 * len(row) and abs(left.sum() / right.sum() - 1) < 0.15
+    assert np.flatnonzero(left).mean() < np.flatnonzero(right).mean()

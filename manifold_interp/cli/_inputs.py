@@ -16,7 +16,7 @@ from ._samples import (
 )
 from ._shapes import read_shape
 from ._spaces import Space, flat_space, sphere_space
-from ._table_options import SHAPES
+from ._table_options import SHAPE_ENDINGS, SHAPES
 
 _SPACES_OF_FLAGS = {
     "period": ("circle", "torus"),
@@ -49,6 +49,8 @@ def read_samples(flags: Flags) -> Samples:
         from ._shape_samples import samples_on
 
         return samples_on(read_shape(flags, table_format(flags)), flags)
+    if flags.samples.lower().endswith((*SHAPE_ENDINGS, ".npy")):
+        raise ValueError(f"{flags.samples} is not a table; it goes with --on mesh or --on cloud")
     file = TableFile(flags.samples, table_format(flags))
     table = read_columns(flags, file, flags.coords, flags.values)
     quantities = table_quantities(flags, table, flags.values)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._core.arrays import Array
+from .._core.arrays import Array, length
 from ..plot import MAX_PANELS, Field, curve, save, surface
 from ._columns import Columns
 from ._messages import say
@@ -15,6 +15,9 @@ from ._shapes import Shape
 from ._spaces import grid_coordinates
 
 _Y_IS_UP = ".obj", ".glb"  # by the convention of these formats; scanners, CAD and brains have z up
+_FINE_EDGE = 0.015  # of a mesh's diagonal: some pixels, so that a face's corner can stand for it
+# More whole numbers than this on a map are likelier to be a rounded quantity than classes.
+_MAX_UNNAMED_CLASSES = 40
 
 
 def draw(
@@ -34,11 +37,14 @@ def draw(
 
 def _fields(samples: Samples, result: Array, shape: list[int]) -> list[Field]:
     """Each column of a result (point, column), in the shape of its grid."""
-    columns = zip(samples.quantities[:MAX_PANELS], result.T, samples.values.T)
-    return [
-        Field(quantity.name, values.reshape(shape), known, quantity.period, quantity.legend)
-        for quantity, values, known in columns
-    ]
+    fields = []
+    for quantity, values, known in zip(samples.quantities[:MAX_PANELS], result.T, samples.values.T):
+        legend = quantity.legend
+        is_unnamed_on_map = not quantity.has_names and not samples.space.shape
+        if legend and is_unnamed_on_map and len(legend) > _MAX_UNNAMED_CLASSES:
+            legend = None
+        fields.append(Field(quantity.name, values.reshape(shape), known, quantity.period, legend))
+    return fields
 
 
 def _on_shape(flags: Flags, f: Columns, samples: Samples, shape: Shape, result: Array) -> Figure:
@@ -50,10 +56,19 @@ def _on_shape(flags: Flags, f: Columns, samples: Samples, shape: Shape, result: 
     if flags.on == "cloud":
         values = f(shape.points) if flags.at else result
         return cloud_views(shape.points, samples.sites, _fields(samples, values, [-1]), up)
-    mesh: Any = shape.manifold
-    triangles = triangles_of(mesh)
-    fields = _fields(samples, f(triangles.mean(axis=1)), [-1])
-    return mesh_views(triangles, samples.sites, fields, up)
+    triangles = shape.vertices[shape.triangles]
+    if _are_fine(triangles) and not flags.at:
+        values = result[shape.triangles[:, 0]]
+    else:
+        mesh: Any = shape.manifold
+        triangles = triangles_of(mesh)  # Its long faces have been split.
+        values = f(triangles.mean(axis=1))
+    return mesh_views(triangles, samples.sites, _fields(samples, values, [-1]), up)
+
+
+def _are_fine(triangles: Array) -> bool:
+    longest_edge = length(triangles - np.roll(triangles, 1, axis=1)).max()
+    return bool(longest_edge <= _FINE_EDGE * length(np.ptp(triangles, axis=(0, 1))))
 
 
 def _on_grid(

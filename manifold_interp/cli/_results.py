@@ -6,12 +6,10 @@ from .._core.arrays import Array
 from ..io import Quantity, spelled_out
 from ..io.tables import date_text, write_csv
 from ._samples import Flags, Samples
-from ._table_options import SHAPES
+from ._table_options import SHAPE_ENDINGS, SHAPES
 
 if TYPE_CHECKING:
     from ..io.meshes import OutputFormat
-
-_FOR_SHAPES = ".ply", ".vtk", ".vtp", ".vtu", ".gii", ".gii.gz", ".mgh", ".mgz", ".annot"
 
 
 def vertex_format(flags: Flags) -> "OutputFormat | None":
@@ -21,7 +19,7 @@ def vertex_format(flags: Flags) -> "OutputFormat | None":
         from ..io.meshes import output_format
 
         kind = output_format(flags.output)
-    if (kind and flags.at) or (not kind and flags.output.lower().endswith(_FOR_SHAPES)):
+    if (kind and flags.at) or (not kind and flags.output.lower().endswith(SHAPE_ENDINGS)):
         raise ValueError(
             f"{flags.output} would hold a value at every vertex: use --on mesh or --on cloud, "
             "without --at"

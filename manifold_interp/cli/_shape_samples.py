@@ -93,7 +93,7 @@ def _from_rows_at_all_vertices(
 def _from_rows_in_order(shape: Shape, flags: Flags, file: TableFile) -> Samples:
     """A table of values alone, with a row for each vertex."""
     _refuse_extra(flags)
-    wanted = flags.values or [str(column + 1) for column in range(file.header().width)]
+    wanted = flags.values or _all_columns(file)
     table = file.read(wanted, maybe_text=text_columns(flags, 0, wanted), sparse=range(len(wanted)))
     values = table.rows_with_blanks(len(shape.vertices))
     lacks_places = f"{table.file} has no columns {', '.join(shape.names)}"
@@ -105,7 +105,16 @@ def _from_rows_in_order(shape: Shape, flags: Flags, file: TableFile) -> Samples:
         )
     tell(table.notes)
     say(f"{lacks_places}, so its rows are taken as the {shape.counted()}, in their order")
+    if empty_lines := len(values) - len(table.numbers):
+        say(f"{table.file}: {empty_lines:,} empty line(s) count as rows without a value")
     return _at_vertices(shape, table.file, table_quantities(flags, table, wanted), values)
+
+
+def _all_columns(file: TableFile) -> list[str]:
+    try:
+        return [str(column + 1) for column in range(file.header().width)]
+    except ValueError as error:  # Without numbers, a header looks like any other row.
+        raise ValueError(f"{error} (a table of text needs a header, and --values)") from None
 
 
 def _from_vertex_file(shape: Shape, flags: Flags) -> Samples:

@@ -10,6 +10,7 @@ import click
 Command = TypeVar("Command", bound=Callable[..., Any])
 SHAPES = ("mesh", "cloud")
 SPACES = ("euclidean", "circle", "torus", "sphere", *SHAPES, "rotations")
+SHAPE_ENDINGS = ".ply", ".vtk", ".vtp", ".vtu", ".gii", ".gii.gz", ".mgh", ".mgz", ".annot"
 TABLE_FLAGS = ("delimiter", "decimal", "encoding", "sheet", "missing", "max_bad")
 
 
