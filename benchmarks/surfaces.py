@@ -111,7 +111,8 @@ def fill_large(samples, intervals):
     ball = spiral_ball(300_000)
     random = np.random.default_rng(0)
     points = ball.vertices[random.permutation(300_000)[:samples]]
-    f = mi.KrigingInterpolator(mi.Mesh(ball), points, field(points) + random.normal(0, 0.05, samples))
+    values = field(points) + random.normal(0, 0.05, samples)
+    f = mi.KrigingInterpolator(mi.Mesh(ball), points, values)
     return f.interval(ball.vertices) if intervals else f(ball.vertices)
 
 

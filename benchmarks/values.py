@@ -2,6 +2,7 @@
 
 import warnings
 from functools import partial
+from itertools import product
 
 import numpy as np
 from common import THREADS, faster, race, report, rms, run, timed
@@ -10,7 +11,7 @@ from scipy.spatial.transform import Rotation, RotationSpline, Slerp
 import manifold_interp as mi
 
 LINE, SO3 = mi.Euclidean(1), mi.Rotations()
-SECONDS = 10
+SECONDS, SEEDS = 10, 5
 METHODS = {
     **{f"order {order}": {"order": order} for order in (0, 1, 2, 3, 4, "auto")},
     "kriging": {"method": "kriging"},
@@ -34,10 +35,11 @@ def speeding_up(t):
     return Rotation.from_rotvec(np.outer(0.3 * t + 0.1 * t**2 + 0.3 * np.sin(t), [0.6, 0, 0.8]))
 
 
-def random_motion(t):
-    """Each Euler angle is a sum of waves."""
-    rates, phases = np.random.default_rng(0).uniform(0.2, [[[2]], [[6]]], (2, 3, 6))
-    return Rotation.from_euler("zyx", 0.4 * np.sin(t[:, None, None] * rates + phases).sum(axis=2))
+def random_motion(t, seed, spin):
+    """Each Euler angle is a sum of waves. On top comes a steady spin, in radians a second."""
+    rates, phases = np.random.default_rng(seed).uniform(0.2, [[[2]], [[6]]], (2, 3, 4))
+    waves = Rotation.from_euler("zyx", 0.3 * np.sin(t[:, None, None] * rates + phases).sum(axis=2))
+    return waves * Rotation.from_rotvec(np.outer(spin * t, [2, 3, 6]) / 7)
 
 
 def key_times(count, is_even, seed):
@@ -59,32 +61,47 @@ def steady_spin():
             report(title, 1e6 * worst, at_most=1 if name != "kriging" else None)
 
 
-def rotation_paths():
-    times = np.linspace(0, SECONDS, 2001)[1:-1]
-    to_slerp, to_spline = ({name: [] for name in METHODS} for _ in range(2))
-    paths = wobble, spinning_top, tumble, speeding_up, random_motion
-    for seed, path in enumerate(paths):
-        truth = path(times)
-        for count in 21, 41, 161:
-            for is_even in True, False:
-                keys = key_times(count, is_even, seed)
-                poses = path(keys)
-                slerp = rms(SO3.distance(Slerp(keys, poses)(times), truth))
-                spline = rms(SO3.distance(RotationSpline(keys, poses)(times), truth))
-                for name, options in METHODS.items():
-                    found = mi.interpolate(LINE, keys, poses, times, codomain=SO3, **options)
-                    error = rms(SO3.distance(found, truth))
-                    to_slerp[name].append(error / slerp)
-                    to_spline[name].append(error / spline)
+def cases(counts):
+    """Pairs of key times and a path. A fast spin turns 120 degrees in the longest step."""
+    for count, is_even in product(counts, (True, False)):
+        for seed, path in enumerate([wobble, spinning_top, tumble, speeding_up]):
+            if count >= 21:  # With fewer, these can turn half way round between two keys.
+                yield key_times(count, is_even, seed), path
+        for seed, degrees in product(range(SEEDS), (0, 120)):
+            keys = key_times(count, is_even, seed)
+            spin = np.radians(degrees) / np.diff(keys).max()
+            yield keys, partial(random_motion, seed=seed, spin=spin)
+
+
+def compare_paths(counts, has_targets):
+    times = np.linspace(0, SECONDS, 1001)[1:-1]
+    errors = {name: [] for name in ("Slerp", "RotationSpline", *METHODS)}
+    for keys, path in cases(counts):
+        poses, truth = path(keys), path(times)
+        found = {peer.__name__: peer(keys, poses)(times) for peer in (Slerp, RotationSpline)}
+        for name, options in METHODS.items():
+            with warnings.catch_warnings(action="ignore"):  # Kriging warns of too few keys.
+                found[name] = mi.interpolate(LINE, keys, poses, times, codomain=SO3, **options)
+        for name, result in found.items():
+            errors[name].append(rms(SO3.distance(result, truth)))
     for name in METHODS:
-        is_best = name in ("order auto", "kriging")
-        for peer, ratios, target in (
-            ("Slerp", to_slerp[name], None if name == "order 0" else 1.001),
-            ("RotationSpline", to_spline[name], 1.5 if is_best else None),
+        for peer, target, exempt in (
+            ("Slerp", 1.001, ["order 0"]),
+            ("RotationSpline", 1.5, ["order 0", "order 1"]),
         ):
-            detail = f"median {np.median(ratios):.3g}"
+            ratios = np.divide(errors[name], errors[peer])
             title = f"{name}: error over {peer}'s, worst of {len(ratios)} cases"
-            report(title, max(ratios), detail, at_most=target)
+            limit = target if has_targets and name not in exempt else None
+            report(title, ratios.max(), f"median {np.median(ratios):.3g}", at_most=limit)
+
+
+def rotation_paths():
+    compare_paths([21, 41, 161], has_targets=True)
+
+
+def too_few_keys():
+    """The fastest waves get only two to four keys a period."""
+    compare_paths([8, 12], has_targets=False)
 
 
 def rotation_speed():
@@ -119,4 +136,4 @@ def poses():
 
 
 if __name__ == "__main__":
-    run(__doc__, [steady_spin, rotation_paths, rotation_speed, poses], [])
+    run(__doc__, [steady_spin, rotation_paths, too_few_keys, rotation_speed, poses], [])
