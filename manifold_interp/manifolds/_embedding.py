@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .._core.arrays import Array
 
 NO_NEAREST = 1e-7
-"""Of the space's radius. So close to a place with several nearest points, round-off would choose."""
+"""Of the space's radius. So near a place with several nearest points, round-off would choose."""
 
 
 class Embedding(NamedTuple):

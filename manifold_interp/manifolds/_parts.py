@@ -28,7 +28,7 @@ class Parts(NamedTuple):
 
     def joined_where_known(self, parts: Sequence[Array], shape: tuple[int, ...]) -> Array:
         """Points of this shape, each of which is NaN as a whole if any of its parts is."""
-        known = ~np.isnan(side_by_side(parts)).any(axis=1)
+        known = np.asarray(~np.isnan(side_by_side(parts)).any(axis=1))
         points = np.full((len(known), *shape), np.nan)
         if known.any():
             points[known] = self.join([part[known] for part in parts])

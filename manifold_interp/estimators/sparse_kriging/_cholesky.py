@@ -179,7 +179,7 @@ def _take(values: Array, rows: Array, columns: Array, corner: Array, side: Array
 @kernel
 def _add_update(update: Array, positions: Array, corner: Array, side: Array, rest: Array) -> None:
     size, count = len(corner), len(positions)
-    inside = np.searchsorted(positions, size)
+    inside = int(np.searchsorted(positions, size))
     for j in range(count):
         for i in range(np.uint64(j), np.uint64(inside)):
             corner[np.uint64(positions[j]), np.uint64(positions[i])] += update[j, i]
@@ -191,7 +191,7 @@ def _add_update(update: Array, positions: Array, corner: Array, side: Array, res
 @kernel
 def _take_rim(rim: Array, positions: Array, corner: Array, side: Array, rest: Array) -> None:
     size, count = len(corner), len(positions)
-    inside = np.searchsorted(positions, size)
+    inside = int(np.searchsorted(positions, size))
     for j in range(count):
         for i in range(np.uint64(j), np.uint64(inside)):
             rim[j, i] = corner[np.uint64(positions[j]), np.uint64(positions[i])]
