@@ -11,6 +11,7 @@ from scipy.linalg import blas, lapack
 from scipy.sparse import csr_array
 
 from ..._core.arrays import Array
+from ..._core.blas import one_blas_thread
 from ..._core.jit import kernel
 from ._dissection import dissect
 
@@ -81,6 +82,7 @@ class Pattern:
 class Cholesky:
     """The factor of a positive definite matrix. Any other raises `numpy.linalg.LinAlgError`."""
 
+    @one_blas_thread()
     def __init__(self, pattern: Pattern, values: Array) -> None:
         self._pattern = pattern
         self._factors: list[tuple[Array, Array]] = []
@@ -108,6 +110,7 @@ class Cholesky:
         pivots = np.concatenate([corner.diagonal() for corner, _ in self._factors])
         return 2 * float(np.log(pivots).sum())
 
+    @one_blas_thread()
     def solve(self, right: Array) -> Array:
         """The solution (node, column) for right-hand sides of that shape."""
         order = self._pattern.order
@@ -127,6 +130,7 @@ class Cholesky:
         solution[order] = x
         return solution
 
+    @one_blas_thread()
     def inverse_entries(self) -> Array:
         """The inverse's entries in the pattern, by Takahashi's recursion from the last front."""
         blocks = self._pattern.blocks

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.blas import one_blas_thread
 from ._lessons import near_gaps, thinned
 from ._likelihood import LEAST_VARIANCE, Likelihood, Repeats
 from ._model import Model
@@ -35,6 +36,7 @@ class _Trial(NamedTuple):
     likelihood: Likelihood
 
 
+@one_blas_thread()
 def learn(survey: Survey, noise: float | None, scatter: Array) -> Model:
     """The model. `noise` is a standardised variance, or None to learn it.
 
