@@ -21,6 +21,8 @@ class Prepared(NamedTuple):
     """For each of the given vertices, the surface's own; -1 if no face uses it."""
     has_twins: bool
     """Whether vertices in the same place were left apart."""
+    whole_faces: Array
+    """The faces before any was split, in the surface's numbers."""
 
 
 def prepare(vertices: Array, faces: Array, weld: bool) -> Prepared:
@@ -35,7 +37,8 @@ def prepare(vertices: Array, faces: Array, weld: bool) -> Prepared:
     surface = Surface(*split_long_edges(vertices[used], faces, np.sqrt(area) / _EDGES_ACROSS))
     numbers = np.full(len(vertices), -1)
     numbers[used] = surface.numbers[: len(used)]
-    return Prepared(surface, numbers[welded], bool((welded != leaders).any()))
+    has_twins = bool((welded != leaders).any())
+    return Prepared(surface, numbers[welded], has_twins, surface.numbers[faces])
 
 
 def _starts_a_run(sorted_rows: Array) -> Array:

@@ -16,12 +16,12 @@ def split_long_edges(vertices: Array, faces: Array, longest: float) -> tuple[Arr
     """The vertices and faces after halving edges until none is longer than `longest`."""
     max_faces = _MAX_GROWTH * len(faces) + _SPARE_FACES
     while len(faces) < max_faces:
-        lengths = _edge_lengths(vertices, faces)
+        lengths = edge_lengths(vertices, faces)
         is_long = lengths > max(longest, lengths.max() / _LENGTH_RANGE_PER_ROUND)
         if not is_long.any():
             break
-        marked = np.unique(_edge_keys(faces)[is_long])
-        lower, higher = np.divmod(marked, _KEY_BASE)
+        marked = np.unique(edge_keys(faces)[is_long])
+        lower, higher = edge_ends(marked)
         first_midpoint = len(vertices)
         vertices = np.vstack([vertices, (vertices[lower] + vertices[higher]) / 2])
         affected = is_long.any(axis=1)
@@ -38,9 +38,9 @@ def _cut_faces(vertices: Array, faces: Array, marked: Array, first_midpoint: int
     """
     finished = []
     while len(faces):
-        keys = _edge_keys(faces)
+        keys = edge_keys(faces)
         position = np.minimum(np.searchsorted(marked, keys), len(marked) - 1)
-        marked_lengths = np.where(marked[position] == keys, _edge_lengths(vertices, faces), 0)
+        marked_lengths = np.where(marked[position] == keys, edge_lengths(vertices, faces), 0)
         needs_cut = marked_lengths.any(axis=1)
         finished.append(faces[~needs_cut])
 
@@ -52,13 +52,18 @@ def _cut_faces(vertices: Array, faces: Array, marked: Array, first_midpoint: int
     return finished
 
 
-def _edge_keys(faces: Array) -> Array:
+def edge_keys(faces: Array) -> Array:
     """(face, 3): a number for each edge, the same in every face. Edge k starts at corner k."""
     ends = np.roll(faces, -1, axis=1)
     return np.minimum(faces, ends) * _KEY_BASE + np.maximum(faces, ends)
 
 
-def _edge_lengths(vertices: Array, faces: Array) -> Array:
-    """(face, 3), in the order of `_edge_keys`."""
+def edge_ends(keys: Array) -> tuple[Array, Array]:
+    """The lower and the higher vertex of each edge."""
+    return np.divmod(keys, _KEY_BASE)
+
+
+def edge_lengths(vertices: Array, faces: Array) -> Array:
+    """(face, 3), in the order of `edge_keys`."""
     sides = (vertices[faces[:, k]] - vertices[faces[:, (k + 1) % 3]] for k in range(3))
     return np.column_stack([length(side) for side in sides])

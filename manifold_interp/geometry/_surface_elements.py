@@ -10,7 +10,8 @@ from .._core.arrays import Array
 from ._elements import Elements
 from ._laplacian import stiffness_matrix, vertex_areas
 from ._locate import Locator
-from ._refine import split_long_edges
+from ._refine import edge_lengths, split_long_edges
+from ._slicing import slice_faces
 from ._surface import Surface
 
 # A sliver's stiffness has no limit, and its powers would drown the others' in round-off. A face
@@ -19,26 +20,36 @@ _STIFFEST_FACE = 100
 _AT_A_VERTEX = 1 - 1e-4  # of the weight. This allows for coordinates in single precision.
 _PROBES, _RANK = 200, 4  # The fourth neighbour of a random sample is about one spacing away.
 _EDGES_IN_A_SPACING = 2
+_WORTH_SLICING = 0.4  # of the vertices. Halving gives better faces, unless it takes far more.
 
 
 class SurfaceElements:
     """Keeps the elements that were last asked for."""
 
-    def __init__(self, surface: Surface, locate: Locator) -> None:
-        self._surface, self._locate = surface, locate
+    def __init__(self, surface: Surface, locate: Locator, whole_faces: Array) -> None:
+        self._surface, self._locate, self._whole_faces = surface, locate, whole_faces
         self._latest: tuple[int, Elements] | None = None
 
     def __call__(self, sites: Array) -> Elements:
         halvings, latest = self._halvings(sites), self._latest
         if latest is None or latest[0] != halvings:
-            surface, locate = self._surface, self._locate
-            if halvings:
-                longest = self._usual_edge() / 2**halvings
-                faces = surface.faces.astype(int)
-                surface = Surface(*split_long_edges(surface.vertices, faces, longest))
-                locate = Locator(surface)
+            surface = self._refined(halvings)
+            locate = self._locate if surface is self._surface else Locator(surface)
             self._latest = latest = halvings, _elements(surface, locate)
         return latest[1]
+
+    def _refined(self, halvings: int) -> Surface:
+        vertices, faces = self._surface.vertices, self._surface.faces.astype(int)
+        if halvings:
+            vertices, faces = split_long_edges(vertices, faces, self._usual_edge() / 2**halvings)
+        used, whole_faces = np.unique(self._whole_faces, return_inverse=True)
+        most_vertices = int(_WORTH_SLICING * len(vertices))
+        if len(used) < most_vertices:
+            longest = float(edge_lengths(vertices, faces).max())
+            sliced = slice_faces(vertices[used], whole_faces, longest, most_vertices)
+            if sliced:
+                return Surface(*sliced)
+        return Surface(vertices, faces) if halvings else self._surface
 
     def _usual_edge(self) -> float:
         return float(np.median(self._surface.fans.sides.max(axis=1)))

@@ -85,7 +85,7 @@ class Mesh(BuiltIn):
 
     def _set_up(self, vertices: Array, faces: Array) -> None:
         self.vertices, self.faces = read_only(vertices), read_only(faces)
-        surface, numbers, has_twins = prepare(self.vertices, self.faces, self.weld)
+        surface, numbers, has_twins, whole_faces = prepare(self.vertices, self.faces, self.weld)
         if not len(surface.solid):
             raise ValueError("the mesh has no area: every face is degenerate")
         self._surface, self._locate = surface, Locator(surface)
@@ -93,10 +93,11 @@ class Mesh(BuiltIn):
         self._vertex_points, self._vertex_tree = self.vertices, None
         if has_twins or has_overlaps(surface, self._locate):
             nudge_apart(surface)
+            whole_faces = surface.faces  # Only these are apart.
             self._locate, self._vertex_tree = Locator(surface), cKDTree(self.vertices)
             is_used = numbers[:, None] >= 0
             self._vertex_points = np.where(is_used, surface.vertices[numbers], self.vertices)
-        self._fine_elements = SurfaceElements(surface, self._locate)
+        self._fine_elements = SurfaceElements(surface, self._locate, whole_faces)
         self._discs = Charts(surface, self._locate)
 
     def __repr__(self) -> str:
