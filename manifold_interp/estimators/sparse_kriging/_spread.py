@@ -9,7 +9,7 @@ variance there. It is spread by diffusion along the network, and so fades to 1 i
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, group_of, length
 from .._correction import FEWEST_TRIALS, Correction, Trials, corrected, multiples, overall_and_local
 from .._coverage import trial_weights
 from ._lessons import near_gaps, thinned
@@ -19,6 +19,7 @@ _REACH = 1.3  # spacings: the length of the diffusion. It takes in some twenty s
 _GLOBAL_WEIGHT = 0.1  # The overall roughness counts this much, where evenly spread sites count 1.
 _POWER = 0.85  # Twenty errors give the roughness only roughly, so it is not taken at face value.
 _MOST_TRIALS = 2400  # With four classes, each width is known to some 5%.
+_SADDLES = 0.5  # In a random field, they have about this share of the Laplacian's square.
 _TINY = np.finfo(float).tiny
 
 
@@ -35,6 +36,7 @@ class Spread:
         usual = posterior.model.variance
         overall, roughness = overall_and_local(squares / usual, self._rows)
         self._overall = np.maximum(usual * overall, _TINY)
+        self._squared_laplacians = _squared_laplacians(posterior)
         self._correction, self._trials = Correction.none(errors.shape[1]), None
         self._sums = np.zeros((len(survey.network), 1 + errors.shape[1]))
         if self._rows < FEWEST_TRIALS:
@@ -54,7 +56,17 @@ class Spread:
         """Of a new measurement at some points on these pieces, as (point, column)."""
         variances = self._posterior.variances(basis, pieces)
         factors = _local_factors(basis @ self._sums) * self._correction.at(np.log(variances))
-        return variances[:, None] * self._overall * factors
+        return np.maximum(variances[:, None] * self._overall * factors, self._cut_corners(basis))
+
+    def _cut_corners(self, basis: csr_array) -> Array:
+        """The squared error of going straight from node to node where the field is curved.
+
+        Sites that all lie on nodes show nothing of it.
+        """
+        network, rows = self._posterior.survey.network, group_of(basis.indptr)
+        offsets = network.positions[basis.indices] - (basis @ network.positions)[rows]
+        moments = np.bincount(rows, basis.data * length(offsets) ** 2, basis.shape[0])
+        return (moments[:, None] / (2 * network.dim)) ** 2 * (abs(basis) @ self._squared_laplacians)
 
     def multiples(self, level: float) -> Array:
         """For each column, how many standard deviations an interval spans each way."""
@@ -74,6 +86,13 @@ class Spread:
         known = np.isfinite(variances)
         squares = errors**2 / variances[:, None] / self._overall
         return _trials(posterior.survey.values[known], squares[known], variances[known])
+
+
+def _squared_laplacians(posterior: Posterior) -> Array:
+    """(node, column). A share of the usual one is added, for saddles, whose Laplacian is zero."""
+    network = posterior.survey.network
+    squares = (network.stiffness @ posterior.solved.field / network.masses[:, None]) ** 2
+    return squares + _SADDLES * np.median(squares[posterior.survey.nodes], axis=0)
 
 
 def _for_one_measurement(posterior: Posterior) -> tuple[Array, Array]:
