@@ -44,7 +44,8 @@ def near_gaps(survey: Survey, whole: Survey) -> Survey:
         radius = max(radius, _smallest(of_sites, _FEWEST_SITES), _smallest(of_nodes, _FEW_NODES))
         kept &= distances <= radius + survey.spacing
     part = survey.on_nodes(kept)
-    return part if len(part) >= min(len(survey), _FEWEST_SITES) / 2 else survey
+    is_enough = len(part) >= min(len(survey), _FEWEST_SITES) / 2
+    return (part if is_enough else survey).on_sampled_pieces()
 
 
 def _centres(survey: Survey) -> Array:

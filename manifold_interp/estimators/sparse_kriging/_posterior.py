@@ -53,19 +53,25 @@ class Posterior:
     def __init__(self, survey: Survey, model: Model) -> None:
         self.survey, self.model = survey, model
         network, basis = survey.network, survey.basis
-        precision = network.polynomial(model.coefficients(network))
+        coefficients = model.coefficients(network)
+        precision = network.polynomial(coefficients)
         self.node_precisions = precision[network.pattern.diagonal]
         self.scatter = model.noise / survey.repeats + self.unresolved(basis) + _LEAST_NOISE
         precision += network.pattern.values_of(basis.T @ diags_array(1 / self.scatter) @ basis)
-        self.factor = Cholesky(network.pattern, precision)
-
         shape = network.pieces.max() + 1, len(survey)
         self._by_piece = csr_array(
             (np.ones(len(survey)), (survey.pieces, np.arange(shape[1]))), shape
         )
-        self.of_ones = self._about_zero(np.ones((len(survey), 1)))
-        totals = self._by_piece @ self.of_ones.pulls[:, 0]
         self._counts = self._by_piece.sum(axis=1)
+        # A piece without a site gets no answers, and nothing else would hold its level in place.
+        precision[network.pattern.diagonal[self._counts[network.pieces] == 0]] *= 2
+        self.factor = Cholesky(network.pattern, precision)
+
+        # The field of ones falls short of 1 by P^-1 Q 1. A difference would lose that in round-off.
+        pull_to_zero = coefficients[0] * network.masses
+        shortfall = self.factor.solve(pull_to_zero[:, None])
+        self.of_ones = Solved(1 - shortfall, basis @ shortfall / self.scatter[:, None])
+        totals = np.bincount(network.pieces, pull_to_zero * self.of_ones.field[:, 0])
         self.certainties = np.where(self._counts > 0, totals, 1)
 
     def solve(self, values: Array) -> Solved:

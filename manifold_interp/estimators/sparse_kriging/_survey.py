@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from ..._core.arrays import Array, group_of
+from ..._core.arrays import Array, group_of, length
 from ._network import Network
 
 _MEAN_OVER_MEDIAN = 1.1  # of the cells of random samples. A mean itself would count the gaps.
@@ -68,9 +68,12 @@ class Survey:
     @cached_property
     def spacing(self) -> float:
         """The usual distance between sites; or between nodes, if that is more."""
-        sites = self.cells.sites
-        sizes = np.bincount(sites[sites >= 0], self.network.masses[sites >= 0])
-        return float(_MEAN_OVER_MEDIAN * np.median(sizes[sizes > 0])) ** (1 / self.network.dim)
+        sites, network = self.cells.sites, self.network
+        sizes = np.bincount(sites[sites >= 0], network.masses[sites >= 0])
+        of_cells = (_MEAN_OVER_MEDIAN * np.median(sizes[sizes > 0])) ** (1 / network.dim)
+        # Most cells of a tight cluster reach out across the rest of the shape.
+        extent = length(np.ptp(network.positions[self.nodes], axis=0))
+        return float(min(of_cells, extent or np.inf))
 
     def of_sites(self, sites: Array) -> Self:
         """Only some of the sites."""
@@ -86,6 +89,10 @@ class Survey:
         nodes = np.flatnonzero(kept)
         network, basis = self.network.part(nodes), csr_array(inside.basis[:, nodes])
         return type(self)(network, basis, inside.values, inside.repeats, inside.lots)
+
+    def on_sampled_pieces(self) -> Self:
+        """Without the pieces that have no site."""
+        return self.on_nodes(np.isin(self.network.pieces, self.pieces))
 
 
 def heaviest_nodes(basis: csr_array) -> Array:
