@@ -83,6 +83,19 @@ def since_version_1():
     yield "vectors", mi.VoronoiInterpolator(sphere, points[:, :3], winds, vectors=True)
     yield "kriging-exact", mi.KrigingInterpolator(with_time, points, values, noise=0, bounds=(0, 1))
 
+    ball = trimesh.creation.icosphere(2)
+    loose = ball.vertices[ball.faces[:2]].reshape(-1, 3), np.arange(6).reshape(2, 3)
+    for name, space in {"mesh": mi.Mesh(ball), "cloud": mi.PointCloud(ball.vertices)}.items():
+        points = space.sample(60, rng)
+        values = points[:, 0] + rng.normal(0, 0.1, 60)
+        yield f"kriging-{name}", mi.KrigingInterpolator(space, points, values)
+    yield "cloud", mi.VoronoiInterpolator(space, points, values)
+    apart = mi.Mesh(loose, weld=False)
+    yield "mesh-unwelded", mi.VoronoiInterpolator(apart, apart.sample(20, rng), rng.random(20))
+    days, turns = np.linspace(0, 1, 6), mi.Rotations()
+    path = turns.exp([0, 0, 0, 1], np.outer(days**2, [0.5, 0.2, 0, 0]))
+    yield "path", mi.VoronoiInterpolator(mi.Euclidean(1), days, path, codomain=turns, order=2)
+
 
 def views():
     y, x = np.mgrid[-12:12, -12:12] + 0.5
