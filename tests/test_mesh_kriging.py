@@ -75,6 +75,12 @@ def test_intervals_hold_between_vertices_that_all_have_a_sample():
     assert np.median(dense.std(QUERIES)) < 3 * rms(dense(QUERIES) - truth)
 
 
+def test_a_fine_mesh_gives_what_a_coarse_one_does():
+    sites, fine = SITES[:100], mi.Mesh(ROUND.subdivide().subdivide())
+    on_coarse, on_fine = (mi.KrigingInterpolator(m, sites, noisy(sites, 0)) for m in (BALL, fine))
+    assert rms(on_fine(QUERIES) - on_coarse(QUERIES)) < 0.02
+
+
 def test_nothing_leaks_across_a_fold():
     flat = np.random.default_rng(0).random((500, 2))
     sites, queries = folded(flat[:100]), folded(flat[100:])

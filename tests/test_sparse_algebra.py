@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eigh
 from scipy.sparse import csr_array
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -119,6 +119,17 @@ def test_the_gradient_is_that_of_the_cost(survey, repeats):
 
     slopes = [(cost(NUMBERS + step) - cost(NUMBERS - step)) / 2e-5 for step in 1e-5 * np.eye(4)]
     assert_allclose(Likelihood(survey, model_of(NUMBERS), repeats).gradient(), slopes, atol=1e-5)
+
+
+def test_a_merged_ring_keeps_the_rates_of_its_long_waves():
+    angles = 2 * np.pi * np.arange(600) / 600
+    positions = 600 / (2 * np.pi) * np.column_stack([np.cos(angles), np.sin(angles)])
+    seeds = np.sort(np.random.default_rng(0).permutation(600)[:100])
+    merged, _ = Network(positions, csr_array(ring(600)), np.ones(600), 1).merged(
+        seeds, positions[seeds]
+    )
+    rates = eigh(merged.stiffness.toarray(), np.diag(merged.masses), eigvals_only=True)
+    assert_allclose(rates[1:5], (2 * np.pi / 600 * np.array([1, 1, 2, 2])) ** 2, rtol=0.03)
 
 
 def test_blas_gets_its_threads_back_when_the_last_user_is_done():

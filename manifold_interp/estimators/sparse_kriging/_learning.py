@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.blas import one_blas_thread
-from ._lessons import near_gaps, thinned
+from ._lessons import coarsened, near_gaps, thinned
 from ._likelihood import LEAST_VARIANCE, Likelihood, Repeats
 from ._model import Model
 from ._survey import Survey
@@ -52,7 +52,7 @@ def learn(survey: Survey, noise: float | None, scatter: Array) -> Model:
     survey = replace(survey, values=survey.values[:, columns])
     repeats = Repeats(float((survey.repeats - 1).sum()), (scatter[:, columns] ** 2).sum(axis=0))
     sparse = thinned(survey)
-    lesson = near_gaps(sparse, survey)
+    lesson = coarsened(near_gaps(sparse, survey))
     if noise is not None:
         freedom = _GIVEN_NOISE_WEIGHT * len(lesson) if noise else 0
         repeats = Repeats(freedom, np.full(len(columns), freedom * noise))

@@ -1,5 +1,7 @@
 """The part of a survey to learn from, which bounds the cost and suits the gaps to be filled."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csgraph
 
@@ -16,6 +18,9 @@ _ENOUGH_SITES, _FEWEST_SITES = 800, 150
 _FEW_NODES, _MANY_NODES = 2000, 12_000
 _CENTRES = 3  # Several regions are less likely than one to be unlike the rest.
 _MARGIN = 4  # spacings: nodes farther than this from every site have next to no effect on them
+# Nodes that are far denser than the sites add only time and memory, and are merged down to this
+# many: in all, or for each site.
+_MERGED_NODES, _MERGED_FOR_A_SITE = 6000, 50
 
 
 def thinned(survey: Survey) -> Survey:
@@ -46,6 +51,22 @@ def near_gaps(survey: Survey, whole: Survey) -> Survey:
     part = survey.on_nodes(kept)
     is_enough = len(part) >= min(len(survey), _FEWEST_SITES) / 2
     return (part if is_enough else survey).on_sampled_pieces()
+
+
+def coarsened(survey: Survey) -> Survey:
+    """The survey on fewer nodes, if that saves most of them. Each site becomes a node."""
+    network, count = survey.network, max(_MERGED_NODES, _MERGED_FOR_A_SITE * len(survey))
+    if len(network) < 3 * count:
+        return survey
+    # The nodes are in spatial order, so equal steps of mass spread the seeds evenly.
+    totals = np.cumsum(network.masses)
+    even = np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])
+    step = (totals[-1] / count) ** (1 / network.dim)
+    seeds = np.union1d(even[survey.cells.depths[even] > step / 2], survey.nodes)
+    positions = network.positions.copy()
+    positions[survey.nodes] = survey.basis @ network.positions
+    merged, members = network.merged(seeds, positions[seeds])
+    return replace(survey, network=merged, basis=members[survey.nodes]).on_sampled_pieces()
 
 
 def _centres(survey: Survey) -> Array:

@@ -66,6 +66,32 @@ class Network:
         stiffness.setdiag(stiffness.diagonal() - stiffness.sum(axis=1))
         return type(self)(self.positions[nodes], stiffness, self.masses[nodes], self.dim)
 
+    def merged(self, seeds: Array, positions: Array) -> tuple[Self, csr_array]:
+        """A network of the sorted `seeds` alone, and the matrix (node, seed) of which is nearest.
+
+        Each piece needs a seed. The `positions` may differ a little from the seeds' own.
+        Two seeds are coupled as finite volumes are: by their common border over their distance.
+        """
+        _, _, nearest = csgraph.dijkstra(
+            self.steps, indices=seeds, min_only=True, return_predecessors=True
+        )
+        places = np.arange(len(self)), np.searchsorted(seeds, nearest)
+        members = csr_array((np.ones(len(self)), places), (len(self), len(seeds)))
+        weights = -self.stiffness.data
+        layout = self.stiffness.indices, self.stiffness.indptr
+        borders = csr_array((weights * self.steps.data, *layout), self.stiffness.shape)
+        borders = (members.T @ borders @ members).tocoo()
+        is_link = (borders.row != borders.col) & (borders.data > 0)
+        rows, columns = borders.row[is_link], borders.col[is_link]
+        distances = length(positions[rows] - positions[columns])
+        distances = np.maximum(distances, self.typical_rate**-0.5)
+        couplings = borders.data[is_link] / distances
+        # A jagged border is too long. The coordinates themselves must keep their energy.
+        couplings *= weights @ self.steps.data**2 / (couplings @ distances**2)
+        coupled = csr_array((couplings, (rows, columns)), borders.shape)
+        stiffness = csr_array(diags_array(coupled.sum(axis=1)) - coupled)
+        return type(self)(positions, stiffness, members.T @ self.masses, self.dim), members
+
     @cached_property
     def highest_rate(self) -> float:
         """A mean of the nodes' rates, in which each counts as it does in the round-off."""
