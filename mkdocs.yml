@@ -8,6 +8,7 @@ nav:
   - Orders and error bars: accuracy.md
   - Manifolds: manifolds.md
   - Meshes: meshes.md
+  - Point clouds: point-clouds.md
   - Command line and files: command-line.md
   - Mesh and cloud files: mesh-files.md
   - Gridded files: gridded.md
