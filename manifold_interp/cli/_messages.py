@@ -10,6 +10,12 @@ def say(message: str) -> None:
     click.echo(" ".join(message.split()), err=True)
 
 
+def tell(notes: list[str]) -> None:
+    """Say what a reader has left out or assumed."""
+    for note in notes:
+        say(note)
+
+
 def watched() -> bool:
     """Whether a person is there to see a progress bar."""
     return sys.stderr.isatty()

@@ -10,7 +10,7 @@ from .._core.arrays import Array
 from .._core.labels import Label
 from ..io import Quantity
 from ..io.tables import Table, TableFile, TableFormat
-from ._messages import say
+from ._messages import say, tell
 from ._spaces import Space
 from ._table_options import TABLE_FLAGS, as_flag
 
@@ -79,12 +79,6 @@ def text_columns(flags: Flags, first: int, values: list[str]) -> list[int]:
     if flags.method != "nearest":
         return []
     return [column for column, name in enumerate(values, first) if name not in flags.angle]
-
-
-def tell(notes: list[str]) -> None:
-    """Say what a reader has left out or assumed."""
-    for note in notes:
-        say(note)
 
 
 def table_quantities(flags: Flags, table: Table, values: list[str]) -> list[Quantity]:

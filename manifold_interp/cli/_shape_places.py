@@ -5,7 +5,7 @@ import numpy as np
 from .._core.arrays import Array
 from ..io.meshes import holds_vertex_values, read_points
 from ..io.tables import Table, TableFile
-from ._messages import say
+from ._messages import say, tell
 from ._samples import (
     NO_VERTEX,
     Flags,
@@ -13,7 +13,6 @@ from ._samples import (
     note_skipped_lines,
     read_columns,
     table_format,
-    tell,
 )
 from ._shapes import Shape
 

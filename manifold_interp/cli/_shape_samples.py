@@ -8,7 +8,7 @@ from .._core.arrays import Array
 from ..io import Quantity
 from ..io.meshes import VertexValues, holds_vertex_values, read_vertex_values
 from ..io.tables import TableFile
-from ._messages import say
+from ._messages import say, tell
 from ._samples import (
     Flags,
     Samples,
@@ -16,7 +16,6 @@ from ._samples import (
     read_columns,
     table_format,
     table_quantities,
-    tell,
     text_columns,
     usable_rows,
 )

@@ -8,7 +8,7 @@ import numpy as np
 from .. import manifolds
 from .._core.arrays import Array
 from ..io.tables import TableFormat
-from ._messages import say
+from ._messages import tell
 
 XYZ = ["x", "y", "z"]
 _SAME_PLACE = 1e-5  # of the shape's size: what six digits in a text file can still tell apart
@@ -77,8 +77,7 @@ def _read_cloud(flags: SimpleNamespace, path: str, form: TableFormat) -> Shape:
     # A column's number in the table of samples says nothing about another table.
     others = [name for name in flags.values if path == flags.samples or not name.isdecimal()]
     coordinates, names, notes = read_points(path, flags.coords, others, form)
-    for note in notes:
-        say(note)
+    tell(notes)
     if flags.dim is not None and flags.dim > len(names):
         raise ValueError(f"--dim {flags.dim} is more than the {len(names)} coordinates of {path}")
     cloud = manifolds.PointCloud(coordinates, flags.dim or min(2, len(names)))
