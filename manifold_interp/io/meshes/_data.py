@@ -8,6 +8,9 @@ import numpy as np
 from ..._core.arrays import Array
 from .._quantities import Quantity
 
+UNLABELLED = "???"
+"""Connectome Workbench's name for the class of vertices that have none."""
+
 
 class VertexData(NamedTuple):
     """A shape with its values, to be written."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._core.labels import Label
 from ...manifolds.mesh import format_of, read_file
-from ._data import VertexData, in_32_bits
+from ._data import UNLABELLED, VertexData, in_32_bits
 
-_UNLABELLED = Label("???", (1.0, 1.0, 1.0, 0.0))  # as Connectome Workbench writes it
+_BLANK_LABEL = Label(UNLABELLED, (1.0, 1.0, 1.0, 0.0))  # as Connectome Workbench writes it
 _HEMISPHERES = {"lh": "CortexLeft", "rh": "CortexRight"}
 
 
@@ -24,7 +24,7 @@ def encode(data: VertexData) -> bytes:
         is_classes = quantity.legend is not None
         if is_classes and np.isnan(values).any():
             blank = _key_for_no_label(legend)
-            legend[blank] = legend.get(blank, _UNLABELLED)
+            legend[blank] = legend.get(blank, _BLANK_LABEL)
             values = np.nan_to_num(values, nan=blank)
         stored = in_32_bits(quantity, values, as_integers=is_classes)
         intent = "label" if is_classes else "none"
@@ -58,7 +58,7 @@ def _shared_legend(data: VertexData) -> dict[int, Label]:
 
 def _key_for_no_label(legend: dict[int, Label]) -> int:
     for key, label in legend.items():
-        if label.name == _UNLABELLED.name:
+        if label.name == UNLABELLED:
             return key
     return 0 if 0 not in legend else min(legend) - 1
 

@@ -11,6 +11,7 @@ from ..._core.labels import Label
 from ...manifolds.mesh import Contents, VertexArray, format_of, read_file
 from .._quantities import Quantity
 from ..tables import MISSING_TEXT, TableFormat, outlying_sentinels
+from ._data import UNLABELLED
 from ._npy import is_npy, read_rows
 
 # These tell a viewer how to draw the surface, and are interpolated only if they are asked for.
@@ -18,7 +19,6 @@ _FOR_DRAWING = frozenset(
     {"nx", "ny", "nz", "red", "green", "blue", "alpha", "texture_u", "texture_v"}
     | {"normals", "tcoords", "rgb", "rgba", "vtkghosttype", "vtkoriginalpointids"}
 )
-_UNLABELLED = "???"  # Connectome Workbench's name for the class of vertices that have none
 _MAX_LISTED = 20  # names that an error lists
 
 
@@ -134,7 +134,7 @@ def _missing(quantity: Quantity, numbers: Array, form: TableFormat) -> Iterator[
                 codes = codes.astype(np.float32)
         yield np.isin(numbers, codes), f"given in {form.spell('missing')}"
     if quantity.legend:
-        named = [key for key, label in quantity.legend.items() if label.name != _UNLABELLED]
+        named = [key for key, label in quantity.legend.items() if label.name != UNLABELLED]
         is_blank = (numbers < 0) | np.isin(numbers, list(quantity.legend))
         yield is_blank & ~np.isin(numbers, named), f"they have no label ({keeps} them so)"
     elif form.missing is None and (is_code := outlying_sentinels(numbers)).any():
