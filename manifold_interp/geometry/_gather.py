@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -54,6 +54,11 @@ class Gatherer:
         self._targets_by_corner = group_by(targets.corners[:, 0], len(surface.vertices))
         self._reach = reach
         self._per_thread = threading.local()
+
+    @classmethod
+    def of_points(cls, surface: Surface, targets: Places) -> Self:
+        """For targets without radii of their own, so that only the sources' count."""
+        return cls(surface, targets, np.zeros(len(targets.xyz)), np.zeros(len(surface.vertices)))
 
     def run(
         self, sources: Places, chosen: Array, radii: Array, workers: int, limit: float = np.inf

@@ -57,8 +57,7 @@ class SurfaceSearch(Search):
         samples_on_piece = np.bincount(piece)
         available = np.minimum(samples_on_piece[piece[sites]], k)
         radii = self._first_radii(sites, min(k, count))
-        no_radii, no_reach = np.zeros(count), np.zeros(len(surface.vertices))
-        gatherer = Gatherer(surface, samples, no_radii, no_reach)
+        gatherer = Gatherer.of_points(surface, samples)
 
         members = np.empty((len(sites), k), int)
         distances = np.empty((len(sites), k))

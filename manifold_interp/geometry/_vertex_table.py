@@ -97,10 +97,8 @@ class VertexTable:
         return self._sorted(Hits(hits.target, hits.source, hits.distance), len(vertices))
 
     def _from_vertices(self, vertices: Array, radii: Array, workers: int, limit: int) -> Rows:
-        surface, samples = self._surface, self._samples
-        no_radii, no_reach = np.zeros(len(samples.xyz)), np.zeros(len(surface.vertices))
-        gatherer = Gatherer(surface, samples, no_radii, no_reach)
-        sources, every = surface.places_of(vertices), np.arange(len(vertices))
+        gatherer = Gatherer.of_points(self._surface, self._samples)
+        sources, every = self._surface.places_of(vertices), np.arange(len(vertices))
         return self._sorted(gatherer.run(sources, every, radii, workers, limit), len(vertices))
 
     def _sorted(self, hits: Hits, count: int) -> Rows:
