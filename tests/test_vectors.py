@@ -20,8 +20,6 @@ METHODS = {
     "kriging": ("kriging", {"noise": 0}),
     "nearest": ("nearest", {}),
 }
-# On perfectly smooth values, kriging along a mesh tries models that are lost in round-off.
-pytestmark = pytest.mark.filterwarnings("ignore:invalid value encountered in log:RuntimeWarning")
 
 
 class OwnSphere(mi.Manifold):
