@@ -92,7 +92,8 @@ def test_repeating_a_view_does_not_change_tv():
 
 @pytest.mark.parametrize("make", [ct.fbp, lambda s: ct.tv(s).image])
 def test_an_object_wider_than_the_detector_has_no_bright_rim(make):
-    profile = make(disc_scan(HALF_TURN, 64, None, [(0, 0, 42, 1)]))[32, 1:-1]
+    with pytest.warns(UserWarning, match="wider than the detector"):
+        profile = make(disc_scan(HALF_TURN, 64, None, [(0, 0, 42, 1)]))[32, 1:-1]
     assert profile.max() < 1.2 and profile.min() > 0.7
 
 

@@ -9,6 +9,7 @@ from ._checks import looks_transposed as looks_transposed
 from ._counts import attenuation
 from ._counts import beam_if_counts as beam_if_counts
 from ._counts import open_beam as open_beam
+from ._fan import Fan
 from ._fbp import Filter as Filter
 from ._fbp import fbp
 from ._project import backproject, project
@@ -24,6 +25,7 @@ from ._upsample import Upsampler as Upsampler
 from ._upsample import even_angles as even_angles
 
 __all__ = [
+    "Fan",
     "Sinogram",
     "TVResult",
     "attenuation",

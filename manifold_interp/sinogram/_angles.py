@@ -62,24 +62,28 @@ def merged(views: Array, degrees: Array) -> SortedViews:
     return SortedViews(found.angles, views)
 
 
-def neighbours(angles: Array, targets: Array) -> Neighbours:
-    """The angles before and after each target, going round the full turn."""
-    offsets = np.append(angles - angles[0], 360)
-    position = (targets - angles[0]) % 360
+def neighbours(angles: Array, targets: Array, period: float = 360) -> Neighbours:
+    """The angles before and after each target, going round the period."""
+    offsets = np.append(angles - angles[0], period)
+    position = (targets - angles[0]) % period
     passed = np.searchsorted(offsets, position, side="right")
-    before = np.minimum(passed, len(angles)) - 1  # Round-off can make a position 360.
+    before = np.minimum(passed, len(angles)) - 1  # Round-off can make a position the period.
     after = (before + 1) % len(angles)
     fraction = (position - offsets[before]) / np.diff(offsets)[before]
     return Neighbours(before, after, fraction)
 
 
-def distance_to_opposite(angles: Array) -> Array:
-    """For each angle, how far the nearest one is from being exactly opposite."""
-    opposite = angles + 180
-    around = neighbours(angles, opposite)
+def turn_between(start: Array | float, stop: Array) -> Array:
+    """The shorter turn from one angle to another, with its sign."""
+    turn = stop - start
+    return turn - 360 * np.round(turn / 360)
+
+
+def distance_to_nearest(angles: Array, targets: Array) -> Array:
+    """How far each target is from the nearest of the angles."""
+    around = neighbours(angles, targets)
     candidates = angles[[around.before, around.after]]
-    signed_distance = (candidates - opposite + 180) % 360 - 180
-    return np.abs(signed_distance).min(axis=0)
+    return np.abs(turn_between(targets, candidates)).min(axis=0)
 
 
 def linear_between(angles: Array, views: Array, targets: Array) -> Array:
@@ -90,6 +94,24 @@ def linear_between(angles: Array, views: Array, targets: Array) -> Array:
     result *= _per_view(around.fraction, views).astype(views.dtype)
     result += views[around.before]
     return result
+
+
+def linear_by_column(angles: Array, views: Array, targets: Array) -> Array:
+    """Like `linear_between`, with targets (view, detector) that differ from column to column."""
+    around = neighbours(angles, targets)
+    before = pick_by_column(views, around.before)
+    after = pick_by_column(views, around.after)
+    return before + (after - before) * over_rows(around.fraction, views).astype(views.dtype)
+
+
+def pick_by_column(views: Array, which: Array) -> Array:
+    """New views whose every column comes from the view that `which` (view, detector) names."""
+    return np.take_along_axis(views, over_rows(which, views), axis=0)
+
+
+def over_rows(by_ray: Array, views: Array) -> Array:
+    """An array (view, detector), shaped to broadcast over any rows that the views have."""
+    return by_ray[:, None] if views.ndim == 3 else by_ray
 
 
 def _per_view(numbers: Array, views: Array) -> Array:

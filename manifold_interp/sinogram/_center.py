@@ -7,8 +7,10 @@ from scipy import fft, ndimage
 
 from .._core.arrays import Array
 from .._core.warnings import warn
-from ._angles import distance_to_opposite, distinct, merged
+from ._angles import distinct, merged
+from ._beam import HALF_TURN
 from ._edges import end_levels, is_truncated
+from ._mirror import distance_to_opposite
 from ._sinogram import Sinogram, check_sinogram
 
 # Choosing the method
@@ -71,7 +73,7 @@ def find_center(s: Sinogram) -> float:
 
 def _mass_is_better(angles: Array, views: Array) -> bool:
     """Whether to trust the centre of mass over the mirror images, for views that peak at 1."""
-    if len(distinct(angles, 180).angles) < _FEWEST_DIRECTIONS or is_truncated(views):
+    if len(distinct(angles, HALF_TURN).angles) < _FEWEST_DIRECTIONS or is_truncated(views):
         return False
     opposites = np.count_nonzero(distance_to_opposite(angles) <= _NEARLY_OPPOSITE)
     if opposites >= _ENOUGH_OPPOSITES:
@@ -141,7 +143,7 @@ def _by_mirror(angles: Array, views: Array) -> float:
 def _seams(angles: Array, views: Array) -> _Seams:
     """Split each seam's error of linear prediction into its measured and its mirrored terms."""
     count = len(views)
-    circle = np.append(angles, angles + 180) % 360  # Entry count + i is the image of view i.
+    circle = np.append(angles, angles + HALF_TURN) % 360  # Entry count + i is the image of view i.
     order = np.argsort(circle, kind="stable")
     trios = np.stack([np.roll(order, 1), order, np.roll(order, -1)])  # previous, own, next
     is_seam = (order < count) & (trios >= count).any(axis=0)

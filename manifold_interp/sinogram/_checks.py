@@ -1,10 +1,9 @@
 """Refusing shapes, centres and sizes that cannot be right."""
 
-from numbers import Real
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.arrays import Array
+from .._core.arrays import Array, read_only
 
 MAX_NUMBERS = 2**32
 """The most numbers in one result, 16 GiB of float32."""
@@ -27,13 +26,26 @@ def check_shape(shape: tuple[int, ...], views: int) -> None:
         raise ValueError(f"data has shape {shape}, but there are {views} angles; {advice}")
 
 
-def check_center(center: float | None, width: int) -> float:
-    """The position of the axis, which must be on the detector."""
+def check_center(center: ArrayLike | None, width: int, rows: int | None = None) -> float | Array:
+    """The position of the axis, which must be on the detector: a number, or one for each row."""
     if center is None:
         return (width - 1) / 2
-    if not isinstance(center, Real) or not 0 <= center <= width - 1:
+    positions = np.asarray(center)
+    if (
+        positions.dtype.kind not in "biuf"
+        or not ((positions >= 0) & (positions <= width - 1)).all()
+    ):
         raise ValueError(f"center must be a pixel position from 0 to {width - 1}; got {center!r}")
-    return float(center)
+    if positions.ndim == 0:
+        return float(positions)
+    if positions.shape != (rows or 1,):
+        raise ValueError(
+            f"center must be one number, or one for each of the {rows or 1} row(s); got shape "
+            f"{positions.shape}"
+        )
+    if rows is None:
+        return float(positions[0])
+    return read_only(positions.astype(float))
 
 
 def check_size(numbers: int, name: str) -> None:

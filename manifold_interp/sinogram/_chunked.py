@@ -35,23 +35,31 @@ def _repaired(block: Array, degrees: Array, dtype: DTypeLike) -> Array:
 
 
 def map_slices(
-    work: Callable[[Array], Array],
+    work: Callable[[Array, float | Array], Array],
     views: LazyArray,
+    center: float | Array,
     *,
     shape: tuple[int, int],
     row_axis: int,
     dtype: DTypeLike,
 ) -> LazyArray:
-    """Apply `work` to chunks of whole slices. Each slice gives `shape`, with rows on `row_axis`."""
+    """Apply `work(views, center)` to chunks of whole slices.
+
+    Each slice gives `shape`, and the rows go on `row_axis`.
+    """
     meta = np.empty((0,) * views.ndim, dtype)
     if views.ndim == 2:
-        return views.map_blocks(work, chunks=[(length,) for length in shape], meta=meta)
+        return views.map_blocks(work, center, chunks=[(length,) for length in shape], meta=meta)
     import dask.array as da
 
     new_axes = dict(zip(("first", "second"), shape))
     result_axes = list(new_axes)
     result_axes.insert(row_axis, "row")
-    view_axes = ("view", "row", "detector")
+    arguments: list[Any] = [views, ("view", "row", "detector")]
+    if isinstance(center, np.ndarray):
+        arguments += [da.from_array(center, chunks=(views.chunks[1],)), ("row",)]
+    else:
+        arguments += [center, None]
     return da.blockwise(
-        work, result_axes, views, view_axes, new_axes=new_axes, concatenate=True, meta=meta
+        work, result_axes, *arguments, new_axes=new_axes, concatenate=True, meta=meta
     )

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.warnings import warn
-from ._angles import distinct, neighbours
+from ._angles import SAME_ANGLE, distinct, neighbours, turn_between
 
 # The usual gap between views is the ninth decile. Random angles seldom leave 3.5 times that.
 _USUAL_QUANTILE = 0.9
@@ -20,6 +19,13 @@ _NARROWEST_WEDGE = 8  # A narrower gap is never a wedge, however dense the other
 _WEDGE_OVER_NEIGHBOURS = 2  # A run of gaps that are more alike than this is a sparse stretch...
 _VERY_WIDE_GAP = 30  # ...unless they are wider than this. Up to it, a wedge can be bridged too.
 _HALF_TURN_GAP = 170  # A scan that leaves a gap this wide on the full turn counts as a half turn.
+
+
+class Wedge(NamedTuple):
+    """The degrees that are missing in all, and the angle after which most are."""
+
+    total: float
+    widest_after: float
 
 
 class _Gaps(NamedTuple):
@@ -52,30 +58,56 @@ def is_covered(angles: Array, targets: Array) -> Array:
     return can_bridge[neighbours(angles, targets).before]
 
 
-def warn_of_wedge(degrees: Array, period: float) -> None:
-    """Say how much of the period no view covers."""
+def has_wedge(degrees: Array, period: float) -> bool:
+    """Whether any part of the period was left out."""
+    return bool(_gaps(distinct(degrees, period).angles, period).is_wedge.any())
+
+
+def in_wedge(degrees: Array, targets: Array, period: float) -> Array:
+    """Whether each target lies strictly within a wedge of the period."""
+    angles = distinct(degrees, period).angles
+    around = neighbours(angles, targets, period)
+    gaps = _gaps(angles, period)
+    from_nearest = gaps.widths[around.before] * np.minimum(around.fraction, 1 - around.fraction)
+    return gaps.is_wedge[around.before] & (from_nearest > SAME_ANGLE)
+
+
+def missing_wedge(degrees: Array, period: float) -> Wedge | None:
+    """What no view covers of the period, if there is any such part."""
     angles = distinct(degrees, period).angles
     gaps = _gaps(angles, period)
     never_turned = len(angles) == 1 and len(degrees) > 1
     missing = gaps.widths if never_turned else gaps.widths[gaps.is_wedge]
-    if len(missing):
-        widest_after = angles[gaps.widths.argmax()]
-        warn(
-            f"the views leave a missing wedge of {missing.sum():.4g} degrees, the widest part "
-            f"after {widest_after:.4g}; nothing was measured there, so expect distortion"
-        )
+    if not len(missing):
+        return None
+    return Wedge(total=missing.sum(), widest_after=angles[gaps.widths.argmax()])
 
 
-def arcs(degrees: Array) -> Array:
-    """The radians of the half turn that each view stands for. They add up to pi."""
-    directions = distinct(degrees, 180)
-    gaps = _gaps(directions.angles, 180)
+def tapered_coverage(degrees: Array, targets: Array, taper: float) -> Array:
+    """0 for targets in a wedge of the full turn, rising smoothly to 1 at `taper` away from any."""
+    angles = distinct(degrees, 360).angles
+    gaps = _gaps(angles, 360)
+    # The views at a wedge's edges stand for half an ordinary gap of it.
+    half_gap = np.median(gaps.widths[~gaps.is_wedge]) / 2
+    half_widths = gaps.widths[gaps.is_wedge] / 2
+    middles = angles[gaps.is_wedge] + half_widths
+    clearance = np.full(targets.shape, float(taper))
+    for middle, half_width in zip(middles, half_widths):
+        from_middle = np.abs(turn_between(middle, targets))
+        clearance = np.minimum(clearance, from_middle - half_width + half_gap)
+    return np.sin(np.maximum(clearance, 0) * (np.pi / 2 / taper)) ** 2
+
+
+def arcs(degrees: Array, period: float) -> Array:
+    """The share of the period that each view stands for, scaled so that they add up to pi."""
+    directions = distinct(degrees, period)
+    gaps = _gaps(directions.angles, period)
     # A wedge counts as an ordinary gap, or the views at its edges would streak the image.
     widths = np.where(gaps.is_wedge, np.median(gaps.widths[~gaps.is_wedge]), gaps.widths)
     both_sides = widths + np.roll(widths, 1)
 
-    # A view and its opposite share their direction's arc equally. Copies of a view split its
-    # part among them, so that repeating one changes nothing.
+    # Views a period apart share their arc equally. Copies of a view split its part among them,
+    # so that repeating one changes nothing.
     view = distinct(degrees, 360).which
     share_of_view = 1 / np.bincount(view)[view]
     views_in_direction = np.bincount(directions.which, share_of_view)[directions.which]

@@ -19,3 +19,14 @@ def cubic_taps(t: Array) -> Array:
         0.5 * t * t * (t - 1),
     ]
     return np.stack(weights, axis=-1)
+
+
+def read_columns(views: Array, positions: Array) -> Array:
+    """The views at these positions on the detector. Past an end, its last pixel stands in."""
+    whole, fraction = np.divmod(positions, 1)
+    weights = cubic_taps(fraction).astype(views.dtype)
+    result = np.zeros((*views.shape[:-1], len(positions)), views.dtype)
+    for tap in range(TAPS):
+        columns = whole.astype(int) + FIRST_TAP + tap
+        result += weights[:, tap] * views.take(columns, axis=-1, mode="clip")
+    return result

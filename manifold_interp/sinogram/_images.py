@@ -9,8 +9,12 @@ from .._core.arrays import Array, check_count
 from .._core.lazy import task_threads
 from .._core.threads import in_blocks, thread_count
 from ._checks import check_size
-from ._chunked import LazyArray, map_slices
+from ._chunked import LazyArray
+from ._projector import Geometry, Projector
 from ._sinogram import Sinogram, check_sinogram
+
+Make = Callable[[Array, int], Array]
+"""Takes the views of one row and a number of threads, and gives that row's image."""
 
 
 def image_size(s: Sinogram, size: int | None) -> int:
@@ -27,8 +31,15 @@ def image_axis(s: Sinogram, size: int) -> float:
 
 
 def field_radius(s: Sinogram) -> float:
-    """How far from the axis the detector reaches, in pixels."""
-    return max(s.center, s._width - 1 - s.center, s._width // 2)
+    """How far from the axis the rays reach, in pixels."""
+    farthest = np.maximum(s.center, s._width - 1 - s.center)
+    return float(s._beam.distance(np.maximum(farthest, s._width // 2)).max())
+
+
+def projector_of(s: Sinogram, size: int, radius: float = np.inf) -> Projector:
+    """The projector between `s`, which has a single centre, and an image."""
+    geometry = Geometry(s.degrees, s._width, float(s.center), size, image_axis(s, size), radius)
+    return s._beam.projector(geometry)
 
 
 def each_row(work: Callable[[int, int], None], rows: int, workers: int) -> None:
@@ -41,12 +52,17 @@ def each_row(work: Callable[[int, int], None], rows: int, workers: int) -> None:
             work(row, threads)
 
 
-def each_image(s: Sinogram, size: int, make: Callable[[Array, int], Array], workers: int) -> Array:
-    """`make(views, threads)` for each row of `s`: an image, or a stack if `s` is one."""
+def each_image(s: Sinogram, size: int, prepare: Callable[[Sinogram], Make], workers: int) -> Array:
+    """An image for each row of `s`, in a stack if `s` is one.
+
+    `prepare` takes a slice, and gives a function for any row that has the geometry of that one.
+    """
     rows = s._stack.shape[1]
     images = np.empty((rows, size, size), np.float32)
+    shared = None if np.ndim(s.center) else prepare(s._row(0))
 
     def work(row: int, threads: int) -> None:
+        make = shared or prepare(s._row(row))
         images[row] = make(s._stack[:, row], threads)
 
     each_row(work, rows, workers)
@@ -55,11 +71,5 @@ def each_image(s: Sinogram, size: int, make: Callable[[Array, int], Array], work
 
 def lazy_images(make: Callable[..., Array], s: Sinogram, size: int, workers: int) -> LazyArray:
     """A Dask array of `make(chunk of s, size=..., workers=...)`."""
-    geometry = s._with(np.empty(0), s.degrees)  # Without the data, which each task would carry.
     make = partial(make, size=size, workers=task_threads(workers))
-    work = partial(_images_of_chunk, make, geometry)
-    return map_slices(work, s.data, shape=(size, size), row_axis=0, dtype=np.float32)
-
-
-def _images_of_chunk(make: Callable[[Sinogram], Array], geometry: Sinogram, views: Array) -> Array:
-    return make(geometry._with(views, geometry.degrees))
+    return s._map_chunks(make, shape=(size, size), row_axis=0, dtype=np.float32)

@@ -4,19 +4,24 @@ Pickles name this module, the class and its instance attributes, so none of them
 """
 
 import copy
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .._core.arrays import Array, as_numbers, check_choice, check_count, check_positive, read_only
 from .._core.lazy import is_lazy, task_threads
 from .._core.stored import stamped, unstamped
+from ._beam import Beam, beam_of, check_fan
 from ._checks import check_center, check_shape, check_size
 from ._chunked import LazyArray, map_slices, whole_slices
-from ._coverage import warn_of_wedge
+from ._fan import Fan
+from ._rebin import rebin, rebinned_angles
 from ._repair import Repairs, repair
+from ._shortfalls import warn_of_invented_views
+from ._stripes import without_stripes
 from ._units import as_degrees
 from ._upsample import UPSAMPLERS, Upsampler, even_angles, upsample
 
@@ -33,15 +38,19 @@ class Sinogram:
         degrees: The angle of each view, (view,), in any order and over any number of turns.
         radians: The same in radians; give exactly one of the two.
         center: The detector position of the rotation axis, in pixels from the middle of the
-            first. The default is the middle of the detector, (n - 1) / 2.
+            first; or one position for each row, if the axis is tilted. The default is the middle of
+            the detector, (n - 1) / 2.
         pixel_size: The width of a detector pixel, in any unit of length. Images are in
             attenuation per that unit.
+        fan: The fan beam, with its distances in that unit; the default is a parallel beam. Each row
+            is taken to have a fan of its own, which is true of a cone beam only near its middle.
 
     Attributes:
         data: A read-only copy of the data: float32 if they were, otherwise float64.
         degrees: The view angles, (view,).
-        center: The position of the axis, in pixels.
-        pixel_size: The width of a pixel.
+        center: The position of the axis, in pixels: a number, or (row,).
+        pixel_size: The width of a detector pixel.
+        fan: The fan, or None.
 
     Examples:
         >>> from manifold_interp import sinogram as ct
@@ -51,8 +60,9 @@ class Sinogram:
 
     data: Array
     degrees: Array
-    center: float
+    center: float | Array
     pixel_size: float
+    fan: Fan | None = None  # Pickles before format 2 have none.
     # Whether the axis passes through pixel size // 2 of an image, as in scikit-image, and not
     # through its exact middle.
     _axis_on_pixel = False
@@ -63,11 +73,12 @@ class Sinogram:
         *,
         degrees: ArrayLike | None = None,
         radians: ArrayLike | None = None,
-        center: float | None = None,
+        center: ArrayLike | None = None,
         pixel_size: float = 1.0,
+        fan: Fan | None = None,
     ) -> None:
         repairs = Repairs()
-        self._fill(data, as_degrees(degrees, radians), center, pixel_size, repairs)
+        self._fill(data, as_degrees(degrees, radians), center, pixel_size, fan, repairs)
         repairs.report()
 
     @classmethod
@@ -107,11 +118,24 @@ class Sinogram:
         """
         return np.radians(self.degrees)
 
-    def with_center(self, center: float) -> "Sinogram":
+    @property
+    def image_pixel_size(self) -> float:
+        """The width of a pixel in the images: `pixel_size` over a fan's magnification.
+
+        Examples:
+            >>> from manifold_interp import sinogram as ct
+            >>> s = ct.Sinogram([[1, 2]], degrees=[0], pixel_size=0.2, fan=ct.Fan(1, 4))
+            >>> s.image_pixel_size
+            0.05
+        """
+        return self.pixel_size if self.fan is None else self.pixel_size / self.fan.magnification
+
+    def with_center(self, center: ArrayLike) -> "Sinogram":
         """The same views with another rotation centre, such as the one from `find_center`.
 
         Args:
-            center: The detector position of the axis, in pixels from the middle of the first.
+            center: The detector position of the axis, in pixels from the middle of the first; or
+                one for each row.
 
         Returns:
             A new sinogram that shares this one's data.
@@ -122,7 +146,7 @@ class Sinogram:
             <Sinogram of shape (1, 4), center=1.75>
         """
         moved = copy.copy(self)
-        moved.center = check_center(center, self._width)
+        moved._set_center(center, self.data.shape)
         return moved
 
     def upsample(
@@ -139,19 +163,21 @@ class Sinogram:
 
         Args:
             views: How many even views to make, from the least measured angle on: over a half turn,
-                or a full one if the scan goes further or `mirror` is off. The default is what the
-                detector's width needs, rounded up to include the views of an even scan.
+                or a full one if the scan goes further, has a fan beam, or `mirror` is off. The
+                default is what the detector's width needs, rounded up to include the views of an
+                even scan.
             degrees: The new angles, (new view,), in place of `views`.
             radians: The same in radians.
             method: "voronoi" is the paper's, "linear" the baseline, and "trace" follows features
                 along the detector from one view to the next.
-            mirror: Use each view, mirrored about the centre, as the view 180 degrees on. Turn it
-                off for fan- and cone-beam scans, which must then cover a full turn.
+            mirror: Also use each ray where it is seen from the opposite side: with a parallel beam,
+                in the mirrored view half a turn on. Turn it off for the outer rows of a cone beam,
+                or a fan whose geometry is not given; the scan must then cover a full turn.
             workers: How many threads to use; -1 is every core.
 
         Returns:
-            A sinogram (new view, detector) or (new view, row, detector), with this one's centre,
-            pixel size and precision.
+            A sinogram (new view, detector) or (new view, row, detector), with this one's geometry
+            and precision.
 
         Examples:
             >>> from manifold_interp import sinogram as ct
@@ -167,17 +193,73 @@ class Sinogram:
         if degrees is None and radians is None:
             if views is not None:  # Checked first, as even the angles could fill the memory.
                 check_size(check_count(views, "views") * numbers_per_view, "views")
-            targets = even_angles(self.degrees, self._width, views, mirror)
+            targets = even_angles(self.degrees, self._width, views, mirror and self.fan is None)
         elif views is not None:
             raise ValueError("give either views or the new angles, not both")
         else:
             targets = as_degrees(degrees, radians, doubt=False)
         check_size(len(targets) * numbers_per_view, "views")
-        warn_of_wedge(self.degrees, 180 if mirror else 360)
+        warn_of_invented_views(self, targets, mirror)
         return self._upsampled(targets, method, mirror, workers)
 
+    def rebin(self) -> "Sinogram":
+        """Sort the rays of a fan beam into parallel views, for programs that need those.
+
+        The rays are interpolated linearly between views, so upsample a sparse scan first. `fbp` and
+        `tv` take a fan as it is.
+
+        Returns:
+            A parallel-beam sinogram with the same angles, width and centre, whose `pixel_size` is
+            this one's `image_pixel_size`. Angles for which a part of the rays is missing are left
+            out, with a warning. A parallel-beam sinogram is returned unchanged.
+
+        Examples:
+            >>> import numpy as np
+            >>> from manifold_interp import sinogram as ct
+            >>> image, degrees = np.pad(np.ones((8, 8)), 8), range(0, 360, 10)
+            >>> s = ct.project(image, degrees=degrees, fan=ct.Fan(100, 200)).rebin()
+            >>> s, s.pixel_size
+            (<Sinogram of shape (36, 24), center=11.5>, 0.5)
+        """
+        if self.fan is None:
+            return self
+        targets = rebinned_angles(self.degrees, self._width, self.center, self._beam)
+        work = partial(rebin, degrees=self.degrees, beam=self._beam, targets=targets)
+        parallel = self._remade(work, targets)
+        parallel.pixel_size = self.image_pixel_size
+        parallel.fan = None
+        return parallel
+
+    def remove_stripes(self, *, workers: int = -1) -> "Sinogram":
+        """Take out the stripes that faulty detector pixels draw, which become rings in the image.
+
+        There is nothing to tune. Set the centre first if you can: what is symmetric about it is
+        kept as a part of the object.
+
+        Args:
+            workers: How many threads to use; -1 is every core.
+
+        Returns:
+            A sinogram with this one's shape, geometry and precision.
+
+        Examples:
+            >>> import numpy as np
+            >>> from manifold_interp import sinogram as ct
+            >>> clean = ct.project(np.pad(np.ones((20, 20)), 22), degrees=range(180))
+            >>> fault = np.arange(64) == 25
+            >>> striped = ct.Sinogram(clean.data + fault, degrees=clean.degrees)
+            >>> print(np.std(striped.remove_stripes().data - clean.data) < np.std(fault) / 3)
+            True
+        """
+        work = partial(without_stripes, degrees=self.degrees, workers=self._threads(workers))
+        return self._remade(work, self.degrees)
+
     def __repr__(self) -> str:
-        return f"<Sinogram of shape {self.data.shape}, center={self.center:g}>"
+        center = f"{np.ravel(self.center)[0]:g}"
+        if isinstance(self.center, np.ndarray):
+            center += f" to {self.center[-1]:g}"
+        fan = "" if self.fan is None else f", {self.fan}"
+        return f"<Sinogram of shape {self.data.shape}, center={center}{fan}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return stamped(vars(self))
@@ -189,8 +271,9 @@ class Sinogram:
         self,
         data: ArrayLike,
         degrees: Array,
-        center: float | None,
+        center: ArrayLike | None,
         pixel_size: float,
+        fan: Fan | None,
         repairs: Repairs,
     ) -> None:
         """Check, copy and mend the data, and set every attribute."""
@@ -198,8 +281,9 @@ class Sinogram:
         check_shape(array.shape, len(degrees))
         if array.dtype.kind == "c":
             raise ValueError("data is complex; reconstruct its real and imaginary parts separately")
-        self.center = check_center(center, array.shape[-1])
         self.pixel_size = check_positive(pixel_size, "pixel_size")
+        self.fan = fan
+        self._set_center(center, array.shape)
         fits_float32 = array.dtype.kind == "f" and np.can_cast(array.dtype, np.float32)
         dtype = np.float32 if fits_float32 else np.float64
         if is_lazy(array):
@@ -211,14 +295,22 @@ class Sinogram:
         self.data = read_only(repaired.stack.reshape(-1, *array.shape[1:]))
         self.degrees = read_only(repaired.degrees)
 
+    def _set_center(self, center: ArrayLike | None, shape: tuple[int, ...]) -> None:
+        """Check the centre, and the fan about it, for data of this shape."""
+        self.center = check_center(center, shape[-1], rows=shape[1] if len(shape) == 3 else None)
+        check_fan(self.fan, self.pixel_size, shape[-1], self.center)
+
     @classmethod
-    def _computed(cls, data: Array, degrees: Array, center: float, pixel_size: float) -> "Sinogram":
+    def _computed(
+        cls, data: Array, degrees: Array, center: float | Array, pixel_size: float, fan: Fan | None
+    ) -> "Sinogram":
         """From arrays that need neither checks nor a copy."""
         sinogram = cls.__new__(cls)
         sinogram.data = read_only(data)
         sinogram.degrees = read_only(degrees)
         sinogram.center = center
         sinogram.pixel_size = pixel_size
+        sinogram.fan = fan
         return sinogram
 
     def _with(self, data: Array, degrees: Array) -> "Sinogram":
@@ -228,26 +320,56 @@ class Sinogram:
         other.degrees = read_only(degrees)
         return other
 
+    def _row(self, row: int) -> "Sinogram":
+        """One slice, which has a single centre."""
+        other = self._with(self._stack[:, row], self.degrees)
+        if isinstance(self.center, np.ndarray):
+            other.center = float(self.center[row])
+        return other
+
     def _upsampled(
         self, targets: Array, method: Upsampler, mirror: bool, workers: int
     ) -> "Sinogram":
         """`upsample` without its checks and warnings."""
-        lazy = is_lazy(self.data)
         work = partial(
             upsample,
             degrees=self.degrees,
-            center=self.center,
+            beam=self._beam,
             targets=targets,
             method=method,
             mirror=mirror,
-            workers=task_threads(workers) if lazy else workers,
+            workers=self._threads(workers),
         )
-        if lazy:
-            shape = len(targets), self._width
-            data = map_slices(work, self.data, shape=shape, row_axis=1, dtype=self.data.dtype)
-        else:
-            data = work(self.data)
-        return self._with(data, targets)
+        return self._remade(work, targets)
+
+    def _remade(self, work: Callable[..., Array], degrees: Array) -> "Sinogram":
+        """The views at these angles that `work(data, center=one number)` makes from this one's."""
+        make = partial(_views_by, work)
+        if not is_lazy(self.data):
+            return self._with(make(self), degrees)
+        shape = len(degrees), self._width
+        return self._with(self._map_chunks(make, shape, 1, self.data.dtype), degrees)
+
+    def _map_chunks(
+        self,
+        make: Callable[["Sinogram"], Array],
+        shape: tuple[int, int],
+        row_axis: int,
+        dtype: DTypeLike,
+    ) -> LazyArray:
+        """A Dask array of `make(chunk)`. Each row gives `shape`, and the rows go on `row_axis`."""
+        geometry = self._with(np.empty(0), self.degrees)  # Or each task would carry all the data.
+        work = partial(_of_chunk, make, geometry)
+        return map_slices(work, self.data, self.center, shape=shape, row_axis=row_axis, dtype=dtype)
+
+    def _threads(self, workers: int) -> int:
+        """The threads for one call, which for a Dask array is one task among others."""
+        return task_threads(workers) if is_lazy(self.data) else workers
+
+    @property
+    def _beam(self) -> Beam:
+        """The rays of a view, in pixel units."""
+        return beam_of(self.fan, self.pixel_size)
 
     @property
     def _width(self) -> int:
@@ -266,6 +388,22 @@ class Sinogram:
             stack: LazyArray = self._stack
             return max(stack.chunks[1])
         return self._stack.shape[1]
+
+
+def _views_by(work: Callable[..., Array], s: Sinogram) -> Array:
+    """Apply `work` to all rows at once, or to one at a time if their centres differ."""
+    if not isinstance(s.center, np.ndarray):
+        return work(s.data, center=s.center)
+    rows = [work(s.data[:, row], center=center) for row, center in enumerate(s.center)]
+    return np.stack(rows, axis=1)
+
+
+def _of_chunk(
+    make: Callable[[Sinogram], Array], geometry: Sinogram, views: Array, center: float | Array
+) -> Array:
+    chunk = geometry._with(views, geometry.degrees)
+    chunk.center = center
+    return make(chunk)
 
 
 def check_sinogram(s: object) -> None:

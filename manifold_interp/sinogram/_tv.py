@@ -15,8 +15,8 @@ from .._core.lazy import is_lazy
 from .._core.stored import stamped, unstamped
 from .._core.warnings import warn
 from ._angles import distinct, merged
-from ._coverage import warn_of_wedge
 from ._images import image_size, lazy_images
+from ._shortfalls import warn_of_cone, warn_of_shortfalls
 from ._sinogram import Sinogram
 from ._tv_rows import History, Settings, Start, solve_rows
 
@@ -80,8 +80,8 @@ def tv(
     first.
 
     Args:
-        s: The measured parallel-beam views f.
-        size: The image's side, in detector pixels. The default is the detector's width.
+        s: The measured views f.
+        size: The image's side, in pixels. The default is the detector's width.
         weight: Larger is smoother; it is in the unit of the views times that of `s.pixel_size`.
             The default follows the noise, as estimated from the views.
         init: The start: "upsampled" (the FBP of the paper's upsampling), "fbp", or an image in
@@ -111,6 +111,7 @@ def tv(
         check_positive(weight, "weight")
     if tol != 0:
         check_positive(tol, "tol")
+    warn_of_cone(s)
     if is_lazy(s.data):
         if reference is not None or not isinstance(init, str):
             raise ValueError("reference and an array for init need a Sinogram in memory, not Dask")
@@ -138,7 +139,7 @@ def tv(
         iterations=check_count(iterations, "iterations", least=0),
         tol=tol,
     )
-    warn_of_wedge(s.degrees, 180)
+    warn_of_shortfalls(s)
 
     solution = solve_rows(s, settings, workers)
     records = solution.records

@@ -10,11 +10,10 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.threads import run_streams, thread_count
-from ._coverage import arcs
+from ._coverage import has_wedge
 from ._edges import is_truncated
 from ._fbp import filtered_backprojection
-from ._images import field_radius, image_axis
-from ._projector import Projector
+from ._images import field_radius, projector_of
 from ._sinogram import Sinogram
 from ._tv_solver import Solver
 from ._tv_weight import default_weight
@@ -77,7 +76,7 @@ class _Job:
     def __init__(self, s: Sinogram, settings: Settings) -> None:
         self._s = s
         self._settings = settings
-        self._solvers: dict[_Field, Solver] = {}
+        self._solvers: dict[tuple[_Field, float], Solver] = {}
         self._lock = threading.Lock()
         self.images = np.zeros((s._stack.shape[1], settings.size, settings.size), np.float32)
         self.records: dict[int, Record] = {}
@@ -85,28 +84,28 @@ class _Job:
     def solve(self, row: int, threads: int) -> Iterator[None]:
         """Fill in a row's image and record. Pauses after each iteration, to answer Ctrl-C."""
         began = time.perf_counter()
-        s, settings = self._s, self._settings
+        s, settings = self._s._row(row), self._settings
 
         # The solver works in pixel units, on views that peak at 1.
-        peak = float(np.abs(s._stack[:, row]).max()) or 1.0
-        views = (s._stack[:, row] / peak).astype(np.float32)
-        image_unit = peak / s.pixel_size
+        peak = float(np.abs(s.data).max()) or 1.0
+        views = (s.data / peak).astype(np.float32)
+        image_unit = peak / s.image_pixel_size
         if settings.weight is None:
             weight = default_weight(views)
         else:
-            weight = settings.weight / (peak * s.pixel_size)
+            weight = settings.weight / (peak * s.image_pixel_size)
 
-        field = self._field(views)
+        field = self._field(s, views)
         border = (field.size - settings.size) // 2
         crop = np.s_[border : border + settings.size, border : border + settings.size]
-        start = self._first_image(views, field, threads)
+        start = self._first_image(s, views, field, threads)
         if not isinstance(settings.init, str):
             start[crop] = settings.init[row] / image_unit
-        seen = self._projector(_Field(settings.size, field_radius(s))).support
+        seen = projector_of(s, settings.size, field_radius(s)).support
 
         times, objectives, errors = [], [], []
         least = np.inf
-        iterates = self._solver(field).iterates(views, start, weight, threads)
+        iterates = self._solver(s, field).iterates(views, start, weight, threads)
         for count, iterate in enumerate(iterates):
             # The method's objective may rise for a few steps, so the best image so far is kept.
             if iterate.objective <= least:
@@ -124,48 +123,47 @@ class _Job:
         history = {"time": np.array(times), "objective": np.array(objectives)}
         if errors:
             history["error"] = np.array(errors)
-        self.records[row] = Record(weight * peak * s.pixel_size, converged, history)
+        self.records[row] = Record(weight * peak * s.image_pixel_size, converged, history)
 
-    def _field(self, views: Array) -> _Field:
+    def _field(self, s: Sinogram, views: Array) -> _Field:
         """Whatever the rays met must have room, or it would pile up at the rim."""
         size = self._settings.size
-        radius = field_radius(self._s)
+        radius = field_radius(s)
         if is_truncated(views):
             radius *= _TRUNCATED_FIELD
-        elif self._object_fits_image(views):
+        elif self._object_fits_image(s, views):
             return _Field(size, radius)
         border = max(0, math.ceil(radius - size / 2 - 0.5))
         return _Field(size + 2 * border, radius)
 
-    def _object_fits_image(self, views: Array) -> bool:
+    def _object_fits_image(self, s: Sinogram, views: Array) -> bool:
         """Whether the rays that pass beside the image met next to nothing."""
-        s = self._s
+        offsets = np.arange(s._width) - s.center
+        directions = np.radians(s.degrees[:, None] - s._beam.tilt(offsets))
         half_side = self._settings.size / 2 + 1  # With a pixel to spare.
-        half_shadow = half_side * (np.abs(np.cos(s.radians)) + np.abs(np.sin(s.radians)))
-        from_axis = np.abs(np.arange(s._width) - s.center)
-        beside = from_axis > half_shadow[:, None]
+        half_shadow = half_side * (np.abs(np.cos(directions)) + np.abs(np.sin(directions)))
+        beside = np.abs(s._beam.distance(offsets)) > half_shadow
         return bool(views[beside].sum() <= _NEGLIGIBLE_SHARE * np.abs(views).sum())
 
-    def _first_image(self, views: Array, field: _Field, threads: int) -> Array:
+    def _first_image(self, s: Sinogram, views: Array, field: _Field, threads: int) -> Array:
         """An FBP of the whole field, which also fills the border around a start that is given."""
-        s = self._s._with(views, self._s.degrees)
-        s.pixel_size = 1.0
+        s = s._with(views, s.degrees)
         init = self._settings.init
         if isinstance(init, str) and init == "upsampled":
-            targets = even_angles(s.degrees, s._width, views=None, mirror=True)
-            s = s._upsampled(targets, "voronoi", mirror=True, workers=threads)
-        return filtered_backprojection(s, field.size, "ramp", field.radius, threads)
+            is_parallel = s.fan is None
+            targets = even_angles(s.degrees, s._width, views=None, mirror=is_parallel)
+            # A full turn of a fan does without its complementary rays, which take longer.
+            mirror = is_parallel or has_wedge(s.degrees, s._beam.period)
+            s = s._upsampled(targets, "voronoi", mirror, threads)
+        image = filtered_backprojection(s, field.size, "ramp", field.radius, threads)
+        return image * np.float32(s.image_pixel_size)
 
-    def _projector(self, field: _Field) -> Projector:
-        s = self._s
-        axis = image_axis(s, field.size)
-        return Projector(s.degrees, s._width, s.center, field.size, axis, field.radius)
-
-    def _solver(self, field: _Field) -> Solver:
-        """Rows with the same field share a solver, since making one costs a power iteration."""
+    def _solver(self, s: Sinogram, field: _Field) -> Solver:
+        """Rows of the same geometry share a solver, since making one costs a power iteration."""
+        key = field, float(s.center)
         with self._lock:
-            if field not in self._solvers:
-                self._solvers[field] = Solver(
-                    self._projector(field), arcs(self._s.degrees), self._settings.nonnegative
-                )
-            return self._solvers[field]
+            if key not in self._solvers:
+                projector = projector_of(s, field.size, field.radius)
+                arcs = s._beam.arcs(s.degrees)
+                self._solvers[key] = Solver(projector, arcs, self._settings.nonnegative)
+            return self._solvers[key]

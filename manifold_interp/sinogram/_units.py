@@ -38,6 +38,8 @@ def as_degrees(degrees: ArrayLike | None, radians: ArrayLike | None, doubt: bool
 
 def _flat_list(given: ArrayLike | None, name: str) -> Array:
     angles = np.array(as_reals(given, name), ndmin=1)
+    if angles.ndim == 2 and 1 in angles.shape:  # A column or a row, as MATLAB keeps a list.
+        angles = angles.ravel()
     if angles.ndim != 1 or not len(angles) or np.isnan(angles).any():
         raise ValueError(
             f"{name} must be a flat list of angles without NaN; got shape {angles.shape}"

@@ -8,8 +8,10 @@ import numpy as np
 from .._core.arrays import Array
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Circle
-from ._angles import SAME_ANGLE, distinct, linear_between, merged
+from ._angles import SAME_ANGLE, SortedViews, distinct, linear_between, merged
+from ._beam import HALF_TURN, Beam
 from ._coverage import is_full_turn
+from ._fan_upsample import FanViews
 from ._mirror import closed_circle
 from ._trace import follow_traces
 
@@ -18,8 +20,11 @@ UPSAMPLERS = get_args(Upsampler)
 
 
 def even_angles(degrees: Array, width: int, views: int | None, mirror: bool) -> Array:
-    """Evenly spaced angles over the turn or half turn that the scan covers."""
-    period = 180 if mirror and not is_full_turn(degrees) else 360
+    """Evenly spaced angles over a full turn.
+
+    If a view's `mirror` image is a view too, a half turn does for a scan that goes no further.
+    """
+    period = HALF_TURN if mirror and not is_full_turn(degrees) else 360
     if views is None:
         # At the rim of the field, neighbouring views are then at most a pixel apart.
         needed = math.radians(period) * width / 2
@@ -33,23 +38,39 @@ def upsample(
     data: Array,
     degrees: Array,
     center: float,
+    beam: Beam,
     targets: Array,
     method: Upsampler,
     mirror: bool,
     workers: int,
 ) -> Array:
     """The views at the target angles."""
-    known = closed_circle(data, degrees, center) if mirror else merged(data, degrees)
-    if method == "voronoi":
-        interpolator = VoronoiInterpolator(Circle(360), known.angles, known.views, workers=workers)
-        result = interpolator(targets)
-    elif method == "linear":
-        result = linear_between(known.angles, known.views, targets)
+    if not mirror:
+        result = _between(merged(data, degrees), center, targets, method, workers)
+    elif beam.period == HALF_TURN:
+        result = _between(closed_circle(data, degrees, center), center, targets, method, workers)
     else:
-        radius = max(center, data.shape[-1] - 1 - center)
-        result = follow_traces(known.angles, known.views, targets, radius, workers)
+        result = _of_fan(FanViews(merged(data, degrees), center, beam), targets, method, workers)
     _restore_measured(result, targets, data, degrees)
     return result
+
+
+def _between(
+    known: SortedViews, center: float, targets: Array, method: Upsampler, workers: int
+) -> Array:
+    """Interpolate on the circle of angles."""
+    if method == "voronoi":
+        return VoronoiInterpolator(Circle(360), known.angles, known.views, workers=workers)(targets)
+    if method == "linear":
+        return linear_between(known.angles, known.views, targets)
+    radius = max(center, known.views.shape[-1] - 1 - center)
+    return follow_traces(known.angles, known.views, targets, radius, workers)
+
+
+def _of_fan(fan: FanViews, targets: Array, method: Upsampler, workers: int) -> Array:
+    if method == "trace":
+        return fan.trace(targets, workers)
+    return fan.voronoi(targets) if method == "voronoi" else fan.linear(targets)
 
 
 def _restore_measured(result: Array, targets: Array, data: Array, degrees: Array) -> None:

@@ -1,0 +1,81 @@
+"""Saying where a scan falls short of what an image needs. Nothing here changes a result."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.warnings import warn
+from ._beam import HALF_TURN
+from ._coverage import in_wedge, missing_wedge
+from ._edges import cut_off_ends
+from ._mirror import missing_columns
+
+if TYPE_CHECKING:
+    from ._sinogram import Sinogram
+
+# A row of a cone beam is fairly taken for a fan while its rays stray no more than this many rows
+# from their slice at the rim of the field, and so one row halfway there.
+_MOST_STRAY = 2
+
+
+def warn_of_shortfalls(s: "Sinogram") -> None:
+    """Say which rays an image of these views, which are in memory, will lack."""
+    _warn_of_wedge(s, mirror=True)
+    left, right = cut_off_ends(s._stack)
+    # Past a half turn, the opposite views make up for the short side of the detector.
+    completed = missing_columns(s.degrees, s._width, float(np.mean(s.center)))
+    if completed:
+        left, right = (False, right) if completed.start < 0 else (left, False)
+    if left or right:
+        warn(
+            "the views do not fall to zero at the detector's ends, so the object is wider than the "
+            "detector, or air does not read as zero; the image's grey level is uncertain, most of "
+            "all near its rim"
+        )
+
+
+def warn_of_invented_views(s: "Sinogram", targets: Array, mirror: bool) -> None:
+    """Say what is missing from the views, and how many of the new ones lie in that wedge."""
+    invented = np.count_nonzero(in_wedge(s.degrees, targets, HALF_TURN if mirror else 360))
+    outcome = f", and {invented:,} of the {len(targets):,} new views are invented" * bool(invented)
+    _warn_of_wedge(s, mirror, outcome)
+
+
+def _warn_of_wedge(s: "Sinogram", mirror: bool, outcome: str = "") -> None:
+    degrees = s.degrees
+    wedge = missing_wedge(degrees, HALF_TURN if mirror else 360)
+    if wedge:
+        warn(
+            f"the views leave a missing wedge of {wedge.total:.4g} degrees, the widest part after "
+            f"{wedge.widest_after:.4g}; nothing was measured there{outcome}, so expect distortion"
+        )
+    elif mirror and s.fan is not None:
+        # The central rays are complete, but the outermost ones need a longer turn.
+        outermost = np.array((s._width - 1) / 2)
+        if missing_wedge(np.append(degrees, degrees + s._beam.to_opposite(outermost)), 360):
+            needed = HALF_TURN + 2 * s._beam.tilt(outermost)
+            warn(
+                f"this fan needs a turn of {needed:.4g} degrees, and the views leave a missing "
+                "wedge for its outer rays, so expect distortion away from the axis"
+            )
+
+
+def fair_rows(s: "Sinogram") -> int:
+    """How many rows about the middle of a cone beam can be taken for fans like that of `s`."""
+    assert s.fan is not None
+    rim = np.array(s._width / 2)
+    # A ray to the row at height h rises by h over the distance from the source to the axis.
+    stray_per_height = np.sin(np.radians(s._beam.tilt(rim)))
+    return 2 * int(_MOST_STRAY / stray_per_height) + 1
+
+
+def warn_of_cone(s: "Sinogram") -> None:
+    """Say if a stack has more rows than a cone beam could be taken for fans in."""
+    rows = s._stack.shape[1]
+    if s.fan is not None and rows > fair_rows(s):
+        warn(
+            f"each of the {rows:,} rows is reconstructed as a fan of its own; if the beam is a "
+            f"cone, that is fair only for the {fair_rows(s):,} rows about its middle, and the "
+            "others are blurred and misplaced along the axis"
+        )
