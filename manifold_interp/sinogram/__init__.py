@@ -1,6 +1,7 @@
 """Periodic sinograms: angular upsampling, projection and sparse-view reconstruction."""
 
 # The names outside `__all__` are for the file readers and the command line, and are not public.
+from ._center import find_axis as find_axis
 from ._center import find_center
 from ._checks import check_center as check_center
 from ._checks import check_shape as check_shape

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from ._angles import SAME_ANGLE, distinct, neighbours, turn_between
+from ._angles import SAME_ANGLE, distance_to_nearest, distinct, neighbours, turn_between
 
 # The usual gap between views is the ninth decile. Random angles seldom leave 3.5 times that.
 _USUAL_QUANTILE = 0.9
@@ -56,6 +56,11 @@ def is_covered(angles: Array, targets: Array) -> Array:
     gaps = _gaps(angles, 360)
     can_bridge = ~gaps.is_wedge | (gaps.widths <= _VERY_WIDE_GAP)
     return can_bridge[neighbours(angles, targets).before]
+
+
+def was_measured(angles: Array, targets: Array) -> Array:
+    """Whether each target is covered, or is itself one of the angles at the edge of a wedge."""
+    return is_covered(angles, targets) | (distance_to_nearest(angles, targets) <= SAME_ANGLE)
 
 
 def has_wedge(degrees: Array, period: float) -> bool:

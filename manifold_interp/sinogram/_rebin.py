@@ -4,9 +4,9 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.warnings import warn
-from ._angles import SAME_ANGLE, distance_to_nearest, distinct, linear_by_column, merged, over_rows
+from ._angles import distinct, linear_by_column, merged, over_rows
 from ._beam import Beam
-from ._coverage import is_covered
+from ._coverage import was_measured
 from ._cubic import read_columns
 from ._edges import FADE_PARTS
 
@@ -27,11 +27,6 @@ def rebinned_angles(degrees: Array, width: int, center: float | Array, beam: Bea
     if not is_whole.all():
         warn(f"left out {np.count_nonzero(~is_whole):,} parallel view(s) that lack some rays")
     return degrees[is_whole]
-
-
-def was_measured(angles: Array, targets: Array) -> Array:
-    """Whether each target is one of the sorted angles, or can be interpolated between them."""
-    return is_covered(angles, targets) | (distance_to_nearest(angles, targets) <= SAME_ANGLE)
 
 
 def rebin(data: Array, degrees: Array, center: float, beam: Beam, targets: Array) -> Array:
