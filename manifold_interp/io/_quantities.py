@@ -26,6 +26,8 @@ class Quantity:
     """The array of several components that this is one of."""
     period: float | None = None
     """Set if the values are angles."""
+    unit: str = ""
+    """As the file gives it, such as "degC"; empty if the file does not."""
 
     def as_classes(self, values: Array) -> Self:
         """This quantity with a name and a colour for every class among the values."""
