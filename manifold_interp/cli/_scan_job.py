@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,9 +12,16 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.threads import blocks, progress_bar, thread_count
 from ..io import check_outputs
-from ..io.scans import ArgumentNames, Scan, check_volume_name, open_scan
-from ..sinogram import Repairs, Sinogram, as_degrees, find_center, looks_transposed, one_row
-from ._messages import say, watched
+from ..io.scans import (
+    ArgumentNames,
+    Scan,
+    check_volume_name,
+    degrees_per_unit,
+    open_scan,
+    read_angles,
+)
+from ..sinogram import Fan, Repairs, Sinogram, as_degrees, find_center, looks_transposed, one_row
+from ._messages import say, tell, watched
 from ._scan_options import ScanFlags
 
 # A slab has up to this many rows, and fewer if they would hold more than 64 MiB of float32.
@@ -29,6 +37,9 @@ _FLAG_NAMES = ArgumentNames(
     flat="--flat",
     dark="--dark",
     dataset="--dataset",
+    center="--center",
+    pixel_size="--pixel-size",
+    fan="--fan",
 )
 
 
@@ -45,18 +56,21 @@ def opened(flags: ScanFlags, needs_center: bool = True) -> Iterator[Scan]:
     """The scan that the flags describe, with its centre settled."""
     _check_flags(flags)
     with open_scan(flags.scan, flags.dataset, _FLAG_NAMES) as file:
-        check_outputs([flags.output], file.contents.linked_files)
         scan = Scan(
             file,
             degrees=_given_degrees(flags, file.view_count),
             center=None if flags.center == "auto" else flags.center,
             pixel_size=flags.pixel_size,
+            fan=_given_fan(flags, file.contents.fan),
             rows=flags.rows,
             every=flags.every,
             kind=flags.kind,
             flat=_number_or_path(flags.flat),
             dark=_number_or_path(flags.dark),
         )
+        # By now these include the files of the flats and darks.
+        check_outputs([flags.output, flags.plot], file.contents.linked_files)
+        tell(file.contents.notes)
         if flags.angles and not Path(flags.angles).is_file():
             _refuse_transposed(scan)
         if flags.center == "auto":
@@ -126,27 +140,39 @@ def _warn_if_off_center(scan: Scan) -> None:
 
 
 def _given_degrees(flags: ScanFlags, view_count: int) -> Array | None:
+    """The angles in the file that --angles names, or in its range START:STOP."""
     if not flags.angles:
         return None
-    angles = _parse_angles(flags.angles, view_count, flags.endpoint)
+    if Path(flags.angles).is_file():
+        angles, unit = read_angles(Path(flags.angles))
+    else:
+        angles, unit = _range_of_angles(flags.angles, view_count, flags.endpoint), ""
+    size = degrees_per_unit(unit)
+    if flags.radians and size not in (None, degrees_per_unit("radians")):
+        raise ValueError(f"{flags.angles} says that its angles are in {unit}; drop --radians")
     if flags.radians:
         return as_degrees(degrees=None, radians=angles)
-    return as_degrees(degrees=angles, radians=None)
+    return as_degrees(degrees=angles if size is None else angles * size, radians=None)
 
 
-def _parse_angles(text: str, view_count: int, endpoint: bool) -> Array:
-    """The numbers in the file that `text` names, or in its range START:STOP."""
+def _range_of_angles(text: str, view_count: int, endpoint: bool) -> Array:
     try:
-        if Path(text).is_file():
-            if text.lower().endswith(".npy"):
-                return np.load(text)
-            return np.loadtxt(text, encoding="utf-8-sig", ndmin=1)
         start, stop = map(float, text.split(":"))
-    except (ValueError, EOFError):
+    except ValueError:
         raise ValueError(
             f"--angles {text} must be START:STOP, or a file with one number a line"
         ) from None
     return np.linspace(start, stop, view_count, endpoint=endpoint)
+
+
+def _given_fan(flags: ScanFlags, stored: Fan | None) -> Fan | None:
+    if flags.fan is not None:
+        return Fan(*flags.fan, detector=flags.detector or "flat")
+    if flags.detector is None:
+        return None
+    if stored is None:
+        raise ValueError("--detector goes with --fan, or with a file that has a fan")
+    return replace(stored, detector=flags.detector)
 
 
 def _number_or_path(text: str | None) -> float | str | None:

@@ -31,6 +31,8 @@ class ScanFlags:
     dark: str | None
     dataset: str | None
     pixel_size: float | None
+    fan: tuple[float, float] | None
+    detector: Literal["flat", "arc"] | None
     workers: int
 
 
@@ -59,6 +61,18 @@ def _rows(
         raise click.BadParameter("give a row or a range, as in 5 or 100:200") from None
 
 
+def _fan(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        to_axis, to_detector = map(float, text.split(","))
+    except ValueError:
+        raise click.BadParameter("give two distances from the source, as in 410.7,553.7") from None
+    return to_axis, to_detector
+
+
 def scan_options(command: Command) -> Command:
     """Add the argument SCAN, and the flags for reading it and for the output."""
     option = click.option
@@ -79,13 +93,24 @@ def scan_options(command: Command) -> Command:
         option("--radians", is_flag=True, help="--angles is in radians, not degrees."),
         option(
             "--kind",
-            type=click.Choice(["auto", "counts", "attenuation"]),
+            type=click.Choice(["auto", "counts", "transmission", "attenuation"]),
             default="auto",
-            help="Raw counts need the logarithm; attenuation does not.",
+            help="Counts and transmission need the logarithm; attenuation does not.",
         ),
-        option("--flat", help="The open beam: a number, or a file of frames."),
-        option("--dark", help="The dark current: a number, or a file of frames."),
-        option("--dataset", help="Where the views are in an HDF5 or .npz file."),
+        option("--flat", help="The open beam: a number, or a file, folder or pattern."),
+        option("--dark", help="The dark current: a number, or a file, folder or pattern."),
+        option("--dataset", help="Where the views are in an HDF5, .npz or .mat file."),
         option("--pixel-size", type=float, help="Images are in attenuation per unit of this."),
+        option(
+            "--fan",
+            callback=_fan,
+            metavar="SOURCE_TO_AXIS,SOURCE_TO_DETECTOR",
+            help="A fan beam, with distances in the unit of the pixel size.",
+        ),
+        option(
+            "--detector",
+            type=click.Choice(["flat", "arc"]),
+            help="The shape of a fan's detector. The default is flat.",
+        ),
         option("--workers", type=int, default=-1, help="Threads. The default is every core."),
     )

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.option("--views", type=click.IntRange(1), help="The default is what the detector needs.")
 @click.option("--method", type=UPSAMPLERS, default="voronoi", show_default=True)
-@click.option("--mirror/--no-mirror", default=True, help="Turn off for a fan or cone beam.")
+@click.option("--mirror/--no-mirror", default=True, help="Turn off if opposite rays differ.")
 @scan_options
 def upsample(views: int | None, method: "Upsampler", mirror: bool, **scan_flags: Any) -> None:
     """Interpolate more views between those of SCAN, as line integrals."""
@@ -26,20 +26,21 @@ def upsample(views: int | None, method: "Upsampler", mirror: bool, **scan_flags:
     with opened(flags, needs_center=mirror) as scan:
         if views is not None:
             check_size(views * ROWS_PER_SLAB * scan.width, "--views")
-        degrees = even_angles(scan.degrees, scan.width, views, mirror)
-        # The middle row goes first: it gives any warning once, the geometry, and the picture.
+        # Only in a parallel beam is a view's mirror image a view too.
+        degrees = even_angles(scan.degrees, scan.width, views, mirror and scan.fan is None)
+        # The middle row goes first: it gives any warning once, and the picture.
         measured = one_row(middle_rows(scan, 1), 0)
         upsampled = measured.upsample(
             degrees=degrees, method=method, mirror=mirror, workers=flags.workers
         )
-        with view_writer(flags.output, len(scan.rows), upsampled, scan.is_stack) as write:
+        with view_writer(flags.output, scan, degrees) as write:
             for slab in slabs(scan, upsampled.data.size, flags.workers):
                 result = upsampled_slab(slab.views, degrees, method, mirror, flags.workers)
                 write(slab.first_row, result.data)
 
     say(f"wrote {len(degrees):,} even views, from {degrees[0]:g} to {degrees[-1]:g} degrees")
     if not keeps_angles(flags.output):
-        say("this format does not store the angles or the centre; .h5 does")
+        say("this format does not store the angles, the centre or a fan; .h5 does")
     if flags.plot:
         panels = {
             f"{len(measured.degrees):,} measured views": measured,

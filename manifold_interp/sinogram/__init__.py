@@ -1,6 +1,8 @@
 """Periodic sinograms: angular upsampling, projection and sparse-view reconstruction."""
 
 # The names outside `__all__` are for the file readers and the command line, and are not public.
+from ._appearance import appearance as appearance
+from ._appearance import open_beam as open_beam
 from ._center import find_axis as find_axis
 from ._center import find_center
 from ._checks import check_center as check_center
@@ -8,14 +10,20 @@ from ._checks import check_shape as check_shape
 from ._checks import check_size as check_size
 from ._checks import looks_transposed as looks_transposed
 from ._counts import attenuation
-from ._counts import beam_if_counts as beam_if_counts
-from ._counts import open_beam as open_beam
+from ._counts import line_integrals as line_integrals
+from ._drift import Drift as Drift
+from ._drift import flats_after_the_scan as flats_after_the_scan
+from ._drift import times_of_sets as times_of_sets
 from ._fan import Fan
 from ._fbp import Filter as Filter
 from ._fbp import fbp
+from ._flats import known_mean as known_mean
+from ._flats import usable_frames as usable_frames
 from ._project import backproject, project
 from ._repair import Repairs as Repairs
+from ._saturation import Saturation as Saturation
 from ._sinogram import Sinogram
+from ._sinogram import check_sinogram as check_sinogram
 from ._slabs import one_row as one_row
 from ._slabs import repaired_slab as repaired_slab
 from ._slabs import upsampled_slab as upsampled_slab

@@ -4,88 +4,99 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, as_numbers
-from .._core.warnings import warn
-
-_END_PARTS = 25  # The open beam is measured in the outermost 1/25 of the detector.
-
-# Views are taken for raw counts if they are seldom negative, and their ends are both brighter
-# than their mean and not much dimmer than their brightest parts. Quantiles pass over stray pixels.
-_LOW_QUANTILE = 0.05
-_HIGH_QUANTILE = 0.95
-_BEAM_OVER_MEAN = 1.02
-_BEAM_OVER_BRIGHTEST = 0.7
+from ._appearance import open_beam
+from ._drift import Drift, divide_by_beam
+from ._flats import known_mean, mean_dark, mean_flat, row_levels, usable_frames
+from ._saturation import Saturation, at_ceiling, blank_saturated_flats, blank_saturated_views
 
 
 def attenuation(counts: ArrayLike, flat: ArrayLike, dark: ArrayLike = 0) -> Array:
     """Line integrals from raw counts: -log((counts - dark) / (flat - dark)).
 
+    Flats taken without the beam, darks taken with it, and saturated pixels are left out. A warning
+    gives the counts.
+
     Args:
         counts: The detector's readings, (view, detector) or (view, row, detector).
         flat: The readings without the object, in the same unit: a number, one frame in the shape
-            of a view, or a stack of frames to average. A frame of less than half the usual
-            brightness is left out, with a warning.
+            of a view, or a stack of frames to average.
         dark: The readings without the beam: a number, one frame, or a stack to average.
 
     Returns:
         Float32 line integrals, which have no unit, in the shape of `counts`. They are NaN where
-        the counts or the flat are not above the dark; `Sinogram` repairs those pixels.
+        the counts or the flat are saturated or not above the dark; `Sinogram` repairs those pixels.
 
     Examples:
         >>> from manifold_interp import sinogram as ct
         >>> print(ct.attenuation([[60, 35, 10]], flat=110, dark=10).round(2))
         [[0.69 1.39  nan]]
     """
-    signal = as_numbers(counts, "counts").astype(np.float32)
-    flat_frame = _mean_frame(flat, "flat", signal.shape, drop_dim=True)
-    dark_frame = _mean_frame(dark, "dark", signal.shape, drop_dim=False)
-    beam = flat_frame - dark_frame
+    views = as_numbers(counts, "counts")
+    if not views.size:
+        return views.astype(np.float32)
+    flats = _as_stack(flat, "flat", views.shape)
+    darks = _as_stack(dark, "dark", views.shape)
+    stack = views.astype(np.float32).reshape(-1, *flats.shape[1:])
+    usable = usable_frames(flats, darks)
+    found = Saturation()
+    result = line_integrals(stack, flats[usable.flats], darks[usable.darks], Drift(), found)
+    found.report()
+    return result.reshape(views.shape)
+
+
+def _as_stack(given: ArrayLike, name: str, shape: tuple[int, ...]) -> Array:
+    """A flat or a dark as (frame, row, detector), for counts of this shape."""
+    frames = as_numbers(given, name).astype(np.float32)
+    if frames.ndim != len(shape) or not shape:
+        frames = frames[None]
+    found, wanted = frames.shape[1:], shape[1:]
+    if not frames.size or found != wanted[len(wanted) - len(found) :]:
+        raise ValueError(f"{name} has frames of {found}, but counts has {wanted}")
+    width = wanted[-1] if wanted else 1
+    return np.array([np.broadcast_to(frame, wanted).reshape(-1, width) for frame in frames])
+
+
+def line_integrals(
+    counts: Array, flats: Array | None, darks: Array, drift: Drift, found: Saturation
+) -> Array:
+    """Turn float32 counts into line integrals, in place. All are (frame, row, detector).
+
+    Without flats, the open beam is each row's brighter end. Each row is treated on its own, so the
+    result does not depend on how a volume is cut into slabs.
+    """
     with np.errstate(all="ignore"):
-        signal -= dark_frame
-        signal /= np.where(beam > 0, beam, np.nan)
-        result = -np.log(signal)
-    result[~np.isfinite(result)] = np.nan
+        counts[np.isinf(counts)] = np.nan
+        full = at_ceiling(counts)
+        lit = open_beam(counts)[None] if flats is None else flats
+        beam_level = row_levels(known_mean(lit)[None])[0] - row_levels(darks).min(axis=0)
+        dark = mean_dark(darks, beam_level, found)
+
+        signal = _per_monitor(counts, dark, drift.view_monitor)
+        if flats is None:
+            divide_by_beam(signal, open_beam(signal)[None], np.zeros(1), None)
+        else:
+            beams, beam_times = _open_beams(flats, dark, drift, found)
+            divide_by_beam(signal, beams, beam_times, drift.view_times)
+        blank_saturated_views(signal, full, found)
+
+        result = np.negative(np.log(signal, out=signal), out=signal)
+    result[np.isinf(result)] = np.nan
     return result
 
 
-def _mean_frame(given: ArrayLike, name: str, shape: tuple[int, ...], drop_dim: bool) -> Array:
-    """A flat or a dark as one frame, or less, that broadcasts against counts of this shape."""
-    frame = as_numbers(given, name).astype(np.float32)
-    if frame.ndim == len(shape):
-        frames = _without_dim_frames(frame) if drop_dim else frame
-        known = np.isfinite(frames)
-        frame = np.where(known, frames, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    if frame.shape != shape[len(shape) - frame.ndim :]:
-        raise ValueError(f"{name} has frames of {frame.shape}, but counts has {shape[1:]}")
-    return frame
+def _open_beams(flats: Array, dark: Array, drift: Drift, found: Saturation) -> tuple[Array, Array]:
+    """The mean of each set of flats that were taken together, and the times of the sets."""
+    flats = np.where(np.isfinite(flats), flats, np.nan)
+    blank_saturated_flats(flats, found)
+    flats = _per_monitor(flats, dark, drift.flat_monitor)
+    times = np.zeros(len(flats)) if drift.flat_times is None else drift.flat_times
+    set_times = np.unique(times)
+    return np.array([mean_flat(flats[times == time], found) for time in set_times]), set_times
 
 
-def _without_dim_frames(flats: Array) -> Array:
-    """A flat that was taken with the beam off would darken the mean."""
-    brightness = np.nan_to_num(flats).reshape(len(flats), -1).mean(axis=1)
-    dim = brightness < np.median(brightness) / 2
-    if dim.any():
-        warn(f"left out {dim.sum()} flat frame(s) of less than half the usual brightness")
-    return flats[~dim]
-
-
-def open_beam(counts: Array) -> Array:
-    """A flat (row, detector) for counts (view, row, detector): each row's brighter end."""
-    pixels = max(1, counts.shape[-1] // _END_PARTS)
-    left = np.median(np.nan_to_num(counts[..., :pixels]), axis=(0, 2))
-    right = np.median(np.nan_to_num(counts[..., -pixels:]), axis=(0, 2))
-    return np.broadcast_to(np.maximum(left, right)[:, None], counts.shape[1:])
-
-
-def beam_if_counts(views: Array) -> float | None:
-    """The level of the open beam if views (view, row, detector) look like raw counts, else None.
-
-    An object darkens the middle of raw views, and brightens that of line integrals.
-    """
-    views = np.nan_to_num(views, posinf=0, neginf=0)
-    beam = float(open_beam(views).max())
-    are_counts = (
-        np.quantile(views, _LOW_QUANTILE) >= 0
-        and beam > _BEAM_OVER_MEAN * views.mean()
-        and beam > _BEAM_OVER_BRIGHTEST * np.quantile(views, _HIGH_QUANTILE)
-    )
-    return beam if are_counts else None
+def _per_monitor(frames: Array, dark: Array, monitor: Array | None) -> Array:
+    """Take off the dark, and divide by the strength of the beam, in place."""
+    frames -= dark
+    if monitor is not None:
+        frames /= monitor[:, None, None]
+    return frames

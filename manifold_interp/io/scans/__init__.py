@@ -3,6 +3,8 @@
 Only `read_sinogram` is public, as `manifold_interp.io.read_sinogram`.
 """
 
+from ._angles import degrees_per_unit as degrees_per_unit
+from ._angles import read_angles as read_angles
 from ._contents import Kind as Kind
 from ._file import open_scan as open_scan
 from ._names import ArgumentNames as ArgumentNames

@@ -1,168 +1,162 @@
 """Finding a scan in a Data Exchange or NeXus file."""
 
+import re
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..._core.stored import check_version
-from ._contents import VERSION_ATTRIBUTE, ScanContents
+from ...sinogram import Fan
+from ._contents import VERSION_ATTRIBUTE, Kind, Part, ScanContents
 from ._frames import Frames, array_frames
+from ._hdf5_angles import add_angles, date_flats
+from ._hdf5_layout import DARK_NAMES, FLAT_NAMES, Surroundings, candidates, no_single_array
+from ._hdf5_storage import checked_storage
+from ._hdf5_tree import Tree, name_of, open_hdf5, text, texts, unit_of, walk
 from ._names import ArgumentNames
+from ._nexus import split_by_key
+from ._nexus_geometry import add_geometry
 
-_EXCHANGE_DATA = "exchange/data"
-# NeXus keeps all frames in one stack, and says what each is in its `image_key`.
-_VIEW_KEY = 0
-_FLAT_KEY = 1
-_DARK_KEY = 2
-
-_DEEPEST_GROUP = 4  # The search goes no deeper, which also ends a circle of links.
-_LARGEST_METADATA = 16  # An array of no more numbers, such as a 4 x 4 matrix, is not a scan.
-_CANDIDATES_SHOWN = 8
-_ANGLE_WORDS = ("rotation_angle", "theta", "angle")  # In a list's path, in order of preference.
-_SAME_ANGLES = 0.05  # Lists that agree this closely, in their own unit, are the same angles.
-_TALL_CHUNK = 16  # A compressed chunk of more rows would be unpacked again for several slabs.
+# What the `description` of the views may say. "Raw absorption" is counts, so it is not here.
+_SAYS_ATTENUATION = re.compile(
+    r"attenuation( values?)?|absorbance|optical (density|depth)|line[ _]integrals?"
+    r"|(-|minus )l(og|n).*"
+)
+_COUNT_UNITS = ("counts", "count", "cts", "adu", "photons")
 
 
-def hdf5_contents(file: h5py.File, dataset: str | None, names: ArgumentNames) -> ScanContents:
-    """The scan at `dataset`, or wherever the conventions put it."""
-    path = dataset or _path_of_views(file, names)
-    data = _dataset(file, path)
-    if data is None:
-        raise ValueError(f"it has no dataset {path}, or that is a link to a file that is absent")
+def hdf5_contents(
+    path: Path, dataset: str | None, files: ExitStack, names: ArgumentNames
+) -> ScanContents:
+    """The scan at `dataset`, which may be a group, or wherever the conventions put it."""
+    wanted = f"/{dataset or ''}/".replace("//", "/").rstrip("/")
+    tree = walk(open_hdf5(path, files), wanted)
+    contents = ScanContents()
+    views_path = _path_of_views(tree, wanted, contents, names)
+    if views_path is None:  # It may hold flats or darks alone.
+        others = [path for path in tree.datasets if name_of(path) in FLAT_NAMES + DARK_NAMES]
+        if others:
+            _add_flats_and_darks(contents, Surroundings(tree, others[0]))
+        return contents
+
+    around = Surroundings(tree, views_path)
+    with _deferring(contents, "views"):
+        contents.views = _frames(tree, views_path, contents)
+    _add_flats_and_darks(contents, around)
+    if contents.views is None:
+        return contents
+
+    data = tree.datasets[views_path]
     check_version(int(data.attrs.get(VERSION_ATTRIBUTE, 0)), "it")
-    # By path, since the parent of a linked dataset is in the other file.
-    group_path, _, _ = path.strip("/").rpartition("/")
-    group = file[group_path or "/"]
-
-    contents = ScanContents(_frames(data), linked_files=(data.file.filename,))
-    angles = _angles(file, group, path, len(data))
-    if angles is not None:
-        contents.angles = np.array(angles, float)
-        contents.unit = _text(angles.attrs.get("units", ""))
-        contents.linked_files += (angles.file.filename,)
-
-    image_key = _dataset(group, "image_key")
-    if image_key is None:
-        contents.flats = _flats_or_darks(group, "data_white", data.ndim)
-        contents.darks = _flats_or_darks(group, "data_dark", data.ndim)
-    else:
-        _split_by_key(contents, image_key)
-
-    # These attributes are the ones that `view_writer` leaves.
-    if _text(data.attrs.get("description", "")) == "attenuation":
-        contents.kind = "attenuation"
-    if "center" in data.attrs:
-        contents.center = float(data.attrs["center"])
-    contents.pixel_size = float(data.attrs.get("pixel_size", 1))
+    contents.kind = _stated_kind(data)
+    is_view = split_by_key(contents, around)
+    with _deferring(contents, "angles"):
+        add_angles(contents, around, is_view, names)
+    date_flats(contents, around)
+    add_geometry(contents, around, names)
+    _add_own_geometry(contents, around)
     return contents
 
 
-def _split_by_key(contents: ScanContents, image_key: h5py.Dataset) -> None:
-    """Sort the frames in `contents.views` into views, flats and darks."""
-    frames = contents.views
-    count = frames.shape.frames
-    if image_key.shape != (count,):
-        raise ValueError(f"image_key has shape {image_key.shape}, but there are {count} frames")
-    keys = image_key[()]
-    is_view = keys == _VIEW_KEY
-    if not is_view.any():
-        raise ValueError("its image_key marks no frame as a projection")
-    contents.views = frames.only(is_view)
-    if _FLAT_KEY in keys:
-        contents.flats = frames.only(keys == _FLAT_KEY)
-    if _DARK_KEY in keys:
-        contents.darks = frames.only(keys == _DARK_KEY)
-    if contents.angles is not None:
-        contents.angles = contents.angles[is_view]
-
-
-def _flats_or_darks(group: h5py.Group, name: str, views_ndim: int) -> Frames | None:
-    data = _dataset(group, name)
-    if data is None or not data.size:
-        return None
-    if data.ndim < views_ndim:  # A single frame.
-        return array_frames(data[()][None])
-    return _frames(data)
-
-
-def _frames(data: h5py.Dataset) -> Frames:
-    has_tall_chunks = bool(data.compression) and data.ndim == 3 and data.chunks[1] > _TALL_CHUNK
-    return array_frames(data, whole_frames=has_tall_chunks)
-
-
-def _path_of_views(file: h5py.File, names: ArgumentNames) -> str:
-    """Data Exchange's place; else the only `data` beside an `image_key`; else the only array."""
-    if _dataset(file, _EXCHANGE_DATA) is not None:
-        return _EXCHANGE_DATA
-    arrays = {
-        path: data
-        for path, data in _walk(file)
-        if data.ndim in (2, 3) and data.size > _LARGEST_METADATA
-    }
-    keyed = {path: data for path, data in arrays.items() if _has_image_key(file, path)}
-    # Links give a dataset several paths. Going backwards leaves each with its first.
-    path_of_dataset = {data: path for path, data in reversed((keyed or arrays).items())}
-    candidates = list(path_of_dataset.values())
-    if len(candidates) != 1:
-        raise ValueError(
-            "it has no single array of views (are its linked files beside it?); name one with "
-            f"{names.dataset}. Candidates: {', '.join(candidates[:_CANDIDATES_SHOWN]) or 'none'}"
-        )
-    return candidates[0]
-
-
-def _has_image_key(file: h5py.File, path: str) -> bool:
-    group_path, _, name = path.rpartition("/")
-    return name == "data" and _dataset(file, f"{group_path}/image_key") is not None
-
-
-def _angles(file: h5py.File, group: h5py.Group, views_path: str, count: int) -> h5py.Dataset | None:
-    """The `theta` beside the views, or else a list of `count` numbers that is named like angles."""
-    theta = _dataset(group, "theta")
-    if theta is not None:
-        return theta
-    lists = {
-        path: data
-        for path, data in _walk(file)
-        if data.shape == (count,) and data.dtype.kind in "iuf"
-    }
-    # A file may hold several scans, so lists under the views' own top-level entry come first.
-    entry = views_path.strip("/").split("/")[0]
-    in_entry = {path: data for path, data in lists.items() if path.startswith(f"/{entry}")}
-    for word in _ANGLE_WORDS:
-        named = [data for path, data in (in_entry or lists).items() if word in path.lower()]
-        turning = [data for data in named if np.ptp(data[()]) != 0]
-        if turning:
-            agree = all(np.allclose(data, turning[0], atol=_SAME_ANGLES) for data in turning)
-            return turning[0] if agree else None  # Otherwise it is for the user to choose.
-    return None
-
-
-def _walk(group: h5py.Group, path: str = "") -> Iterator[tuple[str, h5py.Dataset]]:
-    """The path of every dataset, and the dataset. Unlike h5py's `visit`, it follows links."""
-    for name in group:
-        child = _child(group, name)
-        if isinstance(child, h5py.Dataset):
-            yield f"{path}/{name}", child
-        elif isinstance(child, h5py.Group) and path.count("/") < _DEEPEST_GROUP:
-            yield from _walk(child, f"{path}/{name}")
-
-
-def _dataset(group: h5py.Group, name: str) -> h5py.Dataset | None:
-    found = _child(group, name)
-    return found if isinstance(found, h5py.Dataset) else None
-
-
-def _child(group: h5py.Group, name: str) -> h5py.HLObject | None:
+@contextmanager
+def _deferring(contents: ScanContents, part: Part) -> Iterator[None]:
+    """Keep a part's error until the part is needed, as the caller may give another in its place."""
     try:
-        return group[name]
-    except (KeyError, OSError, RuntimeError):  # Absent, or a link that leads nowhere.
+        yield
+    except ValueError as error:
+        contents.unreadable[part] = str(error)
+
+
+def _path_of_views(
+    tree: Tree, wanted: str, contents: ScanContents, names: ArgumentNames
+) -> str | None:
+    if wanted in tree.datasets or wanted in tree.broken:
+        return wanted
+    if wanted not in tree.groups:
+        raise ValueError(f"it has no dataset {wanted}, or that is a link to a file that is absent")
+    found = candidates(tree, wanted)
+    if len(found) > 1 and (default := text(tree.groups[wanted], "default")):
+        chosen = candidates(tree, f"{wanted}/{default}")
+        if len(chosen) == 1:
+            contents.doubts["views"] = (
+                f"of {len(found)} arrays of views, took the file's default, {chosen[0]}; "
+                f"{names.dataset} chooses another"
+            )
+            return chosen[0]
+    if len(found) != 1:
+        contents.unreadable["views"] = no_single_array(found, names.dataset)
         return None
+    return found[0]
 
 
-def _text(attribute: ArrayLike) -> str:
-    """An attribute, which writers store as text, as bytes, or as an array of either."""
-    value = np.ravel(attribute)[0]
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+def _frames(tree: Tree, path: str, contents: ScanContents) -> Frames:
+    if path in tree.broken:
+        raise ValueError(f"{path} is a link to {tree.broken[path]}, which is absent; put it back")
+    data = tree.datasets[path]
+    storage = checked_storage(data)
+    contents.linked_files += storage.files
+    if data.ndim < 2:  # One flat or dark of a single row, or a level.
+        return array_frames(np.atleast_2d(data[()]))
+    frames = array_frames(data, _axes(data))
+    is_by_frame = frames.read_rows is None
+    return replace(frames, whole_frames=is_by_frame and storage.has_tall_chunks)
+
+
+def _axes(data: h5py.Dataset) -> list[int] | None:
+    """Which axes are the frames, the rows and the detector, by an attribute such as "y:theta:x"."""
+    labels = re.findall(r"[\w.]+", " ".join(texts(data, "axes")).lower())
+    turning = [axis for axis, label in enumerate(labels) if re.search("theta|angle|rot", label)]
+    if len(labels) != data.ndim or len(turning) != 1:
+        return None
+    others = [axis for axis in range(data.ndim) if axis != turning[0]]
+    if labels[others[0]] == "x" or labels[others[-1]] == "y":
+        others.reverse()
+    return turning + others
+
+
+def _add_flats_and_darks(contents: ScanContents, around: Surroundings) -> None:
+    def stored(names: tuple[str, ...]) -> Frames | None:
+        path = around.beside(*names)
+        if path is None or (path == around.path and contents.views is not None):
+            return None
+        is_empty = path in around.tree.datasets and not around.tree.datasets[path].size
+        return None if is_empty else _frames(around.tree, path, contents)
+
+    with _deferring(contents, "flats"):
+        contents.flats = stored(FLAT_NAMES)
+    with _deferring(contents, "darks"):
+        contents.darks = stored(DARK_NAMES)
+
+
+def _stated_kind(data: h5py.Dataset) -> Kind:
+    """Data Exchange calls raw views "transmission" too, and then gives their unit as counts."""
+    description = text(data, "description", "long_name").lower()
+    unit = unit_of(data).lower()
+    if _SAYS_ATTENUATION.fullmatch(description) or _SAYS_ATTENUATION.fullmatch(unit):
+        return "attenuation"
+    if re.search("transmi(ssion|ttance)", f"{description} {unit}"):
+        return "counts" if unit in _COUNT_UNITS else "transmission"
+    says_counts = unit in _COUNT_UNITS or re.search(r"\b(counts|raw|intensity)\b", description)
+    return "counts" if says_counts else "auto"
+
+
+def _add_own_geometry(contents: ScanContents, around: Surroundings) -> None:
+    """What `view_writer` leaves."""
+    data = around.tree.datasets[around.path]
+    attributes = data.attrs
+    if "center" in attributes:
+        contents.center = np.asarray(attributes["center"]).item()
+    if path := around.beside("center_of_each_row"):
+        contents.center = around.tree.datasets[path][()]
+    if "source_to_axis" in attributes:
+        distances = attributes["source_to_axis"], attributes["source_to_detector"]
+        contents.fan = Fan(*distances, detector=text(data, "detector"))  # type: ignore[arg-type]
+    if "pixel_size" in attributes:
+        pixel_size = float(np.asarray(attributes["pixel_size"]).item())
+        contents.length_unit = text(data, "length_unit")
+        is_default = pixel_size == 1 and not contents.length_unit and contents.fan is None
+        contents.pixel_size = None if is_default else pixel_size

@@ -12,3 +12,6 @@ class ArgumentNames(NamedTuple):
     flat: str = "flat=..."
     dark: str = "dark=..."
     dataset: str = "dataset=..."
+    center: str = "center=..."
+    pixel_size: str = "pixel_size=..."
+    fan: str = "fan=..."

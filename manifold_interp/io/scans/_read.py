@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from ...sinogram import Sinogram, as_degrees
+from ...sinogram import Fan, Sinogram, as_degrees
 from ._contents import Kind
 from ._file import FilePath, open_scan
 from ._names import ArgumentNames
@@ -14,8 +14,9 @@ def read_sinogram(
     *,
     degrees: ArrayLike | None = None,
     radians: ArrayLike | None = None,
-    center: float | None = None,
+    center: ArrayLike | None = None,
     pixel_size: float | None = None,
+    fan: Fan | None = None,
     rows: int | slice | None = None,
     every: int = 1,
     kind: Kind = "auto",
@@ -23,28 +24,34 @@ def read_sinogram(
     dark: ArrayLike | FilePath | None = None,
     dataset: str | None = None,
 ) -> Sinogram:
-    """Read a Data Exchange or NeXus HDF5 file, a TIFF, a .npy or a .npz file.
+    """Read a Data Exchange or NeXus HDF5 file, TIFFs, or a .npy, .npz or .mat file.
 
-    Raw counts are corrected with the flats and darks, and their logarithm is taken.
+    Raw counts are corrected with the flats and darks, and their logarithm is taken. Whatever is
+    left out or guessed is said in a warning.
 
     Args:
-        path: The file, holding (view, detector) or (view, row, detector).
+        path: The file, holding (view, detector) or (view, row, detector); or a folder of TIFFs
+            with one view each, or a pattern for them such as "scan/proj_*.tif".
         degrees: The angle of each view in the file, (view,), where it has none or to replace its
             own.
         radians: The same in radians.
-        center: The position of the axis, in pixels from the middle of the first; by default the
-            file's, or the detector's middle.
-        pixel_size: The width of a detector pixel, in any unit of length; by default the file's,
-            or 1.
+        center: The position of the axis, in pixels from the middle of the first: a number, or one
+            for each chosen row. By default it is the file's, or the detector's middle.
+        pixel_size: The detector's pitch, in any unit of length; images are in attenuation per that
+            unit. By default it is the file's, in the file's unit, or else 1.
+        fan: The beam, with distances in the unit of the pixel size, which must then be known. By
+            default it is the file's, or parallel.
         rows: One detector row, which gives a single slice, or a range of them.
         every: Keep one view in this many.
-        kind: "counts", "attenuation" (line integrals, taken as they are), or "auto": counts if
-            there are flats, or, with a warning, if the views are brightest at their ends. Without
-            flats, the open beam is measured at the detector's brighter end.
+        kind: "counts", "transmission" (counts over the open beam), "attenuation" (line integrals,
+            taken as they are), or "auto": counts if there are flats, else what the file says, else
+            what the views look like. Without flats, the open beam of counts is measured at the
+            detector's brighter end.
         flat: The open beam in counts, in place of the file's: a number, a frame (row, detector),
-            a stack of frames, or a file of frames.
+            a stack of frames, or a file, folder or pattern. Of another scan, its flats are taken.
         dark: The same for the dark current.
-        dataset: The path or name of the views in an HDF5 or .npz file that has several arrays.
+        dataset: The path or name of the views, or of the entry or struct that has them, in a file
+            with several.
 
     Returns:
         Float32 line integrals with their geometry: (view, row, detector), or (view, detector) if
@@ -70,6 +77,7 @@ def read_sinogram(
             degrees=as_degrees(degrees, radians) if angles_given else None,
             center=center,
             pixel_size=pixel_size,
+            fan=fan,
             rows=rows,
             every=every,
             kind=kind,

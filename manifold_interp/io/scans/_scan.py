@@ -1,34 +1,28 @@
 """From an open scan file to sinograms, a slab of detector rows at a time."""
 
-import os
-from pathlib import Path
-from typing import get_args
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.arrays import Array, as_reals, check_choice, check_count
+from ..._core.arrays import Array, check_count, check_positive
 from ..._core.warnings import warn
 from ...sinogram import (
+    Fan,
     Repairs,
+    Saturation,
     Sinogram,
-    as_degrees,
-    attenuation,
-    beam_if_counts,
     check_center,
     check_shape,
     check_size,
-    looks_like_radians,
-    open_beam,
     repaired_slab,
 )
+from ._angles import Angles, in_degrees
 from ._contents import Kind
-from ._file import FilePath, ScanFile
-from ._formats import open_contents
-from ._frames import ALL_ROWS, Frames, array_frames
+from ._file import ScanFile
+from ._flats import Given, flats_or_darks
+from ._views import Views
 
-_FEW_ROWS = 32  # For more rows, a compressed file is unpacked once rather than for every slab.
-_VIEWS_TO_GUESS_FROM = 64  # At most this many are read to tell counts from line integrals.
+_STEEPEST_CONE = 2  # Degrees from the middle plane, past which a row is visibly not a fan.
+_EVEN_STEPS = 0.5  # Angles whose steps differ by less than this share of a step show no gap.
 
 
 class Scan:
@@ -37,10 +31,14 @@ class Scan:
     Attributes:
         degrees: The angles of the views that are kept.
         rows: The chosen detector rows, any of which `read` gives.
+        height: How many rows the file has.
         width: The detector's pixels in a row.
         is_stack: Whether the sinograms have an axis for the rows.
-        center: The position of the axis. It may be set before reading.
+        center: The position of the axis: a number, or one for each of `rows`. It may be set.
         center_known: Whether that came from the caller or the file, and is not just the middle.
+        fan: The beam, or None if it is parallel.
+        pixel_size: The detector's pitch; 1 if it is not known.
+        length_unit: The unit of that pitch, as the file spells it; empty if it is not known.
     """
 
     def __init__(
@@ -48,68 +46,119 @@ class Scan:
         file: ScanFile,
         *,
         degrees: Array | None,
-        center: float | None,
+        center: ArrayLike | None,
         pixel_size: float | None,
+        fan: Fan | None,
         rows: int | slice | None,
         every: int,
         kind: Kind,
-        flat: ArrayLike | FilePath | None,
-        dark: ArrayLike | FilePath | None,
+        flat: Given,
+        dark: Given,
     ) -> None:
         self._file = file
-        contents = file.contents
-        self.width = contents.views.shape.width
+        _, self.height, self.width = file.views.shape
+        self.rows = _chosen_rows(rows, self.height)
+        self.is_stack = file.views.has_rows and isinstance(rows, slice | None)
+        self._mention("views")
 
         if degrees is None:
             degrees = _stored_degrees(file)
-        check_shape((file.view_count, *contents.views.stored_shape[1:]), len(degrees))
+            self._mention("angles")
+        _check_gap(file, degrees)
+        check_shape((file.view_count, *file.views.stored_shape[1:]), len(degrees))
         kept = slice(None, None, check_count(every, "every"))
         self.degrees = degrees[kept]
-        self._views = contents.views.only(kept)
 
-        if center is None:
-            center = contents.center
-        self.center = check_center(center, self.width)
-        self.center_known = center is not None
-        self._pixel_size = contents.pixel_size if pixel_size is None else pixel_size
+        self.center_known = center is not None or file.contents.center is not None
+        self.center = self._stored_center() if center is None else center
+        self._set_beam(pixel_size, fan)
 
-        self.rows = _chosen_rows(rows, contents.views.shape.height)
-        self.is_stack = contents.views.has_rows and isinstance(rows, slice | None)
-        self._flats = _flats_or_darks(file, flat, contents.flats, "flat")
-        self._darks = _flats_or_darks(file, dark, contents.darks, "dark")
-        if len(self.rows) > _FEW_ROWS:
-            self._views = self._views.unpacked(file.open_files)
+        flats = darks = None
+        if kind not in ("attenuation", "transmission"):
+            flats, darks = flats_or_darks(file, flat, "flats"), flats_or_darks(file, dark, "darks")
+        elif flat is not None or dark is not None:
+            raise ValueError(f"flat and dark apply to counts, but kind is {kind!r}; drop one")
+        self._views = Views(file, file.views.only(kept), flats, darks, self.rows, kind)
 
-        check_choice(kind, "kind", get_args(Kind))
-        if kind == "attenuation" and (flat is not None or dark is not None):
-            raise ValueError("flat and dark apply to counts, but kind is 'attenuation'; drop one")
-        self._are_counts = self._holds_counts(kind)
+    @property
+    def center(self) -> float | Array:
+        return self._center
+
+    @center.setter
+    def center(self, center: ArrayLike | None) -> None:
+        self._center = check_center(center, self.width, len(self.rows) if self.is_stack else None)
 
     def read(self, rows: range, repairs: Repairs | None = None) -> Sinogram:
         """The line integrals of some rows. What is mended counts in `repairs`, or in the file's."""
         check_size(len(self.degrees) * len(rows) * self.width, "rows")
+        found = self._file.saturation if repairs is None else Saturation()
         if repairs is None:
             repairs = self._file.repairs
-        stack = self._line_integrals(rows)
+        saturated_before, repaired_before = found.in_views, repairs.pixels
+        stack = self._views.line_integrals(rows, found)
         if not np.isfinite(stack).any():  # As within a slab, the nearest usable row stands in.
             stack[:] = self._nearest_usable(rows)
             repairs.pixels += stack.size
-        data = stack if self.is_stack else stack[:, 0]
-        return repaired_slab(data, self.degrees, self.center, self._pixel_size, repairs)
 
-    def _line_integrals(self, rows: range) -> Array:
-        span = slice(rows.start, rows.stop)
-        views = self._views.read(span)
-        if not self._are_counts:
-            return views
-        flat = open_beam(views) if self._flats is None else self._flats.read(span)
-        dark = 0 if self._darks is None else self._darks.read(span)
-        return attenuation(views, flat, dark)
+        center = self.center
+        if isinstance(center, np.ndarray):
+            center = center[rows.start - self.rows.start : rows.stop - self.rows.start]
+        data = stack if self.is_stack else stack[:, 0]
+        slab = repaired_slab(data, self.degrees, center, self.pixel_size, repairs, self.fan)
+        # Saturated pixels have a count of their own.
+        repairs.pixels = max(repaired_before, repairs.pixels - (found.in_views - saturated_before))
+        return slab
+
+    def _mention(self, part: str) -> None:
+        for about, doubt in self._file.contents.doubts.items():
+            if about == part:
+                warn(f"{self._file.path}: {doubt}")
+
+    def _stored_center(self) -> float | Array | None:
+        self._mention("center")
+        center = self._file.contents.center
+        if isinstance(center, np.ndarray) and center.shape == (self.height,):
+            return center[self.rows.start : self.rows.stop]
+        return center
+
+    def _set_beam(self, pixel_size: float | None, fan: Fan | None) -> None:
+        contents, names, path = self._file.contents, self._file.names, self._file.path
+        self.fan = contents.fan if fan is None else fan
+        has_own_fan = fan is None and contents.fan is not None
+        self.length_unit = contents.length_unit if pixel_size is None or has_own_fan else ""
+        pitch = contents.pixel_size if pixel_size is None else pixel_size
+        if pitch is None and self.fan is not None:
+            raise ValueError(
+                f"a fan needs the detector's pitch, which {path} does not give; supply it as "
+                f"{names.pixel_size}, in the unit of the fan's distances"
+            )
+        self.pixel_size = check_positive(1.0 if pitch is None else pitch, "pixel_size")
+
+        if fan is None:
+            self._mention("fan")
+        elif pixel_size is None and contents.fan is None and self.length_unit:
+            warn(
+                f"{path} has pixels of {pitch:g} {self.length_unit}, so the fan's distances are "
+                f"taken in {self.length_unit} too; {names.pixel_size} settles it"
+            )
+        if has_own_fan and contents.is_cone:
+            self._warn_of_cone()
+
+    def _warn_of_cone(self) -> None:
+        assert self.fan is not None
+        heights = np.abs(np.array(self.rows) - (self.height - 1) / 2) * self.pixel_size
+        steep = np.degrees(np.arctan2(heights, self.fan.source_to_detector)) > _STEEPEST_CONE
+        if steep.any():
+            warn(
+                f"{steep.sum():,} row(s) are more than {_STEEPEST_CONE} degrees from the middle of "
+                "the cone, and blur when each is taken as a fan of its own; "
+                f"{self._file.names.rows} chooses the middle ones"
+            )
 
     def _nearest_usable(self, rows: range) -> Array:
         middle = (rows.start + rows.stop - 1) / 2
         for row in sorted(self.rows, key=lambda row: abs(row - middle)):
-            views = self._line_integrals(range(row, row + 1))
+            views = self._views.line_integrals(range(row, row + 1), Saturation())
             if np.isfinite(views).any():
                 return views
         names = self._file.names
@@ -119,45 +168,32 @@ class Scan:
             f"check {names.flat}, {names.dark} and {names.rows}"
         )
 
-    def _holds_counts(self, kind: Kind) -> bool:
-        """Go by the caller's word, then by flats or darks, the file's word, and the views' look."""
-        if kind != "auto":
-            return kind == "counts"
-        if self._flats is not None or self._darks is not None:
-            return True
-        if self._file.contents.kind != "auto":
-            return self._file.contents.kind == "counts"
-
-        middle = self.rows[len(self.rows) // 2]
-        step = len(self.degrees) // _VIEWS_TO_GUESS_FROM + 1
-        some_views = self._views.only(slice(None, None, step))
-        beam = beam_if_counts(some_views.read(slice(middle, middle + 1)))
-        if beam is None:
-            return False
-        names = self._file.names
-        warn(
-            f"{self._file.path} has no flats but looks like raw counts, so its logarithm is taken, "
-            f"with an open beam of {beam:.5g} from the detector's end; "
-            f"{names.kind} or {names.flat} settles it"
-        )
-        return True
-
 
 def _stored_degrees(file: ScanFile) -> Array:
     """The file's own angles."""
-    if file.contents.angles is None:
+    contents = file.contents
+    if contents.angles is None:
+        why = f" ({contents.unreadable['angles']})" if "angles" in contents.unreadable else ""
+        if contents.gap:
+            why += f", and {contents.gap}"
         raise ValueError(
-            f"{file.path} does not give the angles of its {file.view_count} views; supply them, "
-            f"as {file.names.angles}"
+            f"{file.path} does not give the angles of its {file.view_count} views{why}; supply "
+            f"them, as {file.names.angles}"
         )
-    angles = as_reals(file.contents.angles, f"the angles in {file.path}")
-    unit = file.contents.unit.lower()
-    if not unit and looks_like_radians(angles):
-        warn(f"{file.path} has angles without a unit, spanning {np.ptp(angles):.3g}: radians")
-        unit = "radians"
-    if unit.startswith("rad"):
-        return as_degrees(degrees=None, radians=angles)
-    return as_degrees(degrees=angles, radians=None)
+    return in_degrees(Angles(contents.angles, contents.unit), file.path)
+
+
+def _check_gap(file: ScanFile, degrees: Array) -> None:
+    """Even angles over a series that has lost a file would be wrong for nearly every view."""
+    if not file.contents.gap:
+        return
+    steps = np.abs(np.diff(degrees))
+    if len(degrees) != file.view_count or np.ptp(steps) < _EVEN_STEPS * np.median(steps):
+        raise ValueError(
+            f"in {file.path}, {file.contents.gap}; restore them, or list the angles of just the "
+            f"{file.view_count:,} that are there, or renumber the files if none is lost"
+        )
+    warn(f"in {file.path}, {file.contents.gap}")
 
 
 def _chosen_rows(rows: int | slice | None, height: int) -> range:
@@ -176,35 +212,3 @@ def _chosen_rows(rows: int | slice | None, height: int) -> range:
     if not chosen or chosen.step != 1:
         raise ValueError(f"rows must be consecutive rows within 0:{height}; got {rows}")
     return chosen
-
-
-def _flats_or_darks(
-    file: ScanFile, given: ArrayLike | FilePath | None, stored: Frames | None, name: str
-) -> Frames | None:
-    """The frames that were given, or else those stored with the views, whose shape they need."""
-    views = file.contents.views.shape
-    frame_shape = views.height, views.width
-    if given is None:
-        frames = stored
-    elif isinstance(given, str | os.PathLike):
-        frames = open_contents(Path(given), None, file.open_files, file.names).views
-        if not frames.has_rows:  # A 2-D array may be one whole frame, or frames of one row.
-            frames = _frames_of_array(frames.read(ALL_ROWS)[:, 0], *frame_shape)
-    else:
-        frames = _frames_of_array(np.asarray(given, np.float32), *frame_shape)
-    if frames is not None:
-        found_shape = frames.shape.height, frames.shape.width
-        if found_shape != frame_shape:
-            raise ValueError(f"{name} has frames of {found_shape}, but the views are {frame_shape}")
-    return frames
-
-
-def _frames_of_array(array: Array, height: int, width: int) -> Frames:
-    """A number, a frame or a stack. If it does not fit, it keeps its shape, to be refused."""
-    if array.ndim == 0:
-        array = np.broadcast_to(array, (height, width))
-    whole_frames_fit = array.shape[-2:] == (height, width)
-    single_rows_fit = height == 1 and array.shape[-1] == width
-    if whole_frames_fit or single_rows_fit:
-        return array_frames(array.reshape(-1, height, width))
-    return array_frames(np.atleast_2d(array)[None])

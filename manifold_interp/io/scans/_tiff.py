@@ -1,30 +1,145 @@
-"""Finding a scan in a TIFF file."""
+"""Finding frames in TIFF files."""
 
-from contextlib import ExitStack
-from typing import IO
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, NamedTuple
 
+import numpy as np
 import tifffile
 
 from ..._core.arrays import Array
-from ._frames import Frames, array_frames, raw_frames
+from ._frames import Frames, array_frames, check_length, explained, raw_frames
+
+# tifffile logs these and goes on with the pages that it could find, which would be too few.
+_SIGNS_OF_DAMAGE = ("corrupt", "invalid page offset", "invalid offset", "failed to reshape")
 
 
 def tiff_frames(file: IO[bytes], files: ExitStack) -> Frames:
     """A single page (view, detector), or a page (row, detector) for each view."""
-    tiff = files.enter_context(tifffile.TiffFile(file))
-    series = tiff.series[0]
+    with _refusing_damage():
+        tiff = files.enter_context(tifffile.TiffFile(file))
+        page_count = len(tiff.pages)
+        if not page_count:
+            raise ValueError("it has no pages; copy it again")
+        series = tiff.series[0]
     first_page = tiff.pages.first
     # A "shaped" file records its array's shape, and may store a short axis as colour samples.
     if first_page.samplesperpixel > 1 and series.kind != "shaped":
         raise ValueError("it is a colour picture, and a scan has one number a pixel")
     if len(tiff.series) == 1 and series.dataoffset is not None:  # Uncompressed, in one piece.
         dtype = series.dtype.newbyteorder(tiff.byteorder)
-        return raw_frames(file, series.dataoffset, series.shape, dtype)
-    if len(tiff.pages) == 1:
-        return array_frames(series.asarray())
+        frames = raw_frames(file, series.dataoffset, series.shape, dtype)
+        check_length(tiff.filehandle.size, series.dataoffset, frames)
+        return frames
+    if page_count == 1:
+        return array_frames(_decoded(first_page).reshape(series.shape))
 
     def read_frame(frame: int, rows: slice) -> Array:
-        return tiff.pages[frame].asarray().reshape(first_page.shape)[rows]
+        pixels = _decoded(tiff.pages[frame])
+        if pixels.shape != first_page.shape:
+            raise ValueError(f"its page is {pixels.shape}, but the first is {first_page.shape}")
+        return pixels[rows]
 
-    shape = (len(tiff.pages), *first_page.shape)
-    return Frames(read_frame, shape, series.dtype, whole_frames=True)
+    return Frames(read_frame, (page_count, *first_page.shape), series.dtype, whole_frames=True)
+
+
+def _decoded(page: "tifffile.TiffPage | tifffile.TiffFrame") -> Array:
+    ends = [offset + count for offset, count in zip(page.dataoffsets, page.databytecounts)]
+    if max(ends) > page.parent.filehandle.size:  # Some decompressors would fill in zeros.
+        raise ValueError("the file ends early; copy it again")
+    with _refusing_damage():
+        return page.asarray()
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    complaints = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        complaints.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(keep)
+    try:
+        yield
+    finally:
+        logger.removeFilter(keep)
+    if any(sign in complaint for complaint in complaints for sign in _SIGNS_OF_DAMAGE):
+        raise ValueError("it is damaged or cut short; copy it again")
+
+
+class _Page(NamedTuple):
+    """Where a frame is in a folder."""
+
+    path: Path
+    number: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    offset: int | None
+    """Of the pixels, if they are uncompressed and in one piece."""
+
+
+def frames_of_files(paths: Sequence[Path], one_type: bool) -> Frames:
+    """Every page of these files as a frame. No file stays open, since there may be thousands.
+
+    With `one_type`, a frame that holds another type of number is refused.
+    """
+    pages = [page for path in paths for page in _pages(path)]
+    _check_alike(pages, [" x ".join(map(str, page.shape)) + " pixels" for page in pages])
+    if one_type:
+        _check_alike(pages, [page.dtype.name for page in pages])
+
+    def read_frame(frame: int, rows: slice) -> Array:
+        page = pages[frame]
+        with _naming(page.path), open(page.path, "rb") as file:
+            if page.offset is not None:
+                stored = raw_frames(file, page.offset, (1, *page.shape), page.dtype)
+                return stored.read_frame(0, rows)
+            with tifffile.TiffFile(file) as tiff:
+                return _decoded(tiff.pages[page.number])[rows]
+
+    dtype = np.result_type(*{page.dtype for page in pages})
+    is_packed = any(page.offset is None for page in pages)
+    return Frames(read_frame, (len(pages), *pages[0].shape), dtype, whole_frames=is_packed)
+
+
+def _pages(path: Path) -> list[_Page]:
+    pages: list[_Page] = []
+    with _naming(path), _refusing_damage(), tifffile.TiffFile(path) as tiff:
+        for number in range(len(tiff.pages)):
+            page = tiff.pages.get(number).aspage()
+            if page.is_reduced and pages:  # A thumbnail.
+                continue
+            if len(page.shape) != 2 or page.dtype is None:
+                raise ValueError("it is a colour picture, and a scan has one number a pixel")
+            offset = page.dataoffsets[0] if page.is_final else None
+            if offset is not None and offset + page.nbytes > os.path.getsize(path):
+                raise ValueError("the file ends early; copy it again")
+            dtype = page.dtype.newbyteorder(tiff.byteorder)
+            pages.append(_Page(path, number, page.shape, dtype, offset))
+        if not pages:
+            raise ValueError("it has no pages; copy it again")
+    return pages
+
+
+def _check_alike(pages: list[_Page], traits: list[str]) -> None:
+    [(usual, count)] = Counter(traits).most_common(1)
+    for page, trait in zip(pages, traits):
+        if trait != usual:
+            raise ValueError(
+                f"{page.path} has {trait}, but {count:,} of the {len(pages):,} frames have "
+                f"{usual}; replace it, or move it away"
+            )
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # On a damaged file, tifffile raises errors of every class.
+        raise ValueError(f"{path}: {explained(error)}") from None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -10,10 +11,10 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.stored import FORMAT_VERSION
-from ...sinogram import Sinogram
 from .._output import replacing
 from ._contents import VERSION_ATTRIBUTE
-from ._formats import TIFF_SUFFIXES
+from ._scan import Scan
+from ._series import TIFF_SUFFIXES
 
 if TYPE_CHECKING:
     import h5py
@@ -60,12 +61,12 @@ def image_writer(path: str, rows: int, size: int, is_stack: bool) -> Iterator[Wr
 
 
 @contextmanager
-def view_writer(path: str, rows: int, like: Sinogram, is_stack: bool) -> Iterator[Write]:
-    """Write views (view, row, detector), or (view, detector), with the geometry of `like`.
+def view_writer(path: str, scan: Scan, degrees: Array) -> Iterator[Write]:
+    """Write views (view, row, detector), or (view, detector), of a scan's rows at other angles.
 
-    HDF5 follows Data Exchange, and always has rows.
+    HDF5 follows Data Exchange, always has rows, and keeps the scan's geometry.
     """
-    views, width = len(like.degrees), like.data.shape[-1]
+    views, rows, width = len(degrees), len(scan.rows), scan.width
     shape = (views, rows, width)
     with replacing(path) as temporary:
         if _is_hdf5(path):
@@ -75,9 +76,8 @@ def view_writer(path: str, rows: int, like: Sinogram, is_stack: bool) -> Iterato
                 data = _create_exchange_data(hdf5, shape, axes="theta:y:x")
                 data.attrs[VERSION_ATTRIBUTE] = FORMAT_VERSION
                 data.attrs["description"] = "attenuation"
-                data.attrs["center"] = like.center
-                data.attrs["pixel_size"] = like.pixel_size
-                theta = hdf5.create_dataset("exchange/theta", data=like.degrees)
+                _store_geometry(data, scan)
+                theta = hdf5.create_dataset("exchange/theta", data=degrees)
                 theta.attrs["units"] = "degrees"
 
                 def write_hdf5(row: int, slab: Array) -> None:
@@ -86,13 +86,25 @@ def view_writer(path: str, rows: int, like: Sinogram, is_stack: bool) -> Iterato
 
                 yield write_hdf5
         else:
-            with _raw_array(temporary, shape if is_stack else (views, width)) as array:
+            with _raw_array(temporary, shape if scan.is_stack else (views, width)) as array:
 
                 def write_raw(row: int, slab: Array) -> None:
                     for view, lines in enumerate(slab):
                         array.write((view * rows + row) * width, lines)
 
                 yield write_raw
+
+
+def _store_geometry(data: "h5py.Dataset", scan: Scan) -> None:
+    if np.ndim(scan.center):  # An attribute has no room for thousands of numbers.
+        data.parent["center_of_each_row"] = scan.center
+    else:
+        data.attrs["center"] = scan.center
+    data.attrs["pixel_size"] = scan.pixel_size
+    if scan.length_unit:
+        data.attrs["length_unit"] = scan.length_unit
+    if scan.fan is not None:
+        data.attrs.update(asdict(scan.fan))
 
 
 def _is_hdf5(path: str) -> bool:
