@@ -37,7 +37,7 @@ if _TYPE_CHECKING:
     )
 
 _INTERPOLATORS = ("KrigingInterpolator", "VoronoiInterpolator", "interpolate")
-_SUBPACKAGES = ("diagnostics", "io", "sinogram")
+_SUBPACKAGES = ("diagnostics", "io", "plot", "sinogram")
 
 
 def __getattr__(name: str) -> object:

@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from manifold_interp.cli import main
 
+os.environ["MPLBACKEND"] = "agg"  # No test opens a window.
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 

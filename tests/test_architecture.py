@@ -89,7 +89,7 @@ def test_only_the_documented_modules_and_names_are_public():
     }
     assert public == {"sklearn", "nearest"}
     reference = (ROOT / "docs/reference.md").read_text("utf-8")
-    for module in mi, mi.sinogram, mi.diagnostics, mi.io:
+    for module in mi, mi.sinogram, mi.diagnostics, mi.io, mi.plot:
         for name in module.__all__:
             assert getattr(module, name).__doc__ and f".{name}\n" in reference
 

@@ -97,7 +97,9 @@ def test_docstring_examples(name):
     assert results.attempted and not results.failed
 
 
-@pytest.mark.parametrize("part", ["", ".sinogram", ".diagnostics", ".io", ".xarray", ".sklearn"])
+@pytest.mark.parametrize(
+    "part", ["", ".sinogram", ".diagnostics", ".io", ".plot", ".xarray", ".sklearn"]
+)
 def test_everything_public_has_an_example(part):
     module, things = importable("manifold_interp" + part), {}
     for name in module.__all__:

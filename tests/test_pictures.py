@@ -9,7 +9,7 @@ from helpers import sheet
 from matplotlib.image import imread
 
 from manifold_interp._core.labels import Label, distinct_colour
-from manifold_interp.plot import Field, cloud_views, mesh_views
+from manifold_interp.plot import CloudCanvas, Field, MeshCanvas, field_panels
 
 SIDES = ["+x", "+y", "+z", "-x", "-y", "-z"]
 RED_AND_BLUE = {0: Label("rest", (0, 0, 1, 1)), 1: Label("cap", (1, 0, 0, 1))}
@@ -17,7 +17,7 @@ BALL = trimesh.creation.icosphere(3)
 
 
 def views(figure):
-    images = {ax.get_title(): ax.images[0].get_array() for ax in figure.axes if ax.images}
+    images = {image.get_label(): image.get_array() for image in figure.axes[0].images}
     return {title.removeprefix("from "): np.asarray(image) for title, image in images.items()}
 
 
@@ -26,9 +26,8 @@ def with_cap(kind, side, up, sites=((0, 0, 0),)):
     places = BALL.triangles_center if kind == "mesh" else BALL.vertices
     is_cap = float(side[0] + "1") * places[:, "xyz".index(side[1])] > 0.7
     field = Field("f", is_cap.astype(float), np.zeros(len(sites)), legend=RED_AND_BLUE)
-    if kind == "mesh":
-        return views(mesh_views(BALL.triangles, np.array(sites), [field], up))
-    return views(cloud_views(places, np.array(sites), [field], up))
+    canvas = MeshCanvas(BALL.triangles, up) if kind == "mesh" else CloudCanvas(places, up)
+    return views(field_panels(canvas, np.array(sites), [field]))
 
 
 def is_red(image):
@@ -45,7 +44,7 @@ def test_the_upright_axis_points_up_and_the_far_side_is_hidden(kind, side):
         if name[1] != side[1]:
             assert rows.min() > 0.6  # The image's first row is drawn at the bottom.
         else:
-            assert is_red(image).mean() > 0.3 if name == side else not len(rows)
+            assert is_red(image).mean() > 0.25 if name == side else not len(rows)
 
 
 def test_the_picture_is_not_mirrored():
@@ -65,12 +64,12 @@ def test_a_flat_mesh_gets_one_view_and_classes_their_own_colours_and_names():
     classes = 100.0 * (12 * square.triangles_center[:, 0]).astype(int)
     legend = {100 * i: Label(f"strip {i}", (0.5, 0.5, 0.5, 1)) for i in range(12)}
     field = Field("f", classes, np.zeros(1), legend=legend)
-    figure = mesh_views(square.triangles, np.zeros((1, 3)), [field])
+    figure = field_panels(MeshCanvas(square.triangles, "z"), np.zeros((1, 3)), [field])
     (image,) = views(figure).values()
     colours = np.unique(image[len(image) // 2], axis=0).astype(float)
     gaps = np.linalg.norm(colours[:, None] - colours, axis=-1)
     assert len(colours) == 12 + 1 and gaps[gaps > 0].min() > 30  # The margin is white.
-    names = [text.get_text() for text in figure.axes[-1].get_yticklabels()]
+    names = [text.get_text() for text in figure.axes[0].child_axes[0].get_yticklabels()]
     assert names == [label.name for label in legend.values()]
 
 

@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import diagnostics
+from .. import diagnostics, plot
 from .. import sinogram as ct
 from .._core.arrays import Array
 from ..interpolation import KrigingInterpolator, VoronoiInterpolator
 from ..manifolds import EARTH_RADIUS_KM, Circle, Mesh, Sphere, Torus
-from ..manifolds.mesh import triangles_of
-from ..plot import Field, before_and_after, curve, mesh_views, overview, side_by_side, surface
+from ..plot import before_and_after, overview, panels, side_by_side
 
 
 def _error(estimate: Array, truth: Array) -> str:
@@ -24,9 +23,9 @@ def _circle() -> tuple[Figure, str]:
 
     hours, grid = np.array([1, 4, 6, 7.5, 10, 13, 16, 18, 20.5, 22.5]), np.linspace(0, 24, 1000)
     f = VoronoiInterpolator(Circle(24), hours, temperature(hours))
-    field = Field("temperature", f(grid), temperature(hours))
-    figure = curve(grid, "hour of the day", hours, [field], f.cell(grid))
-    return figure, f"10 readings round the clock, {_error(field.on_grid, temperature(grid))}"
+    figure, (ax,) = panels(1, (7.5, 3.2), 1)
+    plot.field(f, ax=ax, show="cells", label="temperature", units="°C", labels=["hour of the day"])
+    return figure, f"10 readings round the clock, {_error(f(grid), temperature(grid))}"
 
 
 def _torus() -> tuple[Figure, str]:
@@ -34,12 +33,12 @@ def _torus() -> tuple[Figure, str]:
         phi, psi = np.radians(np.moveaxis(angles, -1, 0))
         return np.cos(phi) + np.sin(phi + psi)
 
-    torus, axis = Torus((360, 360)), np.arange(0.25, 360, 0.5)
-    sites, grid = torus.sample(200, rng=0), np.stack(np.meshgrid(axis, axis), axis=-1)
+    torus = Torus((360, 360))
+    sites, checks = torus.sample(200, rng=0), torus.sample(5000, rng=1)
     f = VoronoiInterpolator(torus, sites, energy(sites))
-    field = Field("energy", f(grid), energy(sites))
-    figure = surface([axis, axis], ["phi", "psi"], sites, [field], f.cell(grid), world=False)
-    return figure, f"200 pairs of angles and their cells, {_error(field.on_grid, energy(grid))}"
+    figure, (ax,) = panels(1, (6.2, 5.2), 1)
+    plot.field(f, ax=ax, show="cells", label="energy", units="kJ/mol", labels=["φ", "ψ"])
+    return figure, f"200 pairs of angles and their cells, {_error(f(checks), energy(checks))}"
 
 
 def _sphere() -> tuple[Figure, str]:
@@ -47,13 +46,12 @@ def _sphere() -> tuple[Figure, str]:
         x, y, z = np.moveaxis(points, -1, 0)
         return 28 - 35 * z**2 + 6 * np.sin(5 * x + 3 * z) * np.cos(4 * y)
 
-    axes = [np.arange(-179.75, 180, 0.5), np.arange(-89.75, 90, 0.5)]
-    sites, grid = Sphere().sample(3000, rng=0), Sphere.from_lonlat(*np.meshgrid(*axes))
-    f = VoronoiInterpolator(Sphere(), sites, climate(sites), order="auto")
-    field = Field("temperature", f(grid), climate(sites))
-    lonlat = np.column_stack(Sphere.to_lonlat(sites))
-    figure = surface(axes, ["longitude", "latitude"], lonlat, [field], None, world=True)
-    return figure, f"3,000 stations at order {f.order}, {_error(field.on_grid, climate(grid))}"
+    earth = Sphere(radius=EARTH_RADIUS_KM)
+    sites, checks = earth.sample(3000, rng=0), earth.sample(5000, rng=1)
+    f = VoronoiInterpolator(earth, sites, climate(sites), order="auto")
+    figure, (ax,) = panels(1, (9, 4.3), 1)
+    plot.field(f, ax=ax, label="temperature", units="°C", cmap="plasma")
+    return figure, f"3,000 stations at order {f.order}, {_error(f(checks), climate(checks))}"
 
 
 def _gaps() -> tuple[Figure, str]:
@@ -66,7 +64,7 @@ def _gaps() -> tuple[Figure, str]:
         field = sum(width**1.7 * blur for width, blur in zip(widths, blurs))
         return (field - np.mean(field)) / np.std(field)
 
-    lon, lat = np.meshgrid(np.linspace(5, 11, 210), np.linspace(44, 48, 140))
+    lon, lat = np.meshgrid(np.linspace(7.5, 16.5, 210), np.linspace(40.5, 46.5, 160))
     truth = 25 + 3 * rough_field(0, (1, 3, 9), 2)
     cloudy = rough_field(1, (1, 2, 6), 1) > 0.5
     points = Sphere.from_lonlat(lon, lat)
@@ -77,7 +75,7 @@ def _gaps() -> tuple[Figure, str]:
     seen = np.where(cloudy, np.nan, truth)
     inside = np.mean((low <= truth[cloudy]) & (truth[cloudy] <= high))
     finding = f"kriging under clouds, {_error(filled[cloudy], truth[cloudy])}"
-    figure = before_and_after(lon, lat, "temperature", seen, filled, half_widths)
+    figure = before_and_after(lon, lat, "temperature", "°C", seen, filled, half_widths)
     return figure, f"{finding}; the 95% intervals hold {inside:.0%}"
 
 
@@ -89,11 +87,11 @@ def _mesh() -> tuple[Figure, str]:
         return np.sin(3 * np.arctan2(y, x)) + 2 * z
 
     ring = Mesh(trimesh.creation.torus(1, 0.4, 96, 48))
-    sites, triangles = ring.sample(400, rng=0), triangles_of(ring)
-    centres = triangles.mean(axis=1)
-    field = Field("strain", VoronoiInterpolator(ring, sites, strain(sites))(centres), strain(sites))
-    finding = f"400 gauges on a mesh, {_error(field.on_grid, strain(centres))}"
-    return mesh_views(triangles, sites, [field]), finding
+    sites, checks = ring.sample(400, rng=0), ring.sample(5000, rng=1)
+    f = VoronoiInterpolator(ring, sites, strain(sites), order=2)
+    figure, (ax,) = panels(1, (9.5, 5.6), 1)
+    plot.field(f, ax=ax, label="strain", units="mm/m")
+    return figure, f"400 gauges on a mesh, {_error(f(checks), strain(checks))}"
 
 
 def _tomography() -> tuple[Figure, str]:

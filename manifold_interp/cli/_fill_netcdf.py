@@ -66,7 +66,7 @@ def _draw(path: str, field: Field, filled: Any) -> None:
     half = None
     if f"{name}_low" in filled:
         half = (shown(filled[f"{name}_high"]) - shown(filled[f"{name}_low"])) / 2
-    attrs = field.values.attrs
-    label = f"{name}, {attrs['units']}" if "units" in attrs else str(name)
+    unit = str(field.values.attrs.get("units", ""))
     lon, lat = (variable.values for variable in grid.lon_and_lat())
-    save(before_and_after(lon, lat, label, shown(field.values), shown(filled[name]), half), path)
+    before, after = shown(field.values), shown(filled[name])
+    save(before_and_after(lon, lat, str(name), unit, before, after, half), path)

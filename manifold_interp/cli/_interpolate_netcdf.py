@@ -27,8 +27,6 @@ from ._samples import Flags
 from ._spaces import parse_grid, sphere_space
 from ._table_options import is_netcdf
 
-_PIXELS = 720, 360
-
 
 def run(flags: Flags, coords_given: bool) -> None:
     """Carry out the command."""
@@ -141,7 +139,7 @@ def _write_table(path: str, result: Any, names: list[Any], target: Target) -> No
 
 def _draw(flags: Flags, space: Any, source: Source, settings: Settings) -> None:
     """A map of the first step along the other dimensions: the world, or the source's region."""
-    from ..plot import MAX_PANELS, Field, save, surface
+    from ..plot import MAX_PANELS, Field, canvas_for, field_panels, remoteness, save
 
     def silent(line: str) -> None:
         """The run itself has said it all."""
@@ -161,27 +159,25 @@ def _draw(flags: Flags, space: Any, source: Source, settings: Settings) -> None:
     )
     samples = [read_field(source, name, settings, silent) for name in names]
     grid = grids[names[0]]
-    sites = space.wrapped(np.column_stack([x.values.ravel() for x in grid.lon_and_lat()]))
-    placed = ~np.isnan(sites).any(axis=1)
-    axes, is_world = _map_axes(space, sites[placed])
-    target = Target.of(grid_dataset(*axes), None, silent)
+    lonlat = np.column_stack([x.values.ravel() for x in grid.lon_and_lat()])
+    placed = ~np.isnan(lonlat).any(axis=1)
+    sites = space.points(lonlat[placed])
+    canvas = canvas_for(space.manifold, sites)
+    target = Target.of(station_dataset(["lon", "lat"], canvas.coordinates), None, silent)
     maps = Regridding(source, target, settings, flags.keep_missing, silent).result()
     fields = []
     for field in samples:
-        values = maps[field.name].transpose("lat", "lon", ...).values.reshape(len(axes[1]), -1)
-        is_turned = maps[field.name].attrs.get("long_name") != field.values.attrs.get("long_name")
-        at_sites = np.full(placed.sum(), np.nan)
+        made = maps[field.name]
+        is_turned = made.attrs.get("long_name") != field.values.attrs.get("long_name")
+        at_sites = np.empty(0)
         if field.grid is grid and not is_turned:
             at_sites = field.samples()[1].ravel()[placed]
         period = getattr(field.options.get("codomain"), "period", None)
-        fields.append(Field(str(field.name), values.astype(float), at_sites, period))
-    labels = [str(name) for name in grid.names]
-    save(surface(axes, labels, sites[placed], fields, None, world=is_world), flags.plot)
-
-
-def _map_axes(space: Any, sites: Any) -> tuple[list[Any], bool]:
-    """Those of the world; or of the sites' own region, if that is under half as wide."""
-    low, high = sites.min(axis=0), sites.max(axis=0)
-    if (high - low > [180, 90]).any() or (high == low).any():
-        return space.axes(_PIXELS, np.empty((0, 2))), True
-    return [np.linspace(a, b, _PIXELS[1]) for a, b in zip(low, high)], False
+        unit = str(made.attrs.get("units", ""))
+        drawn = Field(
+            str(field.name), made.values.astype(float).ravel(), at_sites, period, unit=unit
+        )
+        drawn.remoteness = remoteness(space.manifold, drawn.dots(sites)[0], canvas.places)
+        fields.append(drawn)
+    # The points of a grid would only hide its values.
+    save(field_panels(canvas, sites if len(grid.dims) == 1 else None, fields), flags.plot)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._core.arrays import Array
+from .._core.html import html_table
 from .._core.stored import Stamped
 
 
@@ -132,6 +133,14 @@ class Report(Stamped, Mapping[str, Check]):
             for name, check in self.items()
         }
         return {"manifold": self.manifold, "ok": self.ok, "checks": checks}
+
+    def _repr_html_(self) -> str:
+        """The table that a notebook shows."""
+        rows = [("check", "claim", "as expected", "measured")]
+        for name, check in self.items():
+            agreed = "" if check.holds is None else "yes" if check.as_expected else "NO"
+            rows.append((name, check.verdict, agreed, check.summary))
+        return html_table(f"The paper's claims on {self.manifold}", rows, has_header=True)
 
     def __repr__(self) -> str:
         lines = [self.manifold, f"{'check':<22}{'claim':<15}{'expected':<10}measured"]

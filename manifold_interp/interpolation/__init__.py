@@ -1,7 +1,9 @@
 """What every estimator shares: checking input, duplicates, gaps, kinds of value, pickles, Dask."""
 
 from ._base import Interpolator as Interpolator
+from ._base import Sampled as Sampled
 from ._base import check_level as check_level
+from ._base import sampled as sampled
 from ._base import typical_errors as typical_errors
 from ._filling import fill_gaps as fill_gaps
 from ._fitted import Bounds as Bounds

@@ -288,6 +288,12 @@ class Interpolator(ABC):
         count = len(self._fitted.samples.site_rows.array)
         return f"<{type(self).__name__} of {count:,} samples on {self.manifold!r}>"
 
+    def _repr_html_(self) -> str:
+        """The summary that a notebook shows."""
+        from ._summary import summary
+
+        return summary(type(self).__name__, self._fitted, sampled(self), self._stored_options())
+
     def __getstate__(self) -> dict[str, Any]:
         # Only plain data are stored: an index is quick to rebuild, and free to change its layout.
         fitted = self._fitted
@@ -381,6 +387,24 @@ class Interpolator(ABC):
         self._needs_numbers(method)
         if self._fitted.samples.kind.layout()["dtype"].kind == "c":
             raise ValueError(f"{method} needs real values; interpolate the two parts as columns")
+
+
+class Sampled(NamedTuple):
+    """An interpolator's distinct sites, with their values in the caller's form."""
+
+    points: Array
+    values: Array
+    codomain: Manifold | None
+    are_vectors: bool
+
+
+def sampled(f: Interpolator) -> Sampled:
+    """What an interpolator was given, after repeats have been merged."""
+    samples = f._fitted.samples
+    kind, points = samples.kind, samples.site_points.array
+    columns = kind.at_queries(np.array(samples.site_values.array), points)
+    values = kind.from_columns(columns, (len(points),))
+    return Sampled(points, values, kind.codomain, "vectors" in kind.layout())
 
 
 def typical_errors(f: Interpolator) -> tuple[Array, Array]:

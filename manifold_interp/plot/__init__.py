@@ -1,16 +1,23 @@
-"""The command line's pictures. Internal."""
+"""Pictures of interpolators, sinograms and reports, drawn with matplotlib."""
 
-from ._fields import MAX_PANELS as MAX_PANELS
-from ._fields import Field as Field
-from ._fields import curve as curve
-from ._fields import surface as surface
+# The names outside `__all__` are for the command line, and are not public.
+from ._canvas import Canvas as Canvas
+from ._choice import canvas_for as canvas_for
+from ._colours import Field as Field
+from ._field import field
 from ._figure import check_picture as check_picture
+from ._figure import panels as panels
 from ._figure import save as save
 from ._gaps import before_and_after as before_and_after
+from ._panels import MAX_PANELS as MAX_PANELS
+from ._panels import field_panels as field_panels
+from ._remoteness import remoteness as remoteness
 from ._report import overview as overview
+from ._report import report
 from ._report import write_report as write_report
 from ._scans import side_by_side as side_by_side
-from ._shapes import cloud_views as cloud_views
-from ._shapes import mesh_views as mesh_views
+from ._scans import sinogram
+from ._shapes import CloudCanvas as CloudCanvas
+from ._shapes import MeshCanvas as MeshCanvas
 
-__all__: list[str] = []
+__all__ = ["field", "report", "sinogram"]

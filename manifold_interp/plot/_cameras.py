@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, check_choice
 
 _AXES = "xyz"
 # Radians. Seen straight along an axis, a box would show one face and no depth.
@@ -25,6 +25,7 @@ def cameras(extents: Array, up: str) -> list[Camera]:
 
     A shape that lies in a plane of the axes gets only the view that faces it.
     """
+    check_choice(up, "up", [sign + axis for sign in ("", "-") for axis in _AXES])
     axes = np.eye(3)
     if extents.min() <= _FLAT * extents.max():
         across, upright = np.delete(axes, 2 - extents[::-1].argmin(), axis=0)

@@ -1,7 +1,8 @@
-"""Making and saving figures, without pyplot's global state or a screen."""
+"""Making and saving figures. Only `new_axes` uses pyplot, which has global state."""
 
 import math
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -18,13 +19,27 @@ def check_picture(path: str, option: str) -> None:
         raise ValueError(f"{option} {path}: the name must end in one of {', '.join(FORMATS)}")
 
 
-def panels(count: int, size: tuple[float, float], per_row: int) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, size: tuple[float, float], per_row: int, new_figure: Callable[..., Figure] = Figure
+) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes, each `size` inches."""
     across = min(count, per_row)
     down = math.ceil(count / across)
     width, height = size
-    figure = Figure(figsize=(width * across, height * down), layout="constrained")
+    figure = new_figure(figsize=(width * across, height * down), layout="constrained")
     return figure, [figure.add_subplot(down, across, i + 1) for i in range(count)]
+
+
+def new_axes(inches: tuple[float, float]) -> Axes:
+    """The axes of a new figure that a notebook, or `plt.show`, will display."""
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=inches, layout="compressed").add_subplot()
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A label such as "depth (m)". CF writes the unit of a pure number as 1."""
+    return literal(f"{name} ({unit})" if unit not in ("", "1") else name)
 
 
 def literal(label: str) -> str:
@@ -36,4 +51,4 @@ def save(figure: Figure, path: str | Path) -> None:
     """Write the picture in the format that its name asks for."""
     with replacing(path) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(temporary, dpi=130)
+        figure.savefig(temporary, dpi=150, bbox_inches="tight")

@@ -1,61 +1,65 @@
 """A field with gaps, the same field filled, and how uncertain that is."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.arrays import Array
-from ._figure import literal, panels
+from ..manifolds import Sphere
+from ._colours import Field
+from ._figure import panels
+from ._maps import MapCanvas
+from ._projections import projection_around
 
-_DOT_AREA = 60_000  # square points for all stations together, within these limits for each
-_DOT_SIZES = 1, 30
-_PIXELS = 600
-_AROUND_A_CELL = 9  # A site and its eight neighbours
+_FARTHEST_IN_CELL = 0.75  # Times the distance to the fourth neighbour, a pixel is still in a cell.
+_NEIGHBOURS = 4
+_SMALLER = 0.8  # Of a lone map's size, as there are up to three.
+_WIDE = 1.75  # Maps that are wider than this for their height go under each other.
 
 
 def before_and_after(
-    x: Array, y: Array, name: str, before: Array, after: Array, half_widths: Array | None
+    lon: Array,
+    lat: Array,
+    name: str,
+    unit: str,
+    before: Array,
+    after: Array,
+    half_widths: Array | None,
 ) -> Figure:
-    """All arrays have one shape: two axes for a grid, or one for stations. Grey is missing."""
-    figure, axes = panels(2 if half_widths is None else 3, (5.8, 4.2), 3)
-    known = after[np.isfinite(after)] if np.isfinite(after).any() else np.zeros(1)
-    scale = {"cmap": "viridis", "vmin": known.min(), "vmax": known.max()}
-    _draw(axes[0], x, y, before, f"{np.isnan(before).mean():.0%} missing", name, scale)
-    _draw(axes[1], x, y, after, "filled", name, scale)
+    """All arrays have one shape, that of a grid or of a list of stations. Grey is missing."""
+    placed = ~np.isnan(lon + lat)
+    sites = Sphere.from_lonlat(lon[placed], lat[placed])
+    margin = {"margin": 0} if lon.ndim == 2 else {}
+    canvas = MapCanvas(projection_around(lon[placed], lat[placed], **margin), has_coasts=True)
+    owners = _owners(sites, canvas.places)
+
+    def field(values: Array, label: str) -> Field:
+        pixels = np.append(values[placed], np.nan)[owners].astype(float)
+        return Field(label, pixels, np.empty(0), unit=unit)
+
+    seen, filled = field(before, name), field(after, name)
+    seen.vmin, seen.vmax = filled.scale().get_clim()
+    shown = {f"measured: {np.isnan(before[placed]).mean():.0%} missing": seen, "filled": filled}
     if half_widths is not None:
-        in_gaps = np.where(np.isnan(before), half_widths, np.nan)
-        _draw(
-            axes[2], x, y, in_gaps, "half the interval's width", name, {"cmap": "magma", "vmin": 0}
-        )
+        spread = field(np.where(np.isnan(before), half_widths, np.nan), "half-width")
+        spread.cmap, spread.vmin = "magma_r", 0
+        shown["prediction interval in the gaps"] = spread
+
+    width, height = np.multiply(canvas.inches, _SMALLER)
+    figure, axes = panels(len(shown), (width, height), 1 if width > _WIDE * height else 3)
+    for ax, (title, each) in zip(axes, shown.items()):
+        canvas.draw(ax, each, None)
+        ax.set_title(title, loc="left")
     return figure
 
 
-def _draw(ax: Axes, x: Array, y: Array, values: Array, title: str, name: str, scale: dict) -> None:
-    if values.ndim == 2 and _is_orderly(x) and _is_orderly(y):
-        drawn: object = ax.pcolormesh(x, y, values, rasterized=True, **scale)
-    elif values.ndim == 2:
-        drawn = ax.pcolormesh(*_as_pixels(x, y, values), rasterized=True, **scale)
-    else:
-        size = np.clip(_DOT_AREA / values.size, *_DOT_SIZES)
-        drawn = ax.scatter(x, y, size, values, marker="s", linewidths=0, rasterized=True, **scale)
-    ax.set(title=title, xlabel="longitude", ylabel="latitude", facecolor="0.85")
-    ax.figure.colorbar(drawn, ax=ax, label=literal(name), shrink=0.85)  # type: ignore[arg-type]
-
-
-def _as_pixels(x: Array, y: Array, values: Array) -> tuple[Array, Array, Array]:
-    """A twisted grid on an even one. Dots would leave stripes that look like gaps."""
+def _owners(sites: Array, places: Array) -> Array:
+    """The site whose cell each place is in, or -1 if it is off the grid."""
     from scipy.spatial import cKDTree
 
-    placed = ~np.isnan(x + y)
-    sites = np.column_stack([x[placed], y[placed]])
-    across, up = np.linspace(sites.min(axis=0), sites.max(axis=0), _PIXELS).T
-    tree = cKDTree(sites)
-    distances, nearest = tree.query(np.stack(np.meshgrid(across, up), axis=-1))
-    cell_sizes = tree.query(sites, [_AROUND_A_CELL])[0][:, 0]
-    return across, up, np.where(distances <= cell_sizes[nearest], values[placed][nearest], np.nan)
-
-
-def _is_orderly(coordinate: Array) -> bool:
-    """Whether a grid's coordinate never turns back, so that its cells can be drawn."""
-    steps = np.diff(coordinate, axis=0), np.diff(coordinate, axis=1)
-    return all((step >= 0).all() or (step <= 0).all() for step in steps)
+    tree = cKDTree(sites, balanced_tree=False)
+    distances, nearest = tree.query(places, workers=-1)
+    used, which = np.unique(nearest, return_inverse=True)
+    spacings = tree.query(sites[used], [min(_NEIGHBOURS + 1, len(sites))], workers=-1)[0][:, 0]
+    # Near a pole, a grid's cells are much longer than the way to any close neighbour.
+    reach = _FARTHEST_IN_CELL * np.maximum(spacings, np.quantile(spacings, 0.75))
+    return np.where(distances <= reach[which], nearest, -1)

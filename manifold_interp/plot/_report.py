@@ -1,9 +1,10 @@
-"""A report of the checks as one self-contained web page."""
+"""A report of the checks, as a figure or as one self-contained web page."""
 
 from __future__ import annotations
 
 import base64
 import io
+from collections.abc import Callable
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -52,10 +53,36 @@ def write_report(path: str, report: Report, source: str) -> None:
         temporary.write_text(page, "utf-8")
 
 
-def overview(report: Report) -> Figure:
+def report(report: Report) -> Figure:
+    """Draw what each check of the paper's claims measured, beside what the theory predicts.
+
+    Args:
+        report: The result of `mi.diagnostics.verify`.
+
+    Returns:
+        A new pyplot figure, with a panel for each check that ran and has a curve.
+
+    Examples:
+        >>> import matplotlib.pyplot as plt
+        >>> import manifold_interp as mi
+        >>> figure = mi.plot.report(mi.diagnostics.verify(mi.Circle()))
+        >>> "Covering: holds" in [ax.get_title() for ax in figure.axes]
+        True
+        >>> plt.close(figure)
+    """
+    import matplotlib.pyplot as plt
+
+    from ..diagnostics import Report
+
+    if not isinstance(report, Report):
+        raise ValueError(f"expected the report of diagnostics.verify; got {report!r:.60}")
+    return overview(report, plt.figure)
+
+
+def overview(report: Report, new_figure: Callable[..., Figure] = Figure) -> Figure:
     """The plots of all the checks that ran."""
     drawn = {name: check.curves for name, check in report.items() if check.curves}
-    figure, axes = panels(len(drawn), (4, 3.2), 4)
+    figure, axes = panels(max(len(drawn), 1), (4, 3.2), 4, new_figure)
     for ax, (name, curves) in zip(axes, drawn.items()):
         draw_curves(ax, curves)
         ax.set_title(f"{_title(name)}: {report[name].verdict}")

@@ -3,51 +3,79 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.arrays import Array
-from ._figure import panels
+from ._figure import new_axes, panels
 
 if TYPE_CHECKING:  # Drawing a map should not wait for the CT code to load.
     from ..sinogram import Sinogram
 
 # The percentiles drawn as black and as white, so that a few extreme pixels take no contrast away.
 _GREY_PERCENTILES = (0.5, 99.8)
+_INCHES = 4.8, 4.2
 
 
-def side_by_side(shown: Mapping[str, Sinogram | Array]) -> Figure:
+def sinogram(s: Sinogram, *, ax: Axes | None = None, row: int | None = None, **style: Any) -> Axes:
+    """Draw the views of one detector row, with the angle running down.
+
+    Args:
+        s: The views.
+        ax: The axes to draw on. By default they are those of a new pyplot figure.
+        row: Which row of a stack to draw; by default the middle one.
+        **style: Passed to matplotlib's `pcolormesh`, such as `cmap`, `vmin` and `vmax`.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import matplotlib.pyplot as plt
+        >>> import manifold_interp as mi
+        >>> ax = mi.plot.sinogram(mi.sinogram.project([[1, 2], [3, 4]], degrees=range(180)))
+        >>> ax.get_xlabel()
+        'detector pixel'
+        >>> plt.close(ax.figure)
+    """
+    from ..sinogram import check_sinogram
+
+    check_sinogram(s)
+    stack = s.data if s.data.ndim == 3 else s.data[:, None]
+    rows = stack.shape[1]
+    if row is not None and row not in range(-rows, rows):
+        raise ValueError(f"row must be from 0 to {rows - 1}; got {row!r}")
+    degrees, first_view = np.unique(s.degrees, return_index=True)
+    views = np.asarray(stack[:, rows // 2 if row is None else row])[first_view]
+
+    ax = ax or new_axes(_INCHES)
+    style = _grey_scale(views) | {"rasterized": True} | style
+    drawn = ax.pcolormesh(np.arange(views.shape[-1]), degrees, views, shading="nearest", **style)
+    ax.set(xlabel="detector pixel", ylabel="angle (degrees)")
+    ax.yaxis.set_inverted(True)
+    ax.figure.colorbar(drawn, ax=ax, label="line integral", shrink=0.8)
+    return ax
+
+
+def side_by_side(shown: Mapping[str, Sinogram | Array], length_unit: str = "pixel") -> Figure:
     """A panel for each title. Sinograms share a grey scale, and so do images: that of the last."""
-    figure, axes = panels(len(shown), (5.2, 4.8), 3)
+    figure, axes = panels(len(shown), _INCHES, 3)
     images = [item for item in shown.values() if isinstance(item, np.ndarray)]
     sinograms = [item for item in shown.values() if not isinstance(item, np.ndarray)]
     for ax, (title, item) in zip(axes, shown.items()):
         if isinstance(item, np.ndarray):
-            _draw_image(ax, item, scale_of=images[-1])
+            drawn = ax.imshow(item, **_grey_scale(images[-1]))
+            ax.set_axis_off()
+            if item is images[-1]:
+                figure.colorbar(drawn, ax=ax, label=f"attenuation per {length_unit}", shrink=0.8)
         else:
-            _draw_sinogram(ax, item, scale_of=sinograms[-1].data)
+            sinogram(item, ax=ax, **_grey_scale(sinograms[-1].data))
         ax.set_title(title)
     return figure
 
 
-def _draw_image(ax: Axes, image: Array, scale_of: Array) -> None:
-    black, white = np.percentile(scale_of, _GREY_PERCENTILES)
-    drawn = ax.imshow(image, cmap="gray", vmin=black, vmax=white)
-    ax.set_axis_off()
-    ax.figure.colorbar(drawn, ax=ax, label="attenuation", shrink=0.7)
-
-
-def _draw_sinogram(ax: Axes, sinogram: Sinogram, scale_of: Array) -> None:
-    black, white = np.percentile(scale_of, _GREY_PERCENTILES)
-    degrees, first_view = np.unique(sinogram.degrees, return_index=True)
-    views = sinogram.data[first_view]
-    pixels = np.arange(views.shape[-1])
-    drawn = ax.pcolormesh(
-        pixels, degrees, views, cmap="gray", rasterized=True, vmin=black, vmax=white
-    )
-    ax.set(xlabel="detector pixel", ylabel="angle, degrees")
-    ax.invert_yaxis()
-    ax.figure.colorbar(drawn, ax=ax, label="line integral", shrink=0.7)
+def _grey_scale(values: Array) -> dict[str, Any]:
+    black, white = np.percentile(values, _GREY_PERCENTILES)
+    return {"cmap": "gray", "vmin": black, "vmax": white}

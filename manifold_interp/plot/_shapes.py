@@ -1,23 +1,25 @@
 """Shaded pictures of values on a mesh or a cloud, from all sides."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from .._core.arrays import Array, length
 from ._cameras import Camera, cameras
-from ._fields import Field, add_key
-from ._figure import literal
+from ._canvas import Canvas, draw_arrows
+from ._colours import Field, add_caption, add_key
 
 _PIXELS = 800  # along the longest side of any view: twice what is shown, which smooths the edges
-_MARGIN = 24  # pixels
-_VIEW_INCHES = 3.2
-_KEY_INCHES = 1.6
-_TITLE_INCHES = 0.35
+_MARGIN = 48  # pixels, which also make room for the view's name
+_VIEW_INCHES = 2.9
+_KEY_INCHES = 1.5
 _MIN_ASPECT = 0.5  # of a view's height to its width, which leaves room for the colour bar
 _NOTHING = -1
+_ARROWS_ACROSS_A_VIEW = 14
+_BORDER_BRIGHTNESS = 0.4  # Of a cell's border, relative to the colour under it.
 
 _LIGHT = (-0.3, 0.4, 0.866)  # the direction to the lamp: above the camera, and to its left
 _AMBIENT = 0.45  # the brightness of a face that the lamp only grazes
@@ -38,10 +40,13 @@ _MIN_BALL = 1.5  # pixels
 _MAX_BALLS = 300_000  # More are smaller than a pixel.
 
 
+ToPixels = Callable[[Array], Array]
+
+
 class _Sight(NamedTuple):
     """What one camera sees."""
 
-    name: str
+    camera: Camera
     owner: Array
     """The face or point at each pixel."""
     brightness: Array
@@ -49,50 +54,131 @@ class _Sight(NamedTuple):
     is_dot: Array
 
 
-# Given a map from positions to pixels and its scale, this fills the nearness and owner of pixels.
-# It returns by how many pixels the dots must be lifted to be seen.
-_Painter = Callable[[Callable[[Array], Array], float, Array, Array], float]
+class _ShapeCanvas(Canvas):
+    """Six views of a shape in two rows, or one view of a flat one, all at one scale."""
+
+    _to_three = np.eye(3)
+    """From the manifold's coordinates to those of the picture."""
+
+    def __init__(self, corners: Array, normals: Array, up: str) -> None:
+        self._normals = normals
+        self._cameras = cameras(np.ptp(corners, axis=0), up)
+        turned = (corners @ camera.rotation for camera in self._cameras)
+        low, high = np.stack([(x.min(axis=0), x.max(axis=0)) for x in turned], axis=1)
+        self._middles = (low + high) / 2
+        extents = (high - low).max(axis=0)[:2]
+        self._scale = _PIXELS / extents.max()
+        extents = np.maximum(extents, _MIN_ASPECT * extents.max())
+        self._size = np.ceil(self._scale * extents).astype(int) + 2 * _MARGIN
+
+        self._rows = 2 if len(self._cameras) > 1 else 1
+        self._across = len(self._cameras) // self._rows
+        view = self._size / self._size.max() * _VIEW_INCHES * (2 if self._rows == 1 else 1)
+        self.inches = self._across * view[0] + _KEY_INCHES, self._rows * view[1] + 0.4
+
+    @abstractmethod
+    def _paint(self, to_pixels: ToPixels, nearness: Array, owner: Array) -> float:
+        """Fill in each pixel, and return by how many pixels the dots must be lifted to be seen."""
+
+    def draw(self, ax: Axes, field: Field, sites: Array | None, **style: Any) -> None:
+        dots, _ = field.dots(sites)
+        dots = dots @ self._to_three if 0 < len(dots) <= _MAX_DOTS else np.empty((0, 3))
+        colours = field.colours()
+        width, height = self._size
+        for number, middle in enumerate(self._middles):
+            sight = self._sight(self._cameras[number], middle, dots)
+            row, column = divmod(number, self._across)
+            left, bottom = column * width, (self._rows - 1 - row) * height
+            box = left, left + width, bottom, bottom + height
+            name = sight.camera.name + (" (principal axes)" if len(self._to_three) > 3 else "")
+            image = _image(sight, field, colours)
+            ax.imshow(image, origin="lower", extent=box, **style).set_label(name)
+            foot = bottom + np.argmax((sight.owner != _NOTHING).any(axis=1)) - _MARGIN / 3
+            ax.text(left + width / 2, foot, name, ha="center", va="top", size="small", color="0.35")
+            if field.vectors is not None:
+                self._draw_arrows(ax, sight, field.vectors, (left, bottom))
+        ax.set(xlim=(0, self._across * width), ylim=(0, self._rows * height))
+        ax.set_axis_off()
+        add_key(ax, field)
+        add_caption(ax, field, len(dots))
+
+    def _sight(self, camera: Camera, middle: Array, dots: Array) -> _Sight:
+        from ._raster import paint_balls
+
+        def to_pixels(positions: Array) -> Array:
+            centred = positions @ camera.rotation - middle
+            return self._scale * centred + np.append(self._size / 2, 0)
+
+        nearness = np.full(self._size[::-1], -np.inf)
+        owner, dot = np.full((2, *nearness.shape), _NOTHING, np.int32)
+        lift = self._paint(to_pixels, nearness, owner)
+        radius = np.clip(_DOT_SCALE / np.sqrt(max(len(dots), 1)), *_DOT_RADIUS_LIMITS)
+        lifted = to_pixels(dots) + np.array([0, 0, lift])
+        paint_balls(lifted, np.full(len(dots), radius), nearness, dot)
+        # Lambert's law, for both sides of a face, since a mesh's faces may be wound either way.
+        facing = np.abs(self._normals @ (camera.rotation @ _LIGHT))
+        brightness = _AMBIENT + _DIFFUSE * facing if self._rows > 1 else np.ones(len(facing))
+        return _Sight(camera, owner, brightness[owner].astype(np.float32), dot != _NOTHING)
+
+    def _draw_arrows(self, ax: Axes, sight: _Sight, vectors: Array, corner: tuple) -> None:
+        step = self._size[0] // _ARROWS_ACROSS_A_VIEW
+        y, x = np.mgrid[step // 2 : self._size[1] : step, step // 2 : self._size[0] : step]
+        owners = sight.owner[y, x]
+        seen = (vectors[owners] @ self._to_three @ sight.camera.rotation)[..., :2]
+        shown = (owners != _NOTHING) & (length(seen) > 0)
+        if shown.any():
+            positions = np.column_stack([x[shown], y[shown]]) + corner
+            across = self._across * _ARROWS_ACROSS_A_VIEW
+            draw_arrows(ax, positions, seen[shown], length(seen[shown]), across)
 
 
-def mesh_views(triangles: Array, sites: Array, fields: Sequence[Field], up: str = "z") -> Figure:
-    """Triangles (face, corner, xyz), for fields with a value for each face."""
-    from ._raster import paint_triangles
+class MeshCanvas(_ShapeCanvas):
+    """Triangles (face, corner, xyz), each in the colour of its middle."""
 
-    def paint(
-        to_pixels: Callable[[Array], Array], _: float, nearness: Array, owner: Array
-    ) -> float:
-        paint_triangles(to_pixels(triangles), nearness, owner)
+    def __init__(self, triangles: Array, up: str) -> None:
+        self._triangles = triangles
+        self.places = self.coordinates = triangles.mean(axis=1)
+        normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+        normals /= np.maximum(length(normals), np.finfo(float).tiny)[:, None]
+        super().__init__(triangles.reshape(-1, 3), normals, up)
+
+    def _paint(self, to_pixels: ToPixels, nearness: Array, owner: Array) -> float:
+        from ._raster import paint_triangles
+
+        paint_triangles(to_pixels(self._triangles), nearness, owner)
         return 0
 
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    normals /= np.maximum(length(normals), np.finfo(float).tiny)[:, None]
-    sights = _sights(triangles.reshape(-1, 3), normals, sites, up, paint)
-    return _figure(sights, fields, len(sites))
 
+class CloudCanvas(_ShapeCanvas):
+    """Points (n, D) as small balls. Those in the rows `shown` are drawn."""
 
-def cloud_views(points: Array, sites: Array, fields: Sequence[Field], up: str = "z") -> Figure:
-    """Points (n, D) as small balls, for fields with a value for each point."""
-    from ._raster import paint_balls
+    def __init__(self, points: Array, up: str) -> None:
+        placed = np.flatnonzero(~np.isnan(points).any(axis=1))
+        self.shown = np.sort(np.random.default_rng(0).permutation(placed)[:_MAX_BALLS])
+        self.places = self.coordinates = points[self.shown]
+        self._to_three = _three_axes(self.places)
+        self._centres = self.places @ self._to_three
+        normals, self._radii = _normals_and_radii(self._centres)
+        super().__init__(self._centres, normals, up)
 
-    placed = np.flatnonzero(~np.isnan(points).any(axis=1))
-    shown = np.sort(np.random.default_rng(0).permutation(placed)[:_MAX_BALLS])
-    to_three = _three_axes(points[shown])
-    centres = points[shown] @ to_three
-    normals, radii = _normals_and_radii(centres)
+    def _paint(self, to_pixels: ToPixels, nearness: Array, owner: Array) -> float:
+        from ._raster import paint_balls
 
-    def paint(
-        to_pixels: Callable[[Array], Array], scale: float, nearness: Array, owner: Array
-    ) -> float:
-        sizes = np.maximum(scale * radii, _MIN_BALL)
-        paint_balls(to_pixels(centres), sizes, nearness, owner)
+        sizes = np.maximum(self._scale * self._radii, _MIN_BALL)
+        paint_balls(to_pixels(self._centres), sizes, nearness, owner)
         return 1.5 * float(np.median(sizes))
 
-    sights = _sights(centres, normals, sites @ to_three, up, paint)
-    for number, sight in enumerate(sights):
-        owner = np.where(sight.owner == _NOTHING, _NOTHING, shown[sight.owner])
-        name = sight.name if points.shape[1] <= 3 else f"{sight.name} (principal axes)"
-        sights[number] = sight._replace(name=name, owner=owner)
-    return _figure(sights, fields, len(sites))
+
+def _image(sight: _Sight, field: Field, colours: Array) -> Array:
+    """One view, in bytes of red, green and blue."""
+    image = colours[sight.owner] * sight.brightness[..., None]
+    if field.cells is not None:
+        cells = field.cells[sight.owner]
+        on_border = (cells != np.roll(cells, 1, axis=0)) | (cells != np.roll(cells, 1, axis=1))
+        image[on_border] *= _BORDER_BRIGHTNESS
+    image[sight.owner == _NOTHING] = 1
+    image[sight.is_dot] = _DOT_COLOUR if field.legend is None else _DOT_COLOUR_ON_CLASSES
+    return (255 * image.clip(0, 1)).astype(np.uint8)
 
 
 def _three_axes(points: Array) -> Array:
@@ -113,63 +199,3 @@ def _normals_and_radii(points: Array) -> tuple[Array, Array]:
     _, axes = np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets)
     radii = _BALL_SHARE * distances[:, -1]
     return axes[which, :, 0], np.minimum(radii, _MAX_BALL * np.median(radii))[which]
-
-
-def _sights(corners: Array, normals: Array, sites: Array, up: str, paint: _Painter) -> list[_Sight]:
-    """Every view, all at one scale and of one size."""
-    from ._raster import paint_balls
-
-    views = cameras(np.ptp(corners, axis=0), up)
-    boxes = [_box(corners @ camera.rotation) for camera in views]
-    extents = np.max([high - low for low, high in boxes], axis=0)[:2]
-    scale = _PIXELS / extents.max()
-    size = np.ceil(scale * extents).astype(int) + 2 * _MARGIN
-    dots = sites if len(sites) <= _MAX_DOTS else sites[:0]
-    radius = np.clip(_DOT_SCALE / np.sqrt(len(sites)), *_DOT_RADIUS_LIMITS)
-
-    def sight(camera: Camera, middle: Array) -> _Sight:
-        def to_pixels(positions: Array) -> Array:
-            return scale * (positions @ camera.rotation - middle) + np.append(size / 2, 0)
-
-        nearness = np.full(size[::-1], -np.inf)
-        owner, dot = np.full((2, *size[::-1]), _NOTHING, np.int32)
-        lift = paint(to_pixels, scale, nearness, owner)
-        lifted = to_pixels(dots) + np.array([0, 0, lift])
-        paint_balls(lifted, np.full(len(dots), radius), nearness, dot)
-        # Lambert's law, for both sides of a face, since a mesh's faces may be wound either way.
-        facing = np.abs(normals @ (camera.rotation @ _LIGHT))
-        brightness = _AMBIENT + _DIFFUSE * facing if len(views) > 1 else np.ones(len(normals))
-        return _Sight(camera.name, owner, brightness[owner].astype(np.float32), dot != _NOTHING)
-
-    return [sight(camera, (low + high) / 2) for camera, (low, high) in zip(views, boxes)]
-
-
-def _box(points: Array) -> tuple[Array, Array]:
-    return points.min(axis=0), points.max(axis=0)
-
-
-def _figure(sights: list[_Sight], fields: Sequence[Field], sample_count: int) -> Figure:
-    """The views in two rows for a lone field, and otherwise in one row for each."""
-    rows = 2 if len(fields) == 1 and len(sights) > 1 else 1
-    across = len(sights) // rows
-    height, width = sights[0].owner.shape
-    inches = _VIEW_INCHES * (2 if len(sights) == 1 else 1) / max(height, width)
-    view_width = max(width, _MIN_ASPECT * height) * inches
-    view_height = max(height, _MIN_ASPECT * width) * inches + _TITLE_INCHES
-    size = across * view_width + _KEY_INCHES, len(fields) * (rows * view_height + _TITLE_INCHES)
-    figure = Figure(figsize=size, layout="constrained")
-    for part, field in zip(figure.subfigures(len(fields), squeeze=False).ravel(), fields):
-        axes = part.subplots(rows, across, squeeze=False).ravel()
-        colours = field.scale().to_rgba(field.on_grid)[:, :3].astype(np.float32)
-        for ax, sight in zip(axes, sights):
-            image = colours[sight.owner] * sight.brightness[..., None]
-            image[sight.owner == _NOTHING] = 1
-            image[sight.is_dot] = _DOT_COLOUR if field.legend is None else _DOT_COLOUR_ON_CLASSES
-            ax.imshow((255 * image.clip(0, 1)).astype(np.uint8), origin="lower")
-            ax.set_title(sight.name, fontsize="medium")
-            ax.set_axis_off()
-        known = np.count_nonzero(~np.isnan(field.at_samples))
-        dots = " (dots)" if known == sample_count <= _MAX_DOTS else ""
-        part.suptitle(f"{literal(field.name)}, from {known:,} samples{dots}")
-        add_key(part, list(axes), field)
-    return figure
