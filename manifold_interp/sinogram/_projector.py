@@ -19,7 +19,9 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.jit import inlined
 from .._core.lanes import FLOATS, Lanes, pick, truncate
-from .._core.threads import in_blocks
+from .._core.threads import in_blocks, thread_count
+
+_LEAST_BLOCKS_TO_SHARE = 0.4  # Less work than this is over about as soon as threads have started.
 
 # Projection: a vector holds neighbouring rays of one view.
 IMAGE_WINDOW = 16
@@ -95,7 +97,7 @@ class Projector(ABC):
         images[1, :, BORDER:-BORDER] = image.T
         # The kernel stores whole vectors, so each view has room for one past its end.
         out = np.empty((len(self._cos), self.width + FLOATS), np.float32)
-        views_per_block = self._WORK_PER_BLOCK // (self.size * self.width)
+        views_per_block = self._block_size(len(out), self.size * self.width, workers)
         in_blocks(lambda part: project(images, part, out[part]), len(out), views_per_block, workers)
         return out[:, : self.width]
 
@@ -103,10 +105,18 @@ class Projector(ABC):
         """Share out `fill(first row of tiles, some rows of tiles)`, and join the tiles."""
         tiles_per_side = math.ceil(self.size / TILE)
         tiles = np.zeros((tiles_per_side, tiles_per_side, TILE, TILE), np.float32)
-        rows_per_block = self._WORK_PER_BLOCK // (len(self._cos) * self.size * TILE)
+        rows_per_block = self._block_size(len(tiles), len(self._cos) * self.size * TILE, workers)
         in_blocks(lambda part: fill(part.start, tiles[part]), len(tiles), rows_per_block, workers)
         image = tiles.swapaxes(1, 2).reshape(tiles_per_side * TILE, -1)
         return np.where(self.support, image[: self.size, : self.size], np.float32(0))
+
+    def _block_size(self, count: int, work_each: int, workers: int) -> int:
+        """How many of `count` items a thread takes at a time, so that all get as many blocks."""
+        blocks = count * work_each / self._WORK_PER_BLOCK
+        if blocks < _LEAST_BLOCKS_TO_SHARE:
+            return count
+        threads = min(thread_count(workers), math.ceil(blocks / _LEAST_BLOCKS_TO_SHARE))
+        return math.ceil(count / (threads * math.ceil(blocks / threads)))
 
 
 @inlined
