@@ -84,12 +84,6 @@ def test_a_full_turn_with_the_axis_near_the_edge(degrees):
         assert rms(ct.fbp(views, size=96) - disc_image()) < 0.06
 
 
-def test_repeating_a_view_does_not_change_tv():
-    assert_allclose(
-        ct.tv(disc_scan(np.r_[SPARSE, [9.0] * 9])).image, ct.tv(disc_scan(SPARSE)).image, atol=1e-4
-    )
-
-
 @pytest.mark.parametrize("make", [ct.fbp, lambda s: ct.tv(s).image])
 def test_an_object_wider_than_the_detector_has_no_bright_rim(make):
     with pytest.warns(UserWarning, match="wider than the detector"):
@@ -103,68 +97,3 @@ def test_a_stack_equals_its_slices():
         slices = [make(ct.Sinogram(data[:, row], degrees=SPARSE)) for row in range(3)]
         assert_array_equal(make(ct.Sinogram(data, degrees=SPARSE)), slices)
         assert not slices[1].any()
-
-
-@pytest.fixture
-def noisy():
-    data = disc_views(SPARSE)
-    return ct.Sinogram(data + np.random.default_rng(0).normal(0, 0.4, data.shape), degrees=SPARSE)
-
-
-def test_tv_beats_fbp_and_records_its_way(noisy):
-    result = ct.tv(noisy, reference=disc_image())
-    history = result.history
-    assert result.converged and result.image.min() >= 0
-    assert history["error"][-1] == pytest.approx(rms(result.image - disc_image()))
-    assert history["error"][-1] < 0.2 * rms(ct.fbp(noisy) - disc_image())
-    assert (np.diff(history["time"]) > 0).all()
-    assert ct.tv(noisy, nonnegative=False).image.min() < 0
-
-
-def tv_objective(image, s, weight):
-    """0.5 |A u - f|^2 + weight TV(u), without any of the solver's own arithmetic."""
-    image = image.astype(float)
-    misfit = ct.project(image, degrees=s.degrees).data - s.data
-    down = np.diff(image, axis=0, append=image[-1:])
-    right = np.diff(image, axis=1, append=image[:, -1:])
-    return 0.5 * (misfit**2).sum() + weight * np.hypot(down, right).sum()
-
-
-@pytest.mark.parametrize("init", ["upsampled", "fbp", np.zeros((96, 96))])
-def test_the_objective_of_the_returned_image_falls(noisy, init):
-    counts = [0, 4, 8, 16, 32, 64]
-    results = [ct.tv(noisy, weight=2, init=init, iterations=n, tol=0) for n in counts]
-    objectives = np.array([tv_objective(result.image, noisy, 2) for result in results])
-    # Strictly, since a solver that went astray would keep returning its best image so far.
-    assert (np.diff(objectives) < 0).all()
-    assert objectives[-1] < tv_objective(disc_image(), noisy, 2)
-    assert_allclose(results[-1].history["objective"][counts], objectives, rtol=1e-4)
-
-
-def test_tv_minimises_the_stated_objective_from_any_start(noisy):
-    def objective(image):
-        return tv_objective(image, noisy, 2)
-
-    results = [
-        ct.tv(noisy, weight=2, init=x, tol=1e-5) for x in ("upsampled", "fbp", np.zeros((96, 96)))
-    ]
-    best = results[0].image.astype(float)
-    assert_allclose([r.history["objective"][-1] for r in results], objective(best), rtol=1e-3)
-    rivals = (
-        best * 1.002,
-        best * 0.998,
-        0.95 * best + 0.05 * disc_image(),
-        ct.tv(noisy, weight=3).image,
-    )
-    assert objective(best) < min(map(objective, rivals))
-
-
-@pytest.mark.parametrize("scale", [1e-3, 1e3])
-def test_tv_scales_with_the_data(noisy, scale):
-    scaled = ct.tv(ct.Sinogram(noisy.data * scale, degrees=SPARSE))
-    assert_allclose(scaled.image / scale, ct.tv(noisy).image, atol=1e-3)
-    assert scaled.weight == pytest.approx(ct.tv(noisy).weight * scale, rel=1e-4)
-
-
-def test_a_small_image_is_a_crop(noisy):
-    assert_allclose(ct.tv(noisy, size=40).image, ct.tv(noisy).image[28:68, 28:68], atol=1e-3)

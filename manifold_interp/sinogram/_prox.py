@@ -11,15 +11,13 @@ _LEAST_WEIGHT = 1e-15  # Stands in for a weight of zero, with which the kernel w
 
 def total_variation(image: Array) -> float:
     """The isotropic total variation, by forward differences."""
-    down = np.zeros_like(image)
-    down[:-1] = image[1:] - image[:-1]
-    right = np.zeros_like(image)
-    right[:, :-1] = image[:, 1:] - image[:, :-1]
-    return float(np.sqrt(down * down + right * right).sum(dtype=float))
+    lengths = np.empty_like(image)
+    _gradient_lengths(image, lengths)
+    return float(lengths.sum(axis=1).sum(dtype=float))
 
 
 class Prox:
-    """argmin 0.5 |u - v|^2 + weight TV(u), over square images u between `lower` and `upper`.
+    """argmin 0.5 |u - v|^2 + weight TV(u), over square float32 images between `lower` and `upper`.
 
     The answer is u = v + div p, within the bounds, for a dual field p = (down, right) that is
     nowhere longer than `weight`. The field is kept from call to call, so a few steps each time are
@@ -27,8 +25,8 @@ class Prox:
     """
 
     def __init__(self, lower: Array, upper: Array) -> None:
-        self._lower = lower.astype(np.float32)
-        self._upper = upper.astype(np.float32)
+        self._lower = lower
+        self._upper = upper
         # A row and a column of zeros in front spare the divergence a test for the image's edge.
         shape = len(lower) + 1, len(lower) + 1
         self._down = np.zeros(shape, np.float32)
@@ -39,6 +37,17 @@ class Prox:
         radius = np.float32(max(weight, _LEAST_WEIGHT))
         _chambolle(v, self._lower, self._upper, radius, steps, self._down, self._right, u)
         return u
+
+
+@kernel
+def _gradient_lengths(u: Array, lengths: Array) -> None:
+    last = len(u) - 1
+    for i in range(len(u)):
+        here, below, out = u[i], u[min(i + 1, last)], lengths[i]
+        for j in range(last):
+            down, right = below[j] - here[j], here[j + 1] - here[j]
+            out[j] = np.sqrt(down * down + right * right)
+        out[last] = abs(below[last] - here[last])
 
 
 @kernel

@@ -32,11 +32,14 @@ class TVResult:
     Attributes:
         image: The float32 reconstruction, (y, x) or (row, y, x), in attenuation per unit of the
             sinogram's `pixel_size`.
-        weight: The weight of the TV term, as `tv` takes it.
-        converged: Whether the stopping rule was met before `iterations` ran out.
+        weight: The weight of the TV term, as `tv` takes it. If none was given, it is that of the
+            first stage, and passing it to `tv` gives plain TV without the refinement.
+        converged: Whether TV met its stopping rule before its iterations ran out.
         history: Arrays with an entry for the start and for each iteration: "time" in seconds,
-            which includes making the start; "objective", the least so far, which is that of the
-            image returned; and, given a reference, "error", the RMS difference from it.
+            which includes making the start; "objective", the least that TV has reached so far;
+            and, given a reference, "error", the RMS difference from it. With a given weight the
+            last objective is that of `image`. The refinement has no objective, so during it that
+            entry stays as it is.
 
     Examples:
         >>> import numpy as np
@@ -73,22 +76,28 @@ def tv(
     reference: ArrayLike | None = None,
     workers: int = -1,
 ) -> TVResult:
-    """Reconstruct from few or noisy views: minimise 0.5 |A u - f|^2 + weight TV(u).
+    """Reconstruct from few or noisy views, by total variation (TV) and similar patches.
 
-    A is `project` at the measured angles, and TV sums the length of each pixel's forward
-    differences. The rows of a stack are solved independently, and repeats of a view are averaged
-    first.
+    With a `weight`, it minimises 0.5 |A u - f|^2 + weight TV(u). A is `project` at the measured
+    angles, and TV sums the length of each pixel's forward differences.
+
+    Without one, it does so with a weight that follows the noise in the views, and then refines
+    that image for 30 iterations in which patches that look alike smooth each other. This keeps
+    texture and outlines better than TV alone.
+
+    The rows of a stack are solved independently, and repeats of a view are averaged first.
 
     Args:
         s: The measured views f.
         size: The image's side, in pixels. The default is the detector's width.
         weight: Larger is smoother; it is in the unit of the views times that of `s.pixel_size`.
-            The default follows the noise, as estimated from the views.
+            Giving one turns the refinement off.
         init: The start: "upsampled" (the FBP of the paper's upsampling), "fbp", or an image in
             the shape and unit of the result.
         nonnegative: Keep the image at zero or above.
-        iterations: The most iterations to run.
-        tol: Stop when an iteration changes the image by less than this share of its norm.
+        iterations: The most iterations to run in all. Up to half are set aside for the refinement.
+        tol: TV stops when an iteration changes the image by less than this share of its norm, or
+            by less than three times this if the refinement follows.
         reference: A true image in the shape and unit of the result, for the error in the history.
         workers: How many threads to use; -1 is every core.
 

@@ -16,13 +16,13 @@ from ._fbp import filtered_backprojection
 from ._images import field_radius, projector_of
 from ._sinogram import Sinogram
 from ._tv_solver import Solver
+from ._tv_stages import Limits, tv_only, tv_then_patches
 from ._tv_weight import default_weight
 from ._upsample import even_angles
 
 Start = Literal["upsampled", "fbp"]
 History = dict[str, Array]
 
-_FEWEST_ITERATIONS = 5  # The dual starts at zero, so the first steps can be small anywhere.
 _TRUNCATED_FIELD = 1.45  # The radius to solve within, over the detector's, for a wider object.
 _NEGLIGIBLE_SHARE = 2e-3  # Rays that miss the image may carry this much of the views' sum.
 
@@ -103,27 +103,26 @@ class _Job:
             start[crop] = settings.init[row] / image_unit
         seen = projector_of(s, settings.size, field_radius(s)).support
 
+        def finished(image: Array) -> Array:
+            return (image[crop] * seen * image_unit).astype(np.float32)
+
         times, objectives, errors = [], [], []
-        least = np.inf
-        iterates = self._solver(s, field).iterates(views, start, weight, threads)
-        for count, iterate in enumerate(iterates):
-            # The method's objective may rise for a few steps, so the best image so far is kept.
-            if iterate.objective <= least:
-                least = iterate.objective
-                self.images[row] = iterate.image[crop] * seen * image_unit
+        solver = self._solver(s, field, threads)
+        stages = tv_only if settings.weight is not None else tv_then_patches
+        limits = Limits(settings.iterations, settings.tol)
+        for state in stages(solver, views, start, weight, limits, threads):
             times.append(time.perf_counter() - began)
-            objectives.append(least * peak**2)
+            objectives.append(state.objective * peak**2)
             if settings.reference is not None:
-                errors.append(np.sqrt(np.mean((self.images[row] - settings.reference[row]) ** 2)))
-            converged = iterate.change < settings.tol and count >= _FEWEST_ITERATIONS
-            if converged or count == settings.iterations:
-                break
+                difference = finished(state.image) - settings.reference[row]
+                errors.append(np.sqrt(np.mean(difference**2)))
             yield
 
+        self.images[row] = finished(state.image)
         history = {"time": np.array(times), "objective": np.array(objectives)}
         if errors:
             history["error"] = np.array(errors)
-        self.records[row] = Record(weight * peak * s.image_pixel_size, converged, history)
+        self.records[row] = Record(weight * peak * s.image_pixel_size, state.converged, history)
 
     def _field(self, s: Sinogram, views: Array) -> _Field:
         """Whatever the rays met must have room, or it would pile up at the rim."""
@@ -158,12 +157,12 @@ class _Job:
         image = filtered_backprojection(s, field.size, "ramp", field.radius, threads)
         return image * np.float32(s.image_pixel_size)
 
-    def _solver(self, s: Sinogram, field: _Field) -> Solver:
+    def _solver(self, s: Sinogram, field: _Field, threads: int) -> Solver:
         """Rows of the same geometry share a solver, since making one costs a power iteration."""
         key = field, float(s.center)
         with self._lock:
             if key not in self._solvers:
                 projector = projector_of(s, field.size, field.radius)
                 arcs = s._beam.arcs(s.degrees)
-                self._solvers[key] = Solver(projector, arcs, self._settings.nonnegative)
+                self._solvers[key] = Solver(projector, arcs, self._settings.nonnegative, threads)
             return self._solvers[key]
