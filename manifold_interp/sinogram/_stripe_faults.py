@@ -23,10 +23,10 @@ _SHORTEST_STRETCH = 3  # Views.
 # At half of these, the turning points of small dense grains are taken for faults.
 _FAST_THRESHOLD = 6
 _SLOW_THRESHOLD = 12
-_LINGERING = 0.1  # The share of the object's squared curvature that may stay for a whole stretch.
+_LINGERING = 0.3  # The share of the object's squared curvature that may stay for a whole stretch.
 # Mending a fault leaves no more than this share of what it removes, and this many backgrounds.
 _LEFT_SHARE = 0.2
-_LEFT_BY_CHANCE = 8
+_LEFT_BY_CHANCE = 6
 _WOBBLE = 10  # A nearly centred edge explains up to this many times its mirror image's energy.
 _AXIS_REACH = 4  # Pixels. A grain this near to the axis stays within one run for the whole scan.
 _ERRATIC = 3  # In backgrounds. A column that is still this rough without its slow error is redone.
@@ -65,7 +65,7 @@ def mend_faults(views: Array, axis: Axis) -> None:
                 if _is_broken(views, run, error):
                     views[:, run] -= error
                 elif _is_fault(views, run, error, evidence, axis):
-                    views[:, run] -= _changing_part(error, stretch, fast.sound.beside(run))
+                    views[:, run] -= _changing_part(error, stretch, max(fast.sound.beside(run)))
                 else:
                     continue
                 mended[around(run, 2, width)] = True
@@ -97,9 +97,9 @@ def _is_broken(views: Array, run: slice, error: Array) -> bool:
     """Whether a run is unresponsive or fluctuates, as no object can make it."""
     left = views[:, max(run.start - 1, 0)]
     right = views[:, min(run.stop, views.shape[1] - 1)]
-    moments = np.cov([left, right, views[:, run].mean(axis=1)])
-    neighbours_agree = moments[0, 1] > max(moments[0, 0], moments[1, 1]) / 2
-    if neighbours_agree and moments[2, 2] < _UNRESPONSIVE * moments[0, 1]:
+    moments = np.cov(left, right)
+    neighbours_agree = moments[0, 1] > moments.diagonal().max() / 2
+    if neighbours_agree and views[:, run].var(axis=0).max() < _UNRESPONSIVE * moments[0, 1]:
         return True
     jitter = np.diff(error, axis=0).var()
     jitter_beside = np.diff([left, right]).var(axis=1).max()
@@ -109,7 +109,7 @@ def _is_broken(views: Array, run: slice, error: Array) -> bool:
 def _is_fault(views: Array, run: slice, error: Array, evidence: _Evidence, axis: Axis) -> bool:
     """Whether a rough run is not better explained by a part of the object that hardly moves."""
     explained, left = explained_and_left(evidence.bends, run)
-    if left > _LEFT_SHARE * explained + _LEFT_BY_CHANCE * evidence.sound.beside(run):
+    if left > _LEFT_SHARE * explained + _LEFT_BY_CHANCE * min(evidence.sound.beside(run)):
         return False
     may_wobble = explained < _WOBBLE * evidence.wobble[run].max()
     if not axis.is_near(np.arange(run.start, run.stop), _AXIS_REACH).any():

@@ -16,7 +16,7 @@ from ._stripe_filters import (
     without_spikes,
 )
 from ._stripe_fit import Fit, fit_pattern, likeliest_stripes, smoothness_weights
-from ._stripe_round import layered, round_curvature
+from ._stripe_round import edge_allowance, layered, round_curvature
 
 _NO_STRIPE = LEAST_VARIANCE / 100  # The variance of the stripes where there are taken to be none.
 _BROAD = 9  # Pixels. A mean over these is little moved by one stripe.
@@ -28,7 +28,7 @@ _OUTLIER = 9  # In variances. What stands out further from the usual gain or dri
 _OUTLIER_DOUBT = 4  # Times its square: enough for the fit to leave it alone.
 
 _TREND_WINDOWS = 5, 15  # Pixels of the mean, and then the median, that give the object's curvature.
-_ROUND_DOUBT = 2  # Times a round object's squared curvature: enough for the fit to leave it alone.
+_ROUND_DOUBT = 3  # Times a round object's squared curvature: enough for the fit to leave it alone.
 _ROUNDS = 6  # Of reweighting. More change next to nothing.
 _TAILS = 2  # A stripe's variance is this many times its last estimate's, as for Cauchy's density.
 _STEP_TAILS = 4  # The same for steps, which are held more loosely.
@@ -89,8 +89,8 @@ def _offsets(fit: Fit, axis: Axis) -> Array:
     bends = bends - trend
     doubt = fit.doubt + trend**2
     usual = usual_variance(bends)
-    from_round = round_curvature(profile, bends, usual + doubt, fit.doubt, axis)
-    from_round = np.where(is_layered, axis.shared(bends**2), from_round)
+    allowance = np.where(is_layered, np.inf, edge_allowance(profile, axis, fit.doubt))
+    from_round = round_curvature(profile, bends, usual + doubt, allowance, axis)
     doubt = doubt + _ROUND_DOUBT * from_round
 
     weak = np.where(is_layered, 0, usual / SPIKE_ENERGY) + _NO_STRIPE

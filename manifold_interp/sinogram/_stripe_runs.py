@@ -25,9 +25,9 @@ class Background(NamedTuple):
     left: Array
     right: Array
 
-    def beside(self, run: slice) -> float:
-        """That of the rougher side of a run. An object's outline is smooth on one side only."""
-        return float(max(self.left[run.start], self.right[run.stop - 1]))
+    def beside(self, run: slice) -> tuple[float, float]:
+        """That on the two sides of a run. An object's outline is smooth on one side only."""
+        return self.left[run.start], self.right[run.stop - 1]
 
 
 def background(energy: Array) -> Background:
