@@ -77,7 +77,7 @@ def test_no_part_touches_the_private_state_of_another():
             elif isinstance(node, ast.Attribute) and is_private(node.attr):
                 on_self = isinstance(node.value, ast.Name) and node.value.id == "self"
                 (defined if on_self else used).add((part_of(path), node.attr))
-    of_libraries = {"_replace", "_asdict", "_fields", "_getframe"}
+    of_libraries = {"_replace", "_asdict", "_fields", "_getframe", "_exit", "_cache"}
     assert used and not {use for use in used - defined if use[1] not in of_libraries}
 
 

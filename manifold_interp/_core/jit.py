@@ -1,9 +1,12 @@
 """The compiler settings that every kernel shares."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+
+from .kernel_cache import KernelCache
 
 Compiled = Callable[..., Any]
 
@@ -14,10 +17,11 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 def kernel(function: Compiled) -> Compiled:
     """Compile an entry point: cached on disk, and free of the GIL."""
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    # This fails if neither the package's folder nor the user's cache can be written.
+    with suppress(RuntimeError, OSError):
+        compiled._cache = KernelCache(function)  # as `cache=True` does with numba's own class
+    return compiled
 
 
 def inlined(function: Compiled) -> Compiled:
