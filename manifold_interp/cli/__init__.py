@@ -1,8 +1,6 @@
 """The command line. Heavy imports wait inside the commands, so that `--help` is instant."""
 
 import functools
-import os
-import sys
 import warnings
 from collections.abc import Sequence
 
@@ -13,6 +11,7 @@ from ._demo import demo
 from ._fill import fill
 from ._interpolate import interpolate
 from ._messages import say
+from ._process import abandon_output, output_is_stuck, stopping_cleanly
 from ._reconstruct import reconstruct
 from ._upsample import upsample
 from ._verify import verify
@@ -32,7 +31,7 @@ def _commands() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 1 a check failed, 2 bad input."""
     try:
-        with warnings.catch_warnings():
+        with stopping_cleanly(), warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             tell = functools.cache(say)  # Each slab of a volume would repeat the same warning.
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
@@ -40,16 +39,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2
-    except click.Abort:
-        say("interrupted")
-        return 130
+    except click.Abort as error:
+        if not isinstance(error.__cause__, EOFError):  # click takes that for Ctrl-D at a prompt.
+            say("interrupted")
+            return 130
+        cause = f"a file ends too early ({error.__cause__})"
     except BrokenPipeError:  # The reader, such as `head`, has had enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        abandon_output()
         return 0
     except click.ClickException as error:
         cause = error.format_message()
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        if output_is_stuck():
+            abandon_output()
+            cause = f"standard output: {error.strerror}"
     except MemoryError as error:
         cause = f"out of memory ({error})"
     except (ValueError, NotImplementedError, ImportError) as error:

@@ -1,11 +1,18 @@
 """Writing files so that a failure loses nothing."""
 
+import errno
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from .._core.partial_files import partial_file
+
+# A full disk, a full quota and a limit on a file's size. These errors come without a file's name.
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | Path | None]) -> None:
@@ -37,20 +44,36 @@ def replacing(path: str | Path) -> Iterator[Path]:
     """Give a temporary path, which takes the place of `path` if the block ends without an error."""
     target = Path(path)
     if target.exists() and not target.is_file():  # A pipe or a device must stay what it is.
-        yield target
+        with naming_errors(str(path), target):
+            yield target
         return
     suffix = target.suffix  # Writers choose the format by it.
     target = target.resolve()  # A symbolic link stays one, and its file is replaced.
     # In the same folder, because a rename is atomic only within one file system.
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{suffix}")
-    try:
+    with partial_file(temporary), naming_errors(str(path), temporary):
         yield temporary
         if target.exists():
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
-    except OSError as error:
-        if error.filename and Path(error.filename) == temporary:
-            error.filename = str(path)  # The user has never heard of the temporary name.
-        raise
-    finally:
-        temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def naming_errors(name: str, written: Path | None = None) -> Iterator[None]:
+    """Make a failure to write say `name`, and not the path `written`, or nothing at all."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        filename = getattr(error, "filename", None)
+        if filename and str(filename) != str(written):
+            raise
+        code = _error_code(error)
+        if code is None or not (filename or code in _NO_ROOM or str(written) in str(error)):
+            raise
+        raise OSError(code, os.strerror(code), name) from None
+
+
+def _error_code(error: Exception) -> int | None:
+    """The system's number for an error. HDF5 gives it only within a long message."""
+    in_message = re.search(r"errno = (\d+)", str(error))
+    return int(in_message[1]) if in_message else getattr(error, "errno", None)
