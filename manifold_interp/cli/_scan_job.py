@@ -132,7 +132,7 @@ def _warn_if_off_center(scan: Scan) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The user did not ask for this search.
         found = find_center(middle_rows(scan, ROWS_PER_SLAB))
-    if abs(found - scan.center) > _CENTER_TOLERANCE:
+    if np.abs(found - scan.center) > _CENTER_TOLERANCE:
         say(
             f"warning: taking the detector's middle, {scan.center:g}, as the rotation centre, but "
             f"the views suggest {found:.1f}; consider --center auto"

@@ -88,15 +88,20 @@ def mean_flat(flats: Array, found: Saturation) -> Array:
     """One frame, without direct hits, from flats that have had the dark taken off."""
     if len(flats) == 1:
         return flats[0]
-    # The frames are brought to one level, so that leaving out a reading does not move the mean.
     levels = row_levels(flats)
-    beam = levels.mean(axis=0)
-    can_level = (levels > beam / 2).all(axis=0) & (beam > 0)
-    gains = np.where(can_level, levels / np.where(can_level, beam, 1), 1)
-    levelled = flats / gains
-    hits = spikes(levelled, beam)
+    hits = spikes(_levelled(flats, levels), levels.mean(axis=0))
     has_gap = (hits | np.isnan(flats)).any(axis=0)
-    return np.where(has_gap, _mean_without(levelled, hits, found), known_mean(flats))
+    # On one level, the frames have the same mean whichever of them a pixel is left out of.
+    sound_levels = np.where(has_gap, 0, flats).mean(axis=2, keepdims=True)
+    in_gaps = _mean_without(_levelled(flats, sound_levels), hits, found)
+    return np.where(has_gap, in_gaps, known_mean(flats))
+
+
+def _levelled(flats: Array, levels: Array) -> Array:
+    """Scale each row of each frame to the mean of its `levels`, if the beam reaches that row."""
+    mean_level = levels.mean(axis=0)
+    is_lit = (levels > mean_level / 2).all(axis=0) & (mean_level > 0)
+    return flats * np.where(is_lit, mean_level / np.where(is_lit, levels, 1), 1)
 
 
 def _mean_without(frames: Array, hits: Array, found: Saturation) -> Array:

@@ -3,7 +3,7 @@
 import re
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def read_angles(path: Path) -> Angles:
             angles = Angles(as_list(np.load(path)), "")
         else:
             angles = _from_matlab(path) if suffix == ".mat" else _from_table(path)
-    except ImportError:
+    except (ImportError, Warning):
         raise
     except Exception as error:  # On a damaged file, the libraries raise errors of every class.
         raise ValueError(f"cannot read the angles in {path}: {explained(error)}") from None
@@ -84,13 +84,43 @@ def _from_matlab(path: Path) -> Angles:
 
 
 def _from_table(path: Path) -> Angles:
+    """A comma may part the columns, or be the decimal mark of a single one."""
+    if b"," not in path.read_bytes():
+        return _from_columns(path).angles
+    try:
+        with_commas = _from_columns(path, delimiter=";", decimal=",")
+    except ValueError:
+        return _from_columns(path).angles
+    try:
+        usual = _from_columns(path)
+    except ValueError:
+        if not with_commas.has_header:
+            warn(f"the commas in {path} are taken as decimal marks")
+        return with_commas.angles
+    if usual.has_header or np.array_equal(usual.angles.numbers, with_commas.angles.numbers):
+        return usual.angles
+    if with_commas.has_header:
+        return with_commas.angles
+    raise ValueError("its commas may be decimal marks or part columns; use points, or add a header")
+
+
+class _Column(NamedTuple):
+    angles: Angles
+    has_header: bool
+
+
+def _from_columns(
+    path: Path, delimiter: str | None = None, decimal: Literal[","] | None = None
+) -> _Column:
     """The only column or row, the column headed like angles, or the one beside a count."""
     from ..tables import TableFile, TableFormat
 
-    file = TableFile(str(path), TableFormat(missing=(), max_bad=1))
+    file = TableFile(str(path), TableFormat(delimiter, decimal, missing=(), max_bad=1))
     width, names = file.header()
     named = [column for column, name in enumerate(names) if _ANGLE_HEADER.search(name)]
     columns = named if len(named) == 1 else list(range(width))
+    if decimal and any("," in name for name in names):
+        raise ValueError("its header has commas between the columns")
     table = file.read([str(column + 1) for column in columns])
     numbers = table.numbers
     unusable = np.isnan(numbers).any(axis=1)
@@ -104,7 +134,8 @@ def _from_table(path: Path) -> Angles:
         if not counts_the_views:
             raise ValueError(f"it has {width} columns, and no single one is headed angle; {_CURE}")
         numbers = numbers[:, 1]
-    return Angles(numbers.ravel(), _unit_in(names[columns[-1]]) if names else "")
+    unit = _unit_in(names[columns[-1]]) if names else ""
+    return _Column(Angles(numbers.ravel(), unit), bool(names))
 
 
 def _unit_in(name: str) -> str:

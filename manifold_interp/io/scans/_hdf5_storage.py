@@ -96,7 +96,8 @@ def _open_source(name: str, data: h5py.Dataset, files: ExitStack) -> h5py.File |
     path, home = Path(name), Path(data.file.filename)
     relative = path.name if path.is_absolute() else path
     prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(home.parent))
-    folders = [*filter(None, prefixes.split(os.pathsep)), home.parent, ".", home.resolve().parent]
+    folders = [Path(prefix) for prefix in prefixes.split(os.pathsep) if prefix]
+    folders += [home.parent, Path(), home.resolve().parent]
     places = [path] if path.is_absolute() else []
     for place in *places, *(Path(folder, relative) for folder in folders):
         if place.is_file():

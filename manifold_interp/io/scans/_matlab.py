@@ -13,7 +13,7 @@ from ...sinogram import Fan
 from ._contents import ScanContents
 from ._frames import array_frames
 from ._hdf5_tree import open_hdf5, walk
-from ._named_arrays import ANGLE_NAMES, NamedArrays, name_of_views, named_contents
+from ._named_arrays import ANGLE_NAMES, VIEW_NAMES, NamedArrays, name_of_views, named_contents
 from ._names import ArgumentNames
 
 Variables = dict[str, Any]
@@ -100,19 +100,20 @@ def _beside(variables: Variables, struct: str) -> NamedArrays:
 
 
 def _name_of_views(variables: Variables, dataset: str | None) -> str | None:
-    """The views among the plain variables, or else in the only struct that has any."""
-    if dataset and (name := dataset.strip("/").replace("/", ".")) in variables:
-        return name
-    matrices = [name for name, array in variables.items() if np.greater(array.shape, 1).sum() > 1]
-    structs = dict.fromkeys(name.rpartition(".")[0] for name in matrices)
-    found = {}
-    for struct in structs:
-        fields = [name.rpartition(".")[2] for name in matrices if name.rpartition(".")[0] == struct]
-        if field := name_of_views(NamedArrays(fields, loaded), None):
-            found[struct] = f"{struct}.{field}".lstrip(".")
-    if dataset:
-        return found.get(dataset.strip("/"))
-    return next(iter(found.values())) if len(found) == 1 else None
+    """The variable that was asked for, or the only matrix that is named like views, or is left."""
+    wanted = (dataset or "").strip("/").replace("/", ".")
+    if wanted in variables:
+        return wanted
+    matrices = [
+        name
+        for name, array in variables.items()
+        if np.greater(array.shape, 1).sum() > 1 and (not wanted or name.startswith(f"{wanted}."))
+    ]
+    for word in VIEW_NAMES:
+        named = [name for name in matrices if name.rpartition(".")[2].lower() == word]
+        if named:
+            return named[0] if len(named) == 1 else None
+    return name_of_views(NamedArrays(matrices, loaded), None)
 
 
 def _add_helsinki_geometry(contents: ScanContents, arrays: NamedArrays) -> None:

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ...sinogram import Fan
-from ._contents import ScanContents
+from ._contents import Kind, ScanContents
 from ._frames import Frames, array_frames, fitted_frames
 from ._names import ArgumentNames
 
 # What the arrays may be called, in any case of letters, in order of preference.
-_VIEW_NAMES = ("data", "sinogram", "sino", "projections", "proj")
-_KIND_NAMES = ("counts", "transmission", "attenuation")  # These name the views and their kind.
+_KIND_NAMES: tuple[Kind, ...] = ("counts", "transmission", "attenuation")
+VIEW_NAMES = ("data", "sinogram", "sino", "projections", "proj", *_KIND_NAMES)
 _FLAT_NAMES = ("flat", "flats", "data_white", "white")
 _DARK_NAMES = ("dark", "darks", "data_dark")
 _UNIT_NAMES = ("degrees", "radians")
@@ -58,7 +58,7 @@ def name_of_views(arrays: NamedArrays, dataset: str | None) -> str | None:
     known = (*_FLAT_NAMES, *_DARK_NAMES, *ANGLE_NAMES)
     others = [name for name in arrays.names if name.lower() not in known]
     only_other = others[0] if len(others) == 1 else None
-    return arrays.first_of((*_VIEW_NAMES, *_KIND_NAMES)) or only_other
+    return arrays.first_of(VIEW_NAMES) or only_other
 
 
 def named_contents(
@@ -74,7 +74,7 @@ def named_contents(
     contents.darks = _as_frames(arrays.get(*_DARK_NAMES), views)
     for kind in _KIND_NAMES:
         if kind == (views_name or "").lower():
-            contents.kind = kind  # type: ignore[assignment]
+            contents.kind = kind
     if name := arrays.first_of(ANGLE_NAMES):
         contents.angles = as_list(arrays.read(name))
         contents.unit = name.lower() if name.lower() in _UNIT_NAMES else ""

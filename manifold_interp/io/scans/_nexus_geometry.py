@@ -130,7 +130,7 @@ def _length(found: list[h5py.Dataset]) -> _Length | None:
 def _setting(data: h5py.Dataset) -> float | None:
     """One number, which may be written as text, or once for each frame."""
     try:
-        values = numbers(data) if data.ndim < 2 else np.empty(0)
+        values = numbers(data) if data.ndim < 2 and data.dtype.kind in "iufSO" else np.empty(0)
     except (ValueError, TypeError):
         return None
     values = values[np.isfinite(values)]
