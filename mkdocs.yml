@@ -13,6 +13,7 @@ nav:
   - Mesh and cloud files: mesh-files.md
   - Gridded files: gridded.md
   - Tomography: tomography.md
+  - Scan files: scan-files.md
   - Dask and scikit-learn: integrations.md
   - The method: method.md
   - The paper's claims: claims.md
