@@ -11,6 +11,7 @@ from .._core.arrays import Array
 from ._stripe_filters import running_median, widened
 
 _SLACK = 0.6  # Pixels by which even a good estimate of the axis may be off.
+_JUST_OUTSIDE = 3  # Pixels. An edge that is this little beyond the detector's end still shows.
 _AGREEMENT = 2  # Pixels. An estimate that is this near to the given centre confirms it.
 _AIR_LEVEL = 0.1  # Of the peak. A detector's end that reads more is in the object's shadow.
 _LEAST_OVERLAP = 0.2  # Of the detector. Fewer pixels of two views can match by chance.
@@ -36,8 +37,9 @@ class Axis(NamedTuple):
         width = len(values)
         if not self.trusted:
             return np.full(width, np.inf)
-        unseen = np.full(width, np.inf)
-        padded = np.concatenate([unseen, values, unseen])
+        padded = np.pad(values, width, constant_values=np.inf)
+        padded[width - _JUST_OUTSIDE : width] = values[0]
+        padded[2 * width : 2 * width + _JUST_OUTSIDE] = values[-1]
         most = np.zeros(width)
         for low, high in self.spans:
             maxima = widened(padded, int(np.ceil(high - low)))

@@ -12,7 +12,15 @@ from scipy import ndimage
 from .._core.arrays import Array
 from ._stripe_axis import Axis
 from ._stripe_bands import band_height, find_bands
-from ._stripe_filters import LEAST_VARIANCE, curvature, mean_product, noise_variance
+from ._stripe_filters import (
+    LEAST_VARIANCE,
+    curvature,
+    mean_product,
+    noise_variance,
+    profile_with,
+    sampling_step,
+)
+from ._stripe_glimpses import glimpsed_bands, glimpsed_runs
 from ._stripe_round import LONE_ON_AXIS, edge_allowance, layered
 from ._stripe_runs import Background, around, background, explained_and_left, misfit, rough_runs
 
@@ -47,7 +55,8 @@ def mend_faults(views: Array, axis: Axis) -> None:
     """Mend `views`, (view, detector) in order of angle, in place."""
     width = views.shape[1]
     stretch = max(_SHORTEST_STRETCH, len(views) // _STRETCHES)
-    profile = views.mean(axis=0)
+    # The median keeps the edges that stay in place, but not those that only linger.
+    profile = profile_with(np.median(curvature(views[:: sampling_step(views)]), axis=0))
     allowance = edge_allowance(profile, axis, LEAST_VARIANCE)
     allowance[layered(curvature(profile), axis)] = np.inf
 
@@ -70,7 +79,26 @@ def mend_faults(views: Array, axis: Axis) -> None:
                     continue
                 mended[around(run, 2, width)] = True
         if not mended.any():
-            return
+            break
+    else:
+        fast, slow = _evidence(views, stretch, allowance, axis)
+    _mend_glimpsed(views, fast, slow, stretch, axis)
+
+
+def _mend_glimpsed(
+    views: Array, fast: _Evidence, slow: _Evidence, stretch: int, axis: Axis
+) -> None:
+    """Mend the faults that show only while none of the object's edges is near."""
+    for band in glimpsed_bands(slow.bends, axis):
+        # The wall of a nearly centred tube moves like a band.
+        if band_height(slow.bends, band).var() > _WOBBLE * slow.wobble[band].max():
+            views[:, band] -= _slow_part(band_height(fast.bends, band)[:, None], stretch)
+    for run in glimpsed_runs(slow.bends):
+        if axis.is_near(run.start, _AXIS_REACH):
+            continue
+        if explained_and_left(slow.bends, run)[0] > _WOBBLE * slow.wobble[run].max():
+            error = misfit(views, run)
+            views[:, run] -= _slow_part(error - np.median(error, axis=0), stretch)
 
 
 def _evidence(views: Array, stretch: int, allowance: Array, axis: Axis) -> list[_Evidence]:

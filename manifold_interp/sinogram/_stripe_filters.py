@@ -15,6 +15,7 @@ SPIKE_ENERGY = 6  # The sum of their squares.
 _SPIKE_WINDOW = 5  # Pixels. A median over these ignores a stripe of two.
 _TREND_BLUR = 1.5  # Pixels: enough to hide the steps that a median leaves on a slope.
 _USUAL_WINDOW = 61  # Pixels: many for a steady median, but few beside the object's width.
+_END_PIXELS = 8  # These give the profile's slope at each end.
 _MEDIAN_SQUARE = 0.455  # The median of the square of a standard normal number.
 
 
@@ -23,6 +24,13 @@ def curvature(values: Array) -> Array:
     bends = np.zeros_like(values)
     bends[..., 1:-1] = np.diff(values, 2)
     return bends
+
+
+def profile_with(bends: Array) -> Array:
+    """A profile with this curvature, less a parabola that makes it level at both ends."""
+    slopes = np.cumsum(bends[:-1])
+    first, last = np.median(slopes[:_END_PIXELS]), np.median(slopes[-_END_PIXELS:])
+    return np.concatenate([[0], np.cumsum(slopes - np.linspace(first, last, len(slopes)))])
 
 
 def blurred(values: Array, pixels: float) -> Array:

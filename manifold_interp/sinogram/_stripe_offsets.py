@@ -10,6 +10,7 @@ from ._stripe_filters import (
     LEAST_VARIANCE,
     SPIKE_ENERGY,
     curvature,
+    profile_with,
     running_median,
     usual_variance,
     widened,
@@ -33,7 +34,6 @@ _ROUNDS = 6  # Of reweighting. More change next to nothing.
 _TAILS = 2  # A stripe's variance is this many times its last estimate's, as for Cauchy's density.
 _STEP_TAILS = 4  # The same for steps, which are held more loosely.
 _ONE_SIDED = 4  # A broad stripe must have this many times the square of its mirror image.
-_END_PIXELS = 8  # These give the profile's slope at each end.
 
 
 def remove_column_errors(views: Array, axis: Axis) -> None:
@@ -79,7 +79,7 @@ def _offsets(fit: Fit, axis: Axis) -> Array:
     for band in find_bands(fit.bends[None], fit.doubt + usual_variance(fit.bends), axis):
         bands[band] += band_height(fit.bends, band)
     bends = fit.bends - curvature(bands)
-    profile = _profile(bends)
+    profile = profile_with(bends)
     smooth = without_spikes(profile)
     is_layered = layered(bends, axis)
 
@@ -110,10 +110,3 @@ def _reweighted(stripes: Array, bends: Array, doubt: Array, weak: Array, axis: A
     edges = axis.shared((bends - curvature(stripes)) ** 2)
     steps = weak[:-1] + weak[1:] + np.diff(stripes) ** 2
     return likeliest_stripes(bends, doubt + edges, _TAILS * (weak + strong), _STEP_TAILS * steps)
-
-
-def _profile(bends: Array) -> Array:
-    """A profile with this curvature, less a parabola that makes it level at both ends."""
-    slopes = np.cumsum(bends[:-1])
-    first, last = np.median(slopes[:_END_PIXELS]), np.median(slopes[-_END_PIXELS:])
-    return np.concatenate([[0], np.cumsum(slopes - np.linspace(first, last, len(slopes)))])
