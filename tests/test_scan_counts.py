@@ -92,6 +92,18 @@ def test_phase_contrast_fringes_and_scaled_air_are_kept():
     assert_allclose(ct.attenuation(255 * np.exp(-LINES), [255] * 96), LINES, atol=1e-5)
 
 
+def test_a_bright_spot_that_stays_for_some_views_is_kept():
+    transmission = np.exp(-LINES)
+    transmission[40:44, 1, 30] = 1.4
+    assert_allclose(ct.attenuation(transmission, 1), -np.log(transmission), atol=1e-5)
+
+
+@pytest.mark.parametrize("every", [1, 10])
+def test_a_measured_phase_contrast_scan_loses_no_pixel(real_data, every):
+    s = read_sinogram(real_data / "ct/k11_diad/k11-18014.nxs", every=every)  # A warning would fail.
+    assert np.exp(-s.data.min()) > 1.25
+
+
 def fading_scan(keys, strength):
     """The frames and angles of an NXtomo file."""
     transmission, angles = np.ones((len(keys), 3, 96)), np.zeros(len(keys))

@@ -12,7 +12,10 @@ _CEILINGS = np.array([*(2**bits - 1 for bits in range(8, 33)), 65520, 65532], np
 
 _NEIGHBOURS = 7  # The median of so many pixels in a line passes over a cluster of three.
 _WIDEST_CLUSTER = _NEIGHBOURS // 2
-_OVER_NEIGHBOURS = 1.2  # A hit is at least so many times as bright as the pixels around it.
+# A bad pixel is at least so many times as bright as those around it. One below the ceiling needs
+# more, since phase contrast makes true spots of 1.4 times.
+_CONTRAST = 1.2
+_HIT_CONTRAST = 1.5
 # Noise and phase contrast lift a line's brightest pixel above the open beam. A hit is lifted
 # several times as far as is usual in its row, and by a further share of the beam.
 _TIMES_USUAL_EXCESS = 3
@@ -66,15 +69,12 @@ def blank_saturated_views(transmission: Array, full: Array, found: Saturation) -
     usual_excess = np.median(line_peaks, axis=0)[:, None] - 1
     brightest_air = 1 + _TIMES_USUAL_EXCESS * usual_excess
 
-    saturated = transmission > brightest_air + _HIT_MARGIN
-    has_full = full.any()
-    if has_full:
-        saturated |= full & (transmission > 1)
-    lines = saturated.any(axis=2)
-    if lines.any():
-        saturated[lines] &= _stands_out(transmission[lines])
+    saturated = _stand_out(transmission, transmission > brightest_air + _HIT_MARGIN, _HIT_CONTRAST)
+    if saturated.any():
+        saturated[saturated] = _are_fleeting(transmission, saturated)
 
-    if has_full:
+    if full.any():
+        saturated |= _stand_out(transmission, full & (transmission > 1), _CONTRAST)
         # A patch of any size is left out too, unless most views have one: that is overexposed air.
         patches = full & ~saturated & (transmission > brightest_air + _CEILING_MARGIN)
         is_overexposed = np.median(patches.sum(axis=2), axis=0)[:, None] > _WIDEST_CLUSTER
@@ -84,11 +84,25 @@ def blank_saturated_views(transmission: Array, full: Array, found: Saturation) -
     transmission[saturated] = np.nan
 
 
-def _stands_out(lines: Array) -> Array:
-    from scipy.ndimage import median_filter
+def _stand_out(transmission: Array, suspects: Array, contrast: float) -> Array:
+    """Those of the suspects that are so many times as bright as the pixels around them."""
+    has_suspect = suspects.any(axis=2)
+    if has_suspect.any():
+        from scipy.ndimage import median_filter
 
-    around = median_filter(np.nan_to_num(lines, nan=1), size=(1, _NEIGHBOURS), mode="mirror")
-    return lines > _OVER_NEIGHBOURS * around
+        lines = transmission[has_suspect]
+        around = median_filter(np.nan_to_num(lines, nan=1), size=(1, _NEIGHBOURS), mode="mirror")
+        suspects[has_suspect] &= lines > contrast * around
+    return suspects
+
+
+def _are_fleeting(transmission: Array, suspects: Array) -> Array:
+    """Whether each is gone in the views before and after. A spot that the object focuses stays."""
+    view, row, column = np.nonzero(suspects)
+    count = len(transmission)
+    before = transmission[(view - 1) % count, row, column]
+    after = transmission[(view + 1) % count, row, column]
+    return transmission[suspects] > _CONTRAST * np.fmax(before, after)
 
 
 def blank_saturated_flats(flats: Array, found: Saturation) -> None:
