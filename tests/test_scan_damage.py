@@ -80,6 +80,16 @@ def test_changed_bytes(name):
             assert np.isfinite(read(name).data).all()
 
 
+def test_a_matlab_struct_that_claims_a_billion_entries():
+    WRITERS["s.mat"]("s.mat")
+    words = np.fromfile("s.mat", np.int32)
+    assert words[40:42].tolist() == [1, 1]  # The struct's shape.
+    words[40] = 10**9
+    words.tofile("s.mat")
+    with pytest.raises(ValueError, match="is damaged"):
+        read("s.mat")
+
+
 ODD_VALUES = [
     "text",
     np.nan,

@@ -175,6 +175,15 @@ def test_a_virtual_dataset_that_has_lost_a_source(loss, refused):
             read_sinogram(name)
 
 
+def test_frames_that_were_never_written_are_pointed_out():
+    with h5py.File(write_exchange(data=None, data_white=None, data_dark=None), "a") as file:
+        file.create_dataset("exchange/data", LINES.shape, float, chunks=(1, 3, 96))[:81] = LINES[
+            :81
+        ]
+    with pytest.warns(UserWarning, match="10% of /exchange/data was never written"):
+        read_sinogram("scan.h5")
+
+
 @pytest.mark.parametrize("part", ["data", "data_white", "data_dark", "theta"])
 def test_a_link_to_a_lost_file(part):
     name = write_exchange(**{part: h5py.ExternalLink("lost.h5", "x")})

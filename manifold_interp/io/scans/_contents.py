@@ -9,6 +9,7 @@ from ._frames import Frames
 
 Kind = Literal["auto", "counts", "transmission", "attenuation"]
 Part = Literal["views", "flats", "darks", "angles"]
+Doubted = Literal["views", "angles", "center", "fan"]
 
 VERSION_ATTRIBUTE = "manifold_interp_format_version"
 """On the views in our HDF5 files. The prefix sets it apart from other programs' versions."""
@@ -39,9 +40,13 @@ class ScanContents:
     """Names the views that the numbering of the files skips."""
     unreadable: dict[Part, str] = field(default_factory=dict)
     """Why a part cannot be had. That is an error only if the part is needed."""
-    doubts: dict[Literal["views", "angles", "center", "fan"], str] = field(default_factory=dict)
+    doubts: dict[Doubted, list[str]] = field(default_factory=dict)
     """What was guessed or left out. It is a warning only if that part is taken from the file."""
     notes: list[str] = field(default_factory=list)
     """What was done as the format prescribes, which a front end may tell."""
     linked_files: list[str] = field(default_factory=list)
     """Other files that the data are in."""
+
+    def doubt(self, part: Doubted, message: str) -> None:
+        """Add to `doubts`."""
+        self.doubts.setdefault(part, []).append(message)

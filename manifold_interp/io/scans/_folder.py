@@ -112,8 +112,9 @@ def _only_series(found: list[Series], contents: ScanContents) -> Series:
         raise ValueError(f"it has several series of files; give one pattern of {listed(patterns)}")
     strays = [str(path) for series in found if series is not views for path in series.paths]
     if strays:
-        contents.doubts["views"] = (
-            f"left out {len(strays):,} file(s) not named like {views.pattern}: {listed(strays)}"
+        contents.doubt(
+            "views",
+            f"left out {len(strays):,} file(s) not named like {views.pattern}: {listed(strays)}",
         )
     return views
 

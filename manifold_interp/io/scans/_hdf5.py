@@ -15,7 +15,7 @@ from ._contents import VERSION_ATTRIBUTE, Kind, Part, ScanContents
 from ._frames import Frames, array_frames
 from ._hdf5_angles import add_angles, date_flats
 from ._hdf5_layout import DARK_NAMES, FLAT_NAMES, Surroundings, candidates, no_single_array
-from ._hdf5_storage import checked_storage
+from ._hdf5_storage import checked_storage, unwritten_share
 from ._hdf5_tree import Tree, name_of, open_hdf5, text, texts, unit_of, walk
 from ._names import ArgumentNames
 from ._nexus import split_by_key
@@ -52,6 +52,12 @@ def hdf5_contents(
 
     data = tree.datasets[views_path]
     check_version(int(data.attrs.get(VERSION_ATTRIBUTE, 0)), "it")
+    if share := unwritten_share(data):
+        contents.doubt(
+            "views",
+            f"{100 * share:.3g}% of {views_path} was never written, and reads as {data.fillvalue}; "
+            "the scan may have been broken off",
+        )
     contents.kind = _stated_kind(data)
     is_view = split_by_key(contents, around)
     with _deferring(contents, "angles"):
@@ -82,9 +88,10 @@ def _path_of_views(
     if len(found) > 1 and (default := text(tree.groups[wanted], "default")):
         chosen = candidates(tree, f"{wanted}/{default}")
         if len(chosen) == 1:
-            contents.doubts["views"] = (
+            contents.doubt(
+                "views",
                 f"of {len(found)} arrays of views, took the file's default, {chosen[0]}; "
-                f"{names.dataset} chooses another"
+                f"{names.dataset} chooses another",
             )
             return chosen[0]
     if len(found) != 1:

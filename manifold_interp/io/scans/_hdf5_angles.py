@@ -36,9 +36,10 @@ def add_angles(
             raise ValueError("its axes are z:y:x, so it seems to be a volume and not a scan")
         # The specification leaves open whether 180 is included. Its own reader includes it.
         contents.angles, contents.unit = np.linspace(0, 180, count), "degrees"
-        contents.doubts["angles"] = (
+        contents.doubt(
+            "angles",
             f"there is no theta, so the {count:,} views are taken to run evenly from 0 to 180 "
-            f"degrees inclusive, as Data Exchange specifies; if not, give {names.angles}"
+            f"degrees inclusive, as Data Exchange specifies; if not, give {names.angles}",
         )
 
 

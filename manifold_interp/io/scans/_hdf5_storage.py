@@ -4,6 +4,7 @@ HDF5 gives zeros, without a word, for a virtual dataset's lost source and for wh
 of a file of raw data.
 """
 
+import math
 import os
 import sys
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from ._hdf5_tree import open_hdf5
 
 _TALL_CHUNK = 16  # A compressed chunk of more rows would be unpacked again for several slabs.
 _DEEPEST_SOURCE = 8  # Virtual datasets may be made of others. Deeper than this is a circle.
+_UNLIMITED = 2**62  # HDF5 counts a selection that grows with its source as a huge number.
 _SPARE_HANDLES = 32  # For the output, and for whatever else the program has open.
 
 
@@ -46,6 +48,29 @@ def checked_storage(data: h5py.Dataset) -> Storage:
                 f"once; first run: ulimit -n {needed}"
             )
     return storage
+
+
+def unwritten_share(data: h5py.Dataset) -> float:
+    """The share that was never written or has no source, and reads as the fill value."""
+    if not data.size or data.external:
+        return 0
+    if data.is_virtual:
+        properties = data.id.get_create_plist()
+        mapped = [_mapped(properties, index) for index in range(properties.get_virtual_count())]
+        return max(0, 1 - sum(count or data.size for count in mapped) / data.size)
+    if data.chunks is None:
+        return 0 if data.id.get_storage_size() else 1
+    chunks = math.prod(math.ceil(size / chunk) for size, chunk in zip(data.shape, data.chunks))
+    return 1 - data.id.get_num_chunks() / chunks
+
+
+def _mapped(properties: h5py.h5p.PropDCID, index: int) -> int | None:
+    """How many numbers a source gives to a virtual dataset; None if there is no limit."""
+    try:
+        count = properties.get_virtual_vspace(index).get_select_npoints()
+    except (RuntimeError, ValueError, OverflowError):
+        return None
+    return count if 0 <= count < _UNLIMITED else None
 
 
 def _follow(data: h5py.Dataset, storage: Storage, depth: int) -> None:
@@ -110,17 +135,13 @@ def _open_source(name: str, data: h5py.Dataset, files: ExitStack) -> h5py.File |
 
 def _is_short(source: h5py.Dataset, properties: h5py.h5p.PropDCID, index: int) -> bool:
     """Whether a source has less than is mapped from it, as after a scan that was broken off."""
-    try:
-        mapped = properties.get_virtual_vspace(index).get_select_npoints()
-        taken = properties.get_virtual_srcspace(index)
-        is_all = taken.get_select_type() == h5py.h5s.SEL_ALL
-        last = () if is_all else taken.get_select_bounds()[1]
-    except (RuntimeError, ValueError, OverflowError, TypeError):  # It is unlimited, or empty.
+    mapped = _mapped(properties, index)
+    if not mapped:
         return False
-    is_limited = 0 <= mapped < 2**62
-    return is_limited and (
-        source.size < mapped or any(end >= size for end, size in zip(last, source.shape))
-    )
+    taken = properties.get_virtual_srcspace(index)
+    is_all = taken.get_select_type() == h5py.h5s.SEL_ALL
+    last = () if is_all else taken.get_select_bounds()[1]
+    return source.size < mapped or any(end >= size for end, size in zip(last, source.shape))
 
 
 def _check_raw_files(data: h5py.Dataset, storage: Storage) -> None:

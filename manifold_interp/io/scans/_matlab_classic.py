@@ -1,12 +1,14 @@
 """Loading MATLAB files older than version 7.3."""
 
 import io
+import math
 import struct
 import warnings
 import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy.io import loadmat
 
 # A file of version 5 is a header and then tagged elements, which may hold further elements.
@@ -18,6 +20,7 @@ _NUMBERS_AND_TEXT = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 # The first element of a matrix has its class in the low byte, and a bit for complex numbers.
 _CONTAINER_CLASSES = {1, 2, 3, 16, 17}  # Cells, structs, objects, functions, and opaque objects.
 _SPARSE_CLASS = 5
+_OPAQUE_CLASS = 17
 _COMPLEX_BIT = 0x800
 _PARTS_BEFORE_DATA = 3  # The flags, the shape and the name.
 _DAMAGED = "it is damaged or cut short; copy it again"
@@ -66,6 +69,11 @@ def _check_matrix(matrix: memoryview, order: str) -> None:
     (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
     matrix_class = flags & 0xFF
     is_container = matrix_class in _CONTAINER_CLASSES
+    if matrix_class not in (_SPARSE_CLASS, _OPAQUE_CLASS):
+        # SciPy would spend minutes on making as many empty entries as a damaged shape claims.
+        shape = np.frombuffer(parts[1][1], f"{order}i4").tolist()
+        if len(shape) < 2 or min(shape) < 0 or math.prod(shape) > len(matrix):
+            raise ValueError(_DAMAGED)
     for kind, body in parts:
         if kind == _MATRIX and is_container:
             _check_matrix(body, order)
@@ -74,6 +82,5 @@ def _check_matrix(matrix: memoryview, order: str) -> None:
     if is_container:
         return
     data_parts = 3 if matrix_class == _SPARSE_CLASS else 1  # A sparse one has two of indices.
-    has_shape = len(parts) > 1 and len(parts[1][1]) >= _TAG_BYTES
-    if not has_shape or len(parts) < _PARTS_BEFORE_DATA + data_parts + bool(flags & _COMPLEX_BIT):
+    if len(parts) < _PARTS_BEFORE_DATA + data_parts + bool(flags & _COMPLEX_BIT):
         raise ValueError(_DAMAGED)

@@ -47,9 +47,10 @@ def split_by_key(contents: ScanContents, around: Surroundings) -> Array:
         )
     is_unknown = ~(is_view | is_flat | is_dark | is_unused)
     if is_unknown.any():
-        contents.doubts["views"] = (
+        contents.doubt(
+            "views",
             f"left out {is_unknown.sum():,} frame(s) whose image_key, such as "
-            f"{keys[is_unknown][0]:g}, NXtomo does not define"
+            f"{keys[is_unknown][0]:g}, NXtomo does not define",
         )
     return is_view
 

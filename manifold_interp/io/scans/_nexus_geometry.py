@@ -84,15 +84,17 @@ def _add_center(
         return
     says = f"x_rotation_axis_pixel_position is {position:g}"
     if not 0 < position <= width - 1:  # Zero stands for a value that was never set.
-        contents.doubts["center"] = (
-            f"{says}, which is not within the {width} pixels, so it is ignored; give {names.center}"
+        contents.doubt(
+            "center",
+            f"{says}, which is not within the {width} pixels and is ignored; give {names.center}",
         )
         return
     contents.center = position
     if position < _DOUBTFUL_SHARE * width:
-        contents.doubts["center"] = (
+        contents.doubt(
+            "center",
             f"{says}, at the very end of the detector; if it was meant as an offset from the "
-            f"middle, give {names.center}"
+            f"middle, give {names.center}",
         )
 
 
@@ -113,9 +115,10 @@ def _add_fan(
             contents.fan = Fan(to_axis, to_axis + beyond)
             contents.is_cone = True
     elif is_near or not source.metres_per_unit:
-        contents.doubts["fan"] = (
+        contents.doubt(
+            "fan",
             f"the source is {source.size:g} {source.unit} away, but the detector's distance or a "
-            f"unit is missing, so the beam is taken as parallel; for a cone give {names.fan}"
+            f"unit is missing, so the beam is taken as parallel; for a cone give {names.fan}",
         )
 
 

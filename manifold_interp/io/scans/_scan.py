@@ -16,7 +16,7 @@ from ...sinogram import (
     repaired_slab,
 )
 from ._angles import Angles, in_degrees
-from ._contents import Kind
+from ._contents import Doubted, Kind
 from ._file import ScanFile
 from ._flats import Given, flats_or_darks
 from ._views import Views
@@ -109,10 +109,9 @@ class Scan:
         repairs.pixels = max(repaired_before, repairs.pixels - (found.in_views - saturated_before))
         return slab
 
-    def _mention(self, part: str) -> None:
-        for about, doubt in self._file.contents.doubts.items():
-            if about == part:
-                warn(f"{self._file.path}: {doubt}")
+    def _mention(self, part: Doubted) -> None:
+        for doubt in self._file.contents.doubts.get(part, []):
+            warn(f"{self._file.path}: {doubt}")
 
     def _stored_center(self) -> float | Array | None:
         self._mention("center")

@@ -1,7 +1,7 @@
 """Finding frames in TIFF files."""
 
 import logging
-import os
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -15,7 +15,16 @@ from ..._core.arrays import Array
 from ._frames import Frames, array_frames, check_length, explained, raw_frames
 
 # tifffile logs these and goes on with the pages that it could find, which would be too few.
-_SIGNS_OF_DAMAGE = ("corrupt", "invalid page offset", "invalid offset", "failed to reshape")
+_SIGNS_OF_DAMAGE = (
+    "corrupt",
+    "invalid page offset",
+    "invalid offset",
+    "missing data",
+    "failed to reshape",
+)
+# Deflate packs a blank page 1,000 to 1. A page of less than 64 MiB is cheap enough to try anyway.
+_BEST_PACKING = 2000
+_PLAUSIBLE_BYTES = 2**26
 
 
 def tiff_frames(file: IO[bytes], files: ExitStack) -> Frames:
@@ -35,24 +44,37 @@ def tiff_frames(file: IO[bytes], files: ExitStack) -> Frames:
         frames = raw_frames(file, series.dataoffset, series.shape, dtype)
         check_length(tiff.filehandle.size, series.dataoffset, frames)
         return frames
+    _check_page(first_page)
     if page_count == 1:
-        return array_frames(_decoded(first_page).reshape(series.shape))
+        with _refusing_damage():
+            return array_frames(_decoded(first_page).reshape(series.shape))
 
     def read_frame(frame: int, rows: slice) -> Array:
-        pixels = _decoded(tiff.pages[frame])
-        if pixels.shape != first_page.shape:
-            raise ValueError(f"its page is {pixels.shape}, but the first is {first_page.shape}")
-        return pixels[rows]
+        with _refusing_damage():
+            page = tiff.pages.get(frame).aspage()
+            if (page.shape, page.dtype) != (first_page.shape, first_page.dtype):
+                raise ValueError(
+                    f"its page is {page.dtype} of shape {page.shape}, but the first is "
+                    f"{first_page.dtype} of shape {first_page.shape}; save them alike"
+                )
+            return _decoded(page)[rows]
 
     return Frames(read_frame, (page_count, *first_page.shape), series.dtype, whole_frames=True)
 
 
-def _decoded(page: "tifffile.TiffPage | tifffile.TiffFrame") -> Array:
+def _decoded(page: tifffile.TiffPage) -> Array:
+    _check_page(page)
+    return page.asarray()
+
+
+def _check_page(page: tifffile.TiffPage) -> None:
+    """Refuse a header that the data do not bear out, before memory and time are spent on it."""
+    is_too_large = page.nbytes > max(_PLAUSIBLE_BYTES, _BEST_PACKING * sum(page.databytecounts))
+    if is_too_large or len(page.dataoffsets) < math.prod(page.chunked):
+        raise ValueError(f"it claims a page of {page.shape} that it does not hold; copy it again")
     ends = [offset + count for offset, count in zip(page.dataoffsets, page.databytecounts)]
     if max(ends) > page.parent.filehandle.size:  # Some decompressors would fill in zeros.
         raise ValueError("the file ends early; copy it again")
-    with _refusing_damage():
-        return page.asarray()
 
 
 @contextmanager
@@ -100,8 +122,8 @@ def frames_of_files(paths: Sequence[Path], one_type: bool) -> Frames:
             if page.offset is not None:
                 stored = raw_frames(file, page.offset, (1, *page.shape), page.dtype)
                 return stored.read_frame(0, rows)
-            with tifffile.TiffFile(file) as tiff:
-                return _decoded(tiff.pages[page.number])[rows]
+            with _refusing_damage(), tifffile.TiffFile(file) as tiff:
+                return _decoded(tiff.pages.get(page.number).aspage())[rows]
 
     dtype = np.result_type(*{page.dtype for page in pages})
     is_packed = any(page.offset is None for page in pages)
@@ -117,9 +139,8 @@ def _pages(path: Path) -> list[_Page]:
                 continue
             if len(page.shape) != 2 or page.dtype is None:
                 raise ValueError("it is a colour picture, and a scan has one number a pixel")
+            _check_page(page)
             offset = page.dataoffsets[0] if page.is_final else None
-            if offset is not None and offset + page.nbytes > os.path.getsize(path):
-                raise ValueError("the file ends early; copy it again")
             dtype = page.dtype.newbyteorder(tiff.byteorder)
             pages.append(_Page(path, number, page.shape, dtype, offset))
         if not pages:
