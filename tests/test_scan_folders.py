@@ -57,13 +57,14 @@ def test_layouts(views, flats, darks):
 def test_patterns_and_folders_for_views_flats_and_darks(refused):
     write("a_{}.tif", VIEWS)
     write("b_{}.tif", VIEWS[::-1])
-    write("empty/{}.tif", [FLAT] * 2)
+    write("empty/flat_before_{}.tif", [FLAT] * 2)
+    write("empty/flat_after_{}.tif", [FLAT] * 2)
     write("shut_{}.tif", [DARK] * 2)
     assert_reads("in/a_*.tif", flat=Path("in/empty"), dark="in/shut_?.tif")
     with pytest.raises(ValueError, match=r"several series.*a_\*\.tif.*b_\*\.tif"):
         read_sinogram("in", degrees=DEGREES)
     line = "reconstruct in/a_*.tif --angles 0:180 --flat in/empty --dark in/shut* -o"
-    for frame in "in/a_7.tif", "in/empty/2.tif", "in/shut_1.tif":
+    for frame in "in/a_7.tif", "in/empty/flat_after_2.tif", "in/shut_1.tif":
         assert "also an input" in refused(line, frame)
     assert "matches no files" in refused("reconstruct in/c*.tif -o o.npy")
 

@@ -15,7 +15,8 @@ TIFF_SUFFIXES = (".tif", ".tiff")
 Role = Literal["views", "flats", "darks"]
 
 # Whole words in a name, as beamlines and scanners use them. "Dark flat" is a dark.
-_WHEN = "(pre|post)?({})s?(field|frame|image|img|current)?s?(before|after|pre|post|start|end|hst)?"
+_TIMES = ("before", "after", "pre", "post", "start", "end")
+_WHEN = "(pre|post)?({})s?(field|frame|image|img|current|hst)?s?(" + "|".join(_TIMES) + ")?"
 _DARK_WORD = re.compile(_WHEN.format("dark|drk|df|dc|di|black|offset"))
 _FLAT_WORD = re.compile(_WHEN.format("flat|white|bright|ref|reference|ff|ob|openbeam|open|io|air"))
 _VIEW_WORD = re.compile("(proj|projection|radio|radiograph|tomo|view|data|raw|sample|ct|scan)s?")
@@ -64,6 +65,8 @@ def by_role(found: list[Series]) -> dict[Role, list[Series]]:
     top = os.path.commonpath([os.path.abspath(series.paths[0].parent) for series in found])
     words = [_words(os.path.relpath(series.paths[0].with_suffix(""), top)) for series in found]
     shared = shared_start(words)
+    if all(len(names) == shared + 1 and names[-1] in _TIMES for names in words):
+        shared = 0  # Just flat_before and flat_after, say, which are no sample's name.
     roles: dict[Role, list[Series]] = {"views": [], "flats": [], "darks": []}
     for series, its_words in zip(found, words):
         roles[_role(its_words[shared:])].append(series)
