@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.arrays import Array
-from ._colours import Field, add_caption, add_key
+from ._colours import MAX_COLOURED_DOTS, Field, add_caption, add_key
 
-_MAX_COLOURED_DOTS = 500  # More would hide the field, so they are drawn small and black.
 _MAX_DOTS = 60_000  # More would blacken the picture, and only a random draw of them is shown.
 _BORDER_BRIGHTNESS = 0.35  # Of a cell's border, relative to the colour under it.
 _ARROWS_ACROSS = 28
@@ -104,7 +103,7 @@ def draw_arrows(ax: Axes, positions: Array, directions: Array, lengths: Array, a
 
 
 def _draw_samples(ax: Axes, positions: Array, values: Array | None, field: Field) -> None:
-    if len(positions) <= _MAX_COLOURED_DOTS:
+    if len(positions) <= MAX_COLOURED_DOTS:
         colours = "k" if values is None else field.scale().to_rgba(values)
         x, y = positions.T
         ax.scatter(x, y, c=colours, s=20, edgecolors="w", linewidths=0.6, zorder=3)

@@ -17,6 +17,8 @@ from ._remoteness import Remoteness
 
 NO_VALUE = "0.82"
 """The grey of places without a value."""
+MAX_COLOURED_DOTS = 500
+"""More samples would hide the field, so they are drawn small and black."""
 
 _MAX_NAMED_CLASSES = 40  # More names do not fit beside a colour bar.
 _MAX_NAME_LENGTH = 24
@@ -120,7 +122,8 @@ class Field:
         values = self.on_grid.ravel()
         if self.remoteness and (self.remoteness.share < 1).any():
             values = values[self.remoteness.share < 1]
-        both = np.concatenate([values, self.at_samples])
+        is_coloured = len(self.at_samples) <= MAX_COLOURED_DOTS
+        both = np.concatenate([values, self.at_samples]) if is_coloured else values
         known = both[np.isfinite(both)] if np.isfinite(both).any() else np.zeros(1)
         low, high = known.min(), known.max()
         bulk_low, bulk_high = np.percentile(known, _BULK_PERCENTILES)

@@ -15,7 +15,7 @@ from ._coastlines import length_unit
 _THINNING = 6
 _DRAWN_LIMITS = 10, 2000
 _MOST_PROBES = 500
-_FAR_QUANTILE = 0.9
+_FAR_QUANTILE = 0.97
 _FEWEST_SAMPLES = 15  # Fewer have no usual spacing.
 _VERY_FAR = 1.6  # Times far, where the veil is complete.
 _VISIBLE_SHARE = 0.3  # A thinner veil is not worth a word in the caption.
