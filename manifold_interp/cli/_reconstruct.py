@@ -46,6 +46,7 @@ class _Recipe(NamedTuple):
 @click.option("--upsampler", type=UPSAMPLERS, help="The default is trace.")
 @click.option("--weight", type=float, help="Of the TV term. The default follows the noise.")
 @click.option("--iterations", type=click.IntRange(1), help="The most that TV may take.")
+@click.option("--rings", is_flag=True, help="Remove the rings that faulty detector pixels leave.")
 @scan_options
 def reconstruct(
     method: _Method,
@@ -54,9 +55,10 @@ def reconstruct(
     upsampler: "Upsampler | None",
     weight: float | None,
     iterations: int | None,
+    rings: bool,
     **scan_flags: Any,
 ) -> None:
-    """Reconstruct the parallel-beam SCAN, slice by slice."""
+    """Reconstruct SCAN, of a parallel or a fan beam, slice by slice."""
     flags = ScanFlags(**scan_flags)
     recipe = _Recipe(method, filter, upsampler, weight, iterations)
     for flag, methods in _METHODS_OF_FLAG.items():
@@ -74,11 +76,12 @@ def reconstruct(
         middle = len(scan.rows) // 2
         with image_writer(flags.output, len(scan.rows), size, scan.is_stack) as write:
             for slab in slabs(scan, numbers_per_row, flags.workers):
-                images = _images(slab.views, recipe, size, flags.workers).reshape(-1, size, size)
+                views = slab.views.remove_stripes(workers=flags.workers) if rings else slab.views
+                images = _images(views, recipe, size, flags.workers).reshape(-1, size, size)
                 write(slab.first_row, images)
                 middle_in_slab = middle - slab.first_row
                 if 0 <= middle_in_slab < len(images):
-                    middle_views = one_row(slab.views, middle_in_slab)
+                    middle_views = one_row(views, middle_in_slab)
                     middle_image = images[middle_in_slab]
 
     view_count = len(middle_views.degrees)
