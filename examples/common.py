@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from PIL import Image
 from scipy.interpolate import CubicSpline
 
 from manifold_interp import diagnostics
@@ -28,13 +27,10 @@ def subplots(rows=1, columns=1, size=(3.6, 3.2), **options):
 
 
 def save(figure, args, suffix=""):
-    """Write a small PNG named after the running script."""
+    """Write a PNG named after the running script."""
     args.out.mkdir(parents=True, exist_ok=True)
     path = args.out / f"{Path(sys.argv[0]).stem}{suffix}.png"
-    figure.savefig(path, dpi=80)
-    Image.open(path).convert("RGB").quantize(128, dither=Image.Dither.NONE).save(
-        path, optimize=True
-    )
+    figure.savefig(path, dpi=120, bbox_inches="tight")
     print(f"wrote {path}")
 
 

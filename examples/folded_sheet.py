@@ -26,13 +26,13 @@ for ax, metric in zip(axes, ["chordal", "geodesic"]):
     mesh = mi.Mesh(sheet, metric=metric)
     result = mi.interpolate(mesh, vertices[sensors], truth[sensors], mesh.vertices)
     image = ax.pcolormesh(
-        along, across, result.reshape(along.shape), cmap="coolwarm", vmin=5, vmax=35
+        along, across, result.reshape(along.shape), cmap="plasma", vmin=5, vmax=35
     )
     ax.plot(along.flat[sensors], across.flat[sensors], "k.", markersize=3)
     ax.set(
-        title=f"{metric}: RMS error {rms(result - truth):.2f}",
+        title=f"{metric}: RMS error {rms(result - truth):.2f} °C",
         xlabel="the sheet unrolled; fold at 0",
     )
     print(ax.get_title())
-figure.colorbar(image, label="temperature")
+figure.colorbar(image, label="temperature (°C)")
 save(figure, args)

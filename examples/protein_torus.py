@@ -11,19 +11,15 @@ if args.files:
     table = table[~np.isnan(table).any(axis=1)]
     angles, bond = table[:, :2], table[:, 2]
 else:
-    rng = np.random.default_rng(0)
-    angles = rng.choice([[-63, -43], [-120, 150], [60, 40]], 3000) + rng.normal(0, 30, (3000, 2))
-    bond = 111 + 2 * np.cos(np.radians(angles[:, 1])) + rng.normal(0, 0.5, 3000)
+    rng, n = np.random.default_rng(0), 100 if args.quick else 3000
+    angles = rng.choice([[-63, -43], [-120, 150], [60, 40]], n) + rng.normal(0, 30, (n, 2))
+    bond = 111 + 2 * np.cos(np.radians(angles[:, 1])) + rng.normal(0, 0.5, n)
 
-f = mi.VoronoiInterpolator(mi.Torus((360, 360)), angles, bond, order="auto", smoothing="auto")
-print(f"order {f.order}, smoothing {f.smoothing:g}")
+f = mi.KrigingInterpolator(mi.Torus((360, 360)), angles, bond)
+print(f.parameters)
 print(f"leave-one-out error {rms(f.leave_one_out() - bond):.2f}, spread {bond.std():.2f} degrees")
 
-axis = np.linspace(-180, 180, 60 if args.quick else 300)
-grid = np.stack(np.meshgrid(axis, axis), axis=-1)
-figure, ax = subplots(size=(5.6, 4.6))
-image = ax.pcolormesh(axis, axis, f(grid), vmin=107, vmax=116)
-ax.plot(*((angles + 180) % 360 - 180).T, "k.", markersize=0.6, alpha=0.3)
-ax.set(xlabel="phi", ylabel="psi", aspect="equal")
-figure.colorbar(image, label="N-CA-C angle, degrees")
+figure, ax = subplots(size=(6.2, 5.2))
+style = {"label": "N-CA-C angle", "units": "degrees", "labels": ["φ", "ψ"]}
+mi.plot.field(f, ax=ax, samples=False, **style)
 save(figure, args)

@@ -15,7 +15,8 @@ line = np.linspace(0, 1, 4 if args.quick else 9)
 grid = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
 ring = np.array([np.cos(np.linspace(0, 2 * np.pi, 40)), np.sin(np.linspace(0, 2 * np.pi, 40))])
 figure, axes = subplots(1, 2, size=(4, 4))
-for ax, name, codomain in zip(axes, ["plain", "Frechet"], [None, mi.Geomstats(SPDMatrices(2))]):
+codomains = {"plain average": None, "Fréchet mean": mi.Geomstats(SPDMatrices(2))}
+for ax, (name, codomain) in zip(axes, codomains.items()):
     field = mi.interpolate(mi.Euclidean(2), corners, tensors, grid, codomain=codomain)
     for centre, tensor in zip(grid, field):
         ax.fill(*(centre[:, None] + 0.03 * np.linalg.cholesky(tensor) @ ring), "C0")

@@ -1,4 +1,4 @@
-"""Scattered measurements to a world map, with the order and the smoothing chosen from the data."""
+"""Scattered measurements to a world map, with the gaps between them filled by kriging."""
 
 import numpy as np
 from common import arguments, save, subplots
@@ -10,22 +10,15 @@ if args.files:
     table = np.genfromtxt(args.files[0], delimiter=",", names=True)
     lon, lat, temperature = table["lon"], table["lat"], table["temp100"]
 else:
-    lon, lat = mi.Sphere.to_lonlat(mi.Sphere().sample(300 if args.quick else 5000, rng=0))
+    lon, lat = mi.Sphere.to_lonlat(mi.Sphere().sample(100 if args.quick else 5000, rng=0))
     temperature = 28 * np.cos(np.radians(lat)) ** 2 + 3 * np.sin(np.radians(3 * lon + 2 * lat))
 
 earth = mi.Sphere(radius=6371)
-options = {"order": "auto", "smoothing": "auto", "max_distance": 600}
-f = mi.VoronoiInterpolator(earth, earth.from_lonlat(lon, lat), temperature, **options)
-print(f"order {f.order}, smoothing {f.smoothing:g}")
+f = mi.KrigingInterpolator(earth, earth.from_lonlat(lon, lat), temperature)
+print(f.parameters)
 
-step = 5 if args.quick else 0.5
-east, north = np.arange(20, 380, step), np.arange(-75, 75, step)
-figure, ax = subplots(size=(10, 3.9))
-image = ax.pcolormesh(east, north, f(earth.from_lonlat(*np.meshgrid(east, north))), cmap="turbo")
-ax.plot((lon - 20) % 360 + 20, lat, "k.", markersize=0.5, markeredgewidth=0)
-ax.set_xlim(20, 380)
-ax.set(
-    aspect="equal", facecolor="0.85", xlabel="degrees east", ylabel="degrees north", ylim=(-75, 75)
-)
-figure.colorbar(image, label="temperature, °C", shrink=0.85, pad=0.02)
+figure, ax = subplots(size=(10, 4.7))
+oceans_whole = 20, 380, -90, 90
+style = {"label": "temperature at 100 m", "units": "°C", "cmap": "plasma"}
+mi.plot.field(f, ax=ax, extent=oceans_whole, samples=False, **style)
 save(figure, args)

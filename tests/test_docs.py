@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import h5py
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import trimesh
@@ -19,18 +20,51 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+def run_block(block, names, capsys):
+    """A comment after a `print` is what it prints."""
+    for library in "geomstats", "sklearn", "xarray", "dask":
+        if library in block:
+            pytest.importorskip(library)
+    exec(compile(block, "example", "exec"), names)
+    promised = re.findall(r"^print\(.*\)  # (.*)$", block, re.MULTILINE)
+    assert capsys.readouterr().out.splitlines() == promised
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    plt.close("all")
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=str)
 def test_python_blocks(page, tmp_path, monkeypatch, capsys):
-    """A comment after a `print` is what it prints."""
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for block in BLOCK.findall(page.read_text("utf-8")):
-        for library in "geomstats", "sklearn", "xarray", "dask":
-            if library in block:
-                pytest.importorskip(library)
-        exec(compile(block, str(page), "exec"), names)
-        promised = re.findall(r"^print\(.*\)  # (.*)$", block, re.MULTILINE)
-        assert capsys.readouterr().out.splitlines() == promised
+        run_block(block, names, capsys)
+
+
+STEP = re.compile(r"^```python\n(.*?)^```|^manifold-interp ([^\n]*)", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/tutorials/*.md")), ids=lambda p: p.stem)
+def test_example_tutorials(page, cli, capsys):
+    """Each starts in an empty folder, and ends with the picture that it shows."""
+    text, names = page.read_text("utf-8"), {"__name__": "example"}
+    for block, line in STEP.findall(text):
+        if block:
+            run_block(block, names, capsys)
+        else:
+            status, _, err = cli(line)
+            assert status == 0 and "warning" not in err, err
+    assert f"(../images/{page.stem}.png)" in text
+    assert plt.imread(f"{page.stem}.png")[..., :3].std() > 0.1
+
+
+def test_the_gallery_shows_the_scripts_as_they_are():
+    listing = re.compile(r"^```py\n# (examples/\w+\.py)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+    shown = dict(listing.findall((ROOT / "docs/gallery.md").read_text("utf-8")))
+    assert shown and shown == {name: (ROOT / name).read_text("utf-8") for name in shown}
 
 
 COMMAND = re.compile(r"^manifold-interp (.*)$", re.MULTILINE)
