@@ -32,7 +32,7 @@ _SHORTEST_STRETCH = 3  # Views.
 _FAST_THRESHOLD = 6
 _SLOW_THRESHOLD = 12
 _LINGERING = 0.3  # The share of the object's squared curvature that may stay for a whole stretch.
-# Mending a fault leaves no more than this share of what it removes, and this many backgrounds.
+# Mending a fault leaves no more than this share of what it removes, or this many backgrounds.
 _LEFT_SHARE = 0.2
 _LEFT_BY_CHANCE = 6
 _WOBBLE = 10  # A nearly centred edge explains up to this many times its mirror image's energy.
@@ -80,7 +80,9 @@ def mend_faults(views: Array, axis: Axis) -> None:
                 mended[around(run, 2, width)] = True
         if not mended.any():
             break
-    else:
+    if len(slow.bends) < _STRETCHES:  # Too few for four glimpses to be likely.
+        return
+    if mended.any():
         fast, slow = _evidence(views, stretch, allowance, axis)
     _mend_glimpsed(views, fast, slow, stretch, axis)
 
@@ -137,7 +139,7 @@ def _is_broken(views: Array, run: slice, error: Array) -> bool:
 def _is_fault(views: Array, run: slice, error: Array, evidence: _Evidence, axis: Axis) -> bool:
     """Whether a rough run is not better explained by a part of the object that hardly moves."""
     explained, left = explained_and_left(evidence.bends, run)
-    if left > _LEFT_SHARE * explained + _LEFT_BY_CHANCE * min(evidence.sound.beside(run)):
+    if left > max(_LEFT_SHARE * explained, _LEFT_BY_CHANCE * min(evidence.sound.beside(run))):
         return False
     may_wobble = explained < _WOBBLE * evidence.wobble[run].max()
     if not axis.is_near(np.arange(run.start, run.stop), _AXIS_REACH).any():

@@ -30,7 +30,7 @@ _OUTLIER_DOUBT = 4  # Times its square: enough for the fit to leave it alone.
 
 _TREND_WINDOWS = 5, 15  # Pixels of the mean, and then the median, that give the object's curvature.
 _ROUND_DOUBT = 3  # Times a round object's squared curvature: enough for the fit to leave it alone.
-_ROUNDS = 6  # Of reweighting. More change next to nothing.
+_ROUNDS = 6  # Of reweighting. With fewer, the first guess still shows beside a thin wall.
 _TAILS = 2  # A stripe's variance is this many times its last estimate's, as for Cauchy's density.
 _STEP_TAILS = 4  # The same for steps, which are held more loosely.
 _ONE_SIDED = 4  # A broad stripe must have this many times the square of its mirror image.
