@@ -1,8 +1,12 @@
 """The files that are being written, so that a process that must stop at once can remove them."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+"""The errors of a full disk, a full quota and a limit on a file's size. They name no file."""
 
 _PARTIAL: set[Path] = set()
 

@@ -11,7 +11,7 @@ from ._demo import demo
 from ._fill import fill
 from ._interpolate import interpolate
 from ._messages import say
-from ._process import abandon_output, output_is_stuck, stopping_cleanly
+from ._process import abandon_output, is_output_error, stopping_cleanly
 from ._reconstruct import reconstruct
 from ._upsample import upsample
 from ._verify import verify
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = error.format_message()
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-        if output_is_stuck():
+        if is_output_error(error):
             abandon_output()
             cause = f"standard output: {error.strerror}"
     except MemoryError as error:

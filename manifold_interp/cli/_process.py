@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
-from .._core.partial_files import remove_partial_files
+from .._core.partial_files import NO_ROOM, remove_partial_files
 
 # From `kill` or a batch system, from a closed terminal, and from a limit on processor time.
 _STOP_SIGNALS = ("SIGTERM", "SIGHUP", "SIGXCPU")
@@ -46,10 +46,6 @@ def abandon_output() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def output_is_stuck() -> bool:
-    """Whether standard output holds text that it cannot write."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        return True
-    return False
+def is_output_error(error: OSError) -> bool:
+    """Whether standard output has no room. With a file, such an error comes with its name."""
+    return error.errno in NO_ROOM and error.filename is None

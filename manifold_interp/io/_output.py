@@ -1,6 +1,5 @@
 """Writing files so that a failure loses nothing."""
 
-import errno
 import os
 import re
 import shutil
@@ -9,10 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .._core.partial_files import partial_file
-
-# A full disk, a full quota and a limit on a file's size. These errors come without a file's name.
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+from .._core.partial_files import NO_ROOM, partial_file
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | Path | None]) -> None:
@@ -44,14 +40,14 @@ def replacing(path: str | Path) -> Iterator[Path]:
     """Give a temporary path, which takes the place of `path` if the block ends without an error."""
     target = Path(path)
     if target.exists() and not target.is_file():  # A pipe or a device must stay what it is.
-        with naming_errors(str(path), target):
+        with _naming_errors(str(path), target):
             yield target
         return
     suffix = target.suffix  # Writers choose the format by it.
     target = target.resolve()  # A symbolic link stays one, and its file is replaced.
     # In the same folder, because a rename is atomic only within one file system.
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{suffix}")
-    with partial_file(temporary), naming_errors(str(path), temporary):
+    with partial_file(temporary), _naming_errors(str(path), temporary):
         yield temporary
         if target.exists():
             shutil.copymode(target, temporary)
@@ -59,7 +55,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
 
 
 @contextmanager
-def naming_errors(name: str, written: Path | None = None) -> Iterator[None]:
+def _naming_errors(name: str, written: Path) -> Iterator[None]:
     """Make a failure to write say `name`, and not the path `written`, or nothing at all."""
     try:
         yield
@@ -68,7 +64,7 @@ def naming_errors(name: str, written: Path | None = None) -> Iterator[None]:
         if filename and str(filename) != str(written):
             raise
         code = _error_code(error)
-        if code is None or not (filename or code in _NO_ROOM or str(written) in str(error)):
+        if code is None or not (filename or code in NO_ROOM or str(written) in str(error)):
             raise
         raise OSError(code, os.strerror(code), name) from None
 
