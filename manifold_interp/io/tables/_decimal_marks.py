@@ -1,10 +1,9 @@
 """Whether a column has decimal points or decimal commas. What 1,234 means is never guessed."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from ._format import DecimalMark, TableFormat
-from ._layout import Layout
 from ._numbers import PATTERNS, StoredNumber, tidy
 
 
@@ -16,21 +15,37 @@ class _Evidence(NamedTuple):
 
 
 def decimal_marks(
-    file: str, layout: Layout, columns: Sequence[list[str]], form: TableFormat
+    file: str,
+    names: Sequence[str],
+    columns: Sequence[list[str]],
+    form: TableFormat,
+    has_semicolons: bool = False,
+    small: Container[int] = (),
 ) -> list[DecimalMark]:
-    """The decimal mark of each column."""
+    """The decimal mark of each column.
+
+    Args:
+        file: Its name, for the error.
+        names: Those of the columns.
+        columns: Their cells.
+        form: What the user has said.
+        has_semicolons: Whether they are the delimiter.
+        small: The columns whose numbers cannot be in the thousands.
+    """
     if form.decimal:
         return [form.decimal for _ in columns]
-    if not any("," in "".join(cells) for cells in columns):
-        return ["." for _ in columns]
-
     evidence = [_weigh(cells) for cells in columns]
+    for position, (majority, ambiguous) in enumerate(evidence):
+        if position in small and not majority and len(ambiguous) == 1:
+            evidence[position] = _Evidence(next(iter(ambiguous)), {})
     marks_in_file = {column.majority for column in evidence if column.majority}
-    if not marks_in_file and layout.delimiter == ";":
+    if not marks_in_file and has_semicolons:
         marks_in_file = {","}  # Spreadsheets use semicolons when the comma is taken for decimals.
+    elif not marks_in_file and not any("," in column.ambiguous for column in evidence):
+        marks_in_file = {"."}
 
     marks: list[DecimalMark] = []
-    for name, column in zip(layout.names, evidence):
+    for name, column in zip(names, evidence):
         # An ambiguous cell is read as a fraction only if everything else points to its mark.
         likely = {column.majority} if column.majority else marks_in_file
         for mark, cell in column.ambiguous.items():

@@ -48,3 +48,10 @@ def _is_utf8(data: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def as_utf8(data: bytes, encoding: str) -> bytes:
+    """The same text in valid UTF-8."""
+    if codecs.lookup(encoding).name == "utf-8" and _is_utf8(data):
+        return data
+    return data.decode(encoding, "replace").encode(errors="replace")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 DecimalMark = Literal[".", ","]
+DateOrder = Literal["dmy", "mdy"]
 
 # What may be unusable before a file is refused, unless `max_bad` is given. Words and broken rows
 # point to a misreading, whereas gaps are common in real data and may fill just under half.
@@ -37,6 +38,10 @@ class TableFormat:
     """The codes for "no data"."""
     max_bad: float | None = None
     """The share of a column that may be unusable."""
+    date_order: DateOrder | None = None
+    """Whether the day or the month comes first in a date such as 01/02/2024."""
+    workers: int = -1
+    """The threads that read a large file; -1 is every core."""
     spell: Spelling = as_keyword
     """How errors and notes name these options, and the `columns` of `TableFile.read`."""
 

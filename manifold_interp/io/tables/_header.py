@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from ._encoding import FALLBACK_ENCODING
 from ._format import Spelling
 from ._rows import Row, has_number, is_comment, usual_width, without_comments
-from ._source import Source
+from ._source import RowSource
 from ._text import SPACES
 
 _HEADER_CANDIDATES = 50  # rows from the top in which an error looks for the likeliest header
 _MAX_LISTED = 20  # column names that an error lists
+_MAX_QUOTED = 80  # characters of each
 
 
 def is_column_number(column: str) -> bool:
@@ -34,6 +35,8 @@ def find_header(rows: list[Row], names: list[str], delimiter: str) -> Row | None
     wanted = _name_set(names)
     commented_header = None
     for row in rows:
+        if len(row.cells) < len(wanted):  # This spares the rows of a wrong delimiter the rest.
+            continue
         if is_comment(row.cells):
             cells = _uncommented(row.cells, wanted, delimiter)
             if wanted <= _name_set(cells):
@@ -73,13 +76,13 @@ def column_name(header: list[str], column: str, position: int) -> str:
     """What to call a column: the name that was asked for, else the header's, else its number."""
     if not is_column_number(column):
         return column.strip()
-    if header and header[position].strip():
+    if position < len(header) and header[position].strip():
         return header[position].strip()
     return f"column{position + 1}"
 
 
 def no_such_column(
-    source: Source, rows: list[Row], names: list[str], spell: Spelling
+    source: RowSource, rows: list[Row], names: list[str], spell: Spelling
 ) -> ValueError:
     """The error for names that no row has, with advice from the row likeliest to be the header."""
     wanted, width = _name_set(names), usual_width(rows)
@@ -87,18 +90,26 @@ def no_such_column(
     candidates = [row.cells for row in top if len(row.cells) >= width] or [rows[0].cells]
     header = max(candidates, key=lambda cells: len(wanted & _name_set(cells)))
     present = _name_set(header)
-    absent = next((name for name in names if _normalised(name) not in present), names[0])
+    absent = (absent_names(header, names) or names)[0]
 
     if wanted.isdisjoint(present) and has_number(header):
         advice = f"it seems to have no header, so give the columns by number, 1 to {width}"
     else:
-        advice = _suggest_from([cell.strip() for cell in header], absent)
+        advice = suggest_from(header, absent)
         if source.encoding == FALLBACK_ENCODING:
             advice += f" (read as {source.encoding}; {spell('encoding')} sets another code page)"
     return ValueError(f"{source.name} has no column {absent!r}; {advice}")
 
 
-def _suggest_from(header: list[str], absent: str) -> str:
+def absent_names(header: list[str], names: list[str]) -> list[str]:
+    """The names that a header lacks."""
+    present = _name_set(header)
+    return [name for name in names if _normalised(name) not in present]
+
+
+def suggest_from(header: list[str], absent: str) -> str:
+    """Advice on a name that is not in a header."""
+    header = [cell.strip()[:_MAX_QUOTED] for cell in header]
     listing = "Its columns are: " + ", ".join(header[:_MAX_LISTED])
     if len(header) > _MAX_LISTED:
         listing += ", ..."

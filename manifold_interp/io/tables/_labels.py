@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..._core.arrays import Array
-from ._numbers import Parsed
 
 # Fewer words than in a column of numbers, because "None" or "-" may well be a class.
 MISSING_TEXT = frozenset({"", "na", "n/a", "#n/a", "nan", "null"})
@@ -11,10 +10,10 @@ MISSING_TEXT = frozenset({"", "na", "n/a", "#n/a", "nan", "null"})
 _MAX_STRAY_SHARE = 0.25  # of the filled cells of a column of numbers, that may be words
 
 
-def are_labels(parsed: Parsed) -> bool:
+def are_labels(numbers: Array, is_word: Array) -> bool:
     """Whether a column holds names, and not numbers with some stray words."""
-    numbers = parsed.numbers[~np.isnan(parsed.numbers)]
-    words = np.count_nonzero(parsed.is_word)
+    numbers = numbers[~np.isnan(numbers)]
+    words = np.count_nonzero(is_word)
     if (numbers != np.rint(numbers)).any():
         return bool(words > len(numbers))
     return bool(words > _MAX_STRAY_SHARE * (words + len(numbers)))

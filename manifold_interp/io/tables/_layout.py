@@ -1,19 +1,40 @@
 """Working out a table's delimiter, where its data start and where the wanted columns are."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
 from ._format import TableFormat
-from ._header import column_name, column_position, find_header, is_column_number, no_such_column
-from ._numbers import MISSING_WORDS, looks_numeric
-from ._rows import Row, has_number, is_blank, usual_width, without_comments
-from ._source import Source
-from ._text import SPACES, OpenQuoteError
+from ._header import (
+    absent_names,
+    column_name,
+    column_position,
+    find_header,
+    is_column_number,
+    no_such_column,
+    suggest_from,
+)
+from ._numbers import is_missing
+from ._records import RecordSource
+from ._rows import (
+    Row,
+    has_number,
+    is_blank,
+    is_comment,
+    looks_like_data,
+    looks_like_time,
+    usual_width,
+    without_comments,
+)
+from ._source import RowSource, Source
+from ._text import SPACES, OpenQuoteError, TextSource
+from ._units import is_units_row, known_units, unit_text
 
 _PREVIEW_ROWS = 2000  # The header must be among these, which bounds the work on a large file.
 _SCORED_ROWS = 300  # from the end of a preview, where titles and notes are least likely
+_ROWS_BELOW_UNITS = 50  # in which a column must have a number for a word above it to be a unit
 # Spaces count for less than other delimiters, as they also cut numbers out of labels and tabs.
 _SPACES_HANDICAP = 3
 
@@ -30,6 +51,13 @@ class Layout:
     """Where each wanted column is in a row, counted from 0."""
     names: list[str]
     has_header: bool = True
+    units_row: Row | None = None
+
+    @property
+    def units(self) -> list[str]:
+        """Of the wanted columns; empty where there is none."""
+        cells = self.units_row.cells if self.units_row else []
+        return [unit_text(cells[i]) if i < len(cells) else "" for i in self.positions]
 
 
 class _Preview(NamedTuple):
@@ -39,47 +67,93 @@ class _Preview(NamedTuple):
     rows: list[Row]
 
 
-def find_layout(source: Source, columns: Sequence[str], form: TableFormat) -> Layout:
-    """Locate columns given by name, or by number from 1."""
-    previews, open_quote = _previews(source, form)
-    previews.sort(key=_numeric_score, reverse=True)
-    names = [column for column in columns if not is_column_number(column)]
+class LayoutFinder:
+    """Finds columns in a source, whose first rows it reads only once."""
 
-    if names and (layout := _layout_by_name(source.name, previews, columns, names)):
-        return layout
-    # No header vouches for a delimiter, so the right one may be the one that met an open quote.
-    if open_quote:
-        raise open_quote
-    if not previews:
-        raise ValueError(f"{source.name} is empty")
-    if names:
-        raise no_such_column(source, previews[0].rows, names, form.spell)
-    return _layout_by_number(source.name, previews[0], columns, form)
+    def __init__(self, source: Source, form: TableFormat) -> None:
+        self._source, self._form = source, form
+
+    def layout(self, columns: Sequence[str]) -> Layout:
+        """Locate columns given by name, or by number from 1."""
+        source = self._source
+        names = [column for column in columns if not is_column_number(column)]
+        if isinstance(source, RecordSource):
+            return _layout_of_records(source, columns, names)
+        previews = self._previews
+        if not previews:
+            raise ValueError(f"{source.name} is empty")
+        if names:
+            layout = _layout_by_name(source.name, previews, columns, names)
+        else:
+            layout = _layout_by_number(source.name, previews[0], columns, self._form)
+        if layout is None:
+            raise no_such_column(source, previews[0].rows, names, self._form.spell)
+        rows = next(preview.rows for preview in previews if preview.delimiter == layout.delimiter)
+        return _below_units(layout, rows) if layout.has_header else layout
+
+    def possible_headers(self) -> Iterator[list[str]]:
+        """The first rows, as each delimiter cuts them."""
+        if isinstance(self._source, RecordSource):
+            yield self._source.names
+        else:
+            yield from (row.cells for preview in self._previews for row in preview.rows)
+
+    @cached_property
+    def _previews(self) -> list[_Preview]:
+        """One for each delimiter, the likeliest first."""
+        source, given = self._source, self._form.delimiter
+        assert not isinstance(source, RecordSource)
+        delimiters = [given] if given else source.delimiters(_PREVIEW_ROWS)
+        previews = [_preview(source, delimiter) for delimiter in delimiters]
+        return sorted((x for x in previews if x.rows), key=_numeric_score, reverse=True)
 
 
-def _previews(source: Source, form: TableFormat) -> tuple[list[_Preview], OpenQuoteError | None]:
-    """A preview for each delimiter that can read the file, and the error if one cannot."""
-    previews, open_quote = [], None
-    for delimiter in [form.delimiter] if form.delimiter else source.delimiters:
-        filled = (Row(line, cells) for line, cells in source.rows(delimiter) if not is_blank(cells))
-        try:
-            rows = list(islice(filled, _PREVIEW_ROWS))
-        except OpenQuoteError as error:
-            open_quote = error
-            continue
-        if rows:
-            previews.append(_Preview(delimiter, rows))
-    return previews, open_quote
+def _preview(source: RowSource, delimiter: str) -> _Preview:
+    def first_filled(rows: Iterable[tuple[int, list[str]]]) -> _Preview:
+        filled = (Row(line, cells) for line, cells in rows if not is_blank(cells))
+        return _Preview(delimiter, list(islice(filled, _PREVIEW_ROWS)))
+
+    try:
+        return first_filled(source.rows(delimiter))
+    except OpenQuoteError:  # If this is the right delimiter, reading the cells will say so.
+        assert isinstance(source, TextSource)
+        return first_filled(source.split_lines(delimiter))
 
 
 def _numeric_score(preview: _Preview) -> float:
     """How many characters a delimiter cuts into numbers. The right one cuts the most."""
     characters = 0
     for row in without_comments(preview.rows[-_SCORED_ROWS:]):
-        if len(row.cells) > 1:
-            numbers = filter(looks_numeric, row.cells)
+        if len(row.cells) > 1 or (":" in row.cells[0] and looks_like_time(row.cells[0])):
+            numbers = filter(looks_like_data, row.cells)
             characters += sum(len("".join(number.split())) for number in numbers)
     return characters / _SPACES_HANDICAP if preview.delimiter == SPACES else characters
+
+
+def _layout_of_records(source: RecordSource, columns: Sequence[str], names: list[str]) -> Layout:
+    header = source.names
+    for name in absent_names(header, names):
+        raise ValueError(f"{source.name} has no column {name!r}; {suggest_from(header, name)}")
+    positions = [column_position(source.name, header, len(header), column) for column in columns]
+    titles = [column_name(header, *place) for place in zip(columns, positions)]
+    return Layout("", 1, len(header), positions, titles)
+
+
+def _below_units(layout: Layout, rows: list[Row]) -> Layout:
+    """The layout without a row of units, if one follows the header. It may be a comment."""
+    below = [row for row in rows if row.line >= layout.first_line][:_ROWS_BELOW_UNITS]
+    if not below:
+        return layout
+    first = below.pop(0)
+    if is_comment(first.cells) and len(first.cells) != layout.width:
+        return layout
+    if any(looks_like_data(cell) and cell.strip() != "1" for cell in first.cells):
+        return layout
+    full_rows = [row.cells for row in below if len(row.cells) >= layout.width]
+    numeric = [i for i in range(layout.width) if any(looks_like_data(x[i]) for x in full_rows)]
+    if is_units_row(first.cells, numeric):
+        return replace(layout, first_line=first.line + 1, units_row=first)
+    return layout
 
 
 def _layout_by_name(
@@ -109,8 +183,8 @@ def _best_delimiter(previews: list[_Preview], headers: dict[str, Row]) -> str:
             return preview.delimiter
     if splitting:
         return splitting[0].delimiter
-    # A header of one name fits any delimiter, and then a comma in the rows is a decimal comma.
-    return next((delimiter for delimiter in headers if delimiter != ","), ",")
+    # A header of one name fits any delimiter, and then a comma or a space is part of the cell.
+    return min(headers, key=lambda delimiter: (delimiter == ",", delimiter == SPACES))
 
 
 def _layout_by_number(
@@ -118,8 +192,11 @@ def _layout_by_number(
 ) -> Layout:
     """The layout of a table that need not have a header."""
     width = usual_width(preview.rows)
-    if not width and _is_all_missing(preview.rows[-1].cells):  # The numbers come further down.
-        width = len(preview.rows[-1].cells)
+    last_cells = preview.rows[-1].cells
+    if (
+        not width and not is_comment(last_cells) and all(map(is_missing, last_cells))
+    ):  # The numbers come further down.
+        width = len(last_cells)
     if not width:
         raise ValueError(f"{file} has no rows of numbers; is {form.spell('delimiter')} needed?")
     positions = [column_position(file, [], width, column) for column in columns]
@@ -132,11 +209,10 @@ def _layout_by_number(
     for row in full_rows:
         if has_number([row.cells[position] for position in positions]):
             break
-        if len(row.cells) == width and not has_number(row.cells) and not _is_all_missing(row.cells):
+        filled = sum(not is_missing(cell) for cell in row.cells)
+        if header and 2 * known_units(row.cells) > filled:
+            break
+        if len(row.cells) == width and filled and not has_number(row.cells):
             header, first_line = row.cells, row.line + 1
     titles = [column_name(header, *place) for place in zip(columns, positions)]
     return Layout(preview.delimiter, first_line, width, positions, titles, bool(header))
-
-
-def _is_all_missing(cells: list[str]) -> bool:
-    return all(cell.strip().casefold() in MISSING_WORDS for cell in cells)

@@ -1,7 +1,6 @@
 """Numbers as people write them: with decimal commas, grouped digits or Fortran's exponents."""
 
 import re
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,13 @@ import numpy as np
 from ..._core.arrays import Array
 from ._format import DecimalMark
 
-MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", ".", "?"})
+_MISSING_WORDS = frozenset(
+    {"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "\\n"}
+    | {"missing", "nd", "n.d.", "n/d", "nodata", "no data"}
+)
+# Weather services write these in capitals. In small letters they are units.
+_MISSING_CAPITALS = frozenset({"M", "MM", "MMM"})
+_MISSING_SIGNS = "-.?*/_\N{EN DASH}\N{EM DASH}"  # A cell may hold any number of them, or none.
 
 _SPACES_AND_APOSTROPHES = (
     " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
@@ -45,12 +50,19 @@ class Parsed(NamedTuple):
     """A column of cells, read as numbers."""
 
     numbers: Array  # NaN where there is none
-    is_word: Array  # where a cell holds text that is neither a number nor in `MISSING_WORDS`
+    is_word: Array  # where a cell holds text that is neither a number nor a mark for none
 
 
 def tidy(cell: str) -> str:
     """A cell with ASCII digits and signs, and no space around it."""
     return (cell if cell.isascii() else cell.translate(_TO_ASCII)).strip()
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or says that there is no value."""
+    text = cell.strip()
+    is_word = text.casefold() in _MISSING_WORDS or text in _MISSING_CAPITALS
+    return is_word or not text.strip(_MISSING_SIGNS)
 
 
 def looks_numeric(cell: str) -> bool:
@@ -60,26 +72,19 @@ def looks_numeric(cell: str) -> bool:
 
 
 def parse_numbers(cells: list[str], mark: DecimalMark) -> Parsed:
-    """Read a column. Infinities count as words."""
-    numbers = _to_floats(cells, mark)
-    if mark == ",":
-        stored = [i for i, cell in enumerate(cells) if isinstance(cell, StoredNumber)]
-        numbers[stored] = [float(cells[i]) for i in stored]
+    """Read cells one by one. Infinities count as words."""
+    is_number = PATTERNS[mark].fullmatch
+    to_python = str.maketrans(mark + "dD", ".ee", _THOUSANDS_SEPARATORS[mark])
+
+    def literal(cell: str) -> str:
+        if isinstance(cell, StoredNumber):
+            return cell or "nan"
+        text = tidy(cell)
+        return text.translate(to_python) if is_number(text) else "nan"
+
+    numbers = np.fromiter(map(float, map(literal, cells)), float, len(cells))
     absent = np.flatnonzero(~np.isfinite(numbers))
     numbers[absent] = np.nan
     is_word = np.zeros(len(cells), bool)
-    is_word[absent] = [cells[i].strip().casefold() not in MISSING_WORDS for i in absent]
+    is_word[absent] = [not is_missing(cells[i]) for i in absent.tolist()]
     return Parsed(numbers, is_word)
-
-
-def _to_floats(cells: list[str], mark: DecimalMark) -> Array:
-    # `float` alone is much faster and reads most columns, but it would take 1_000 for a number.
-    if mark == "." and "_" not in "".join(cells):
-        with suppress(ValueError):
-            return np.fromiter(map(float, cells), float, len(cells))
-    is_number = PATTERNS[mark].fullmatch
-    to_python = str.maketrans(mark + "dD", ".ee", _THOUSANDS_SEPARATORS[mark])
-    literals = (
-        text.translate(to_python) if is_number(text) else "nan" for text in map(tidy, cells)
-    )
-    return np.fromiter(map(float, literals), float, len(cells))

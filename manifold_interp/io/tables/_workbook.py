@@ -4,9 +4,11 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from ._bytes import check_size
+from ._dates import clock_text
 from ._format import TableFormat
 from ._numbers import StoredNumber
 
@@ -17,9 +19,8 @@ if TYPE_CHECKING:
 class WorkbookSource:
     """One sheet of a workbook."""
 
-    # A sheet has neither. These stand in, so that it is read just as text is.
-    delimiters: tuple[str, ...] = ("\t",)
-    encoding = "utf-8"
+    encoding = "utf-8"  # A sheet has none, but is read just as text is.
+    row_word = "line"
 
     def __init__(self, name: str, data: bytes, form: TableFormat) -> None:
         self.name = name
@@ -37,6 +38,10 @@ class WorkbookSource:
                 f"{name}: choose a sheet with {form.spell('sheet')}; those with data are: {titles}"
             )
         self._sheet = filled[title]
+
+    def delimiters(self, rows: int) -> list[str]:
+        """A sheet needs none, so any one will do."""
+        return ["\t"]
 
     def rows(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         """The line number and the cells of every row, blank ones included."""
@@ -63,4 +68,6 @@ def _open_workbook(name: str, data: bytes) -> "Workbook":
 def _as_text(cell: object) -> str:
     if isinstance(cell, float):
         return StoredNumber(cell)
+    if isinstance(cell, timedelta):
+        return clock_text(cell.total_seconds())
     return "" if cell is None else str(cell)
