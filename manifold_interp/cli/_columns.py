@@ -124,10 +124,10 @@ class Columns:
 
     def _factor_names(self) -> list[list[str]]:
         samples = self._samples
-        coords, extras = samples.names[: self._own], range(self._own, samples.sites.shape[1])
-        units = [" (days)" if column in samples.dates else "" for column in extras]
-        place = [place_name(samples.space.manifold, coords), *coords]
-        return [place, *([samples.names[column] + unit] for column, unit in zip(extras, units))]
+        units = dict.fromkeys(samples.dates, " (days)") | dict.fromkeys(samples.times, " (hours)")
+        names = [name + units.get(column, "") for column, name in enumerate(samples.coords)]
+        place = [place_name(samples.space.manifold, names[: self._own]), *names[: self._own]]
+        return [place, *([name] for name in names[self._own :])]
 
 
 def _as_integers(values: Array) -> Array:

@@ -8,8 +8,9 @@ from ..io.tables import Table, TableFile
 from ._samples import (
     Flags,
     Samples,
-    note_skipped_lines,
-    read_columns,
+    finished,
+    parse_samples,
+    read_query_columns,
     table_format,
     table_quantities,
     usable_rows,
@@ -17,6 +18,7 @@ from ._samples import (
 from ._shapes import read_shape
 from ._spaces import Space, flat_space, sphere_space
 from ._table_options import SHAPE_ENDINGS, SHAPES
+from ._times import period_of_times
 
 _SPACES_OF_FLAGS = {
     "period": ("circle", "torus"),
@@ -52,19 +54,20 @@ def read_samples(flags: Flags) -> Samples:
     if flags.samples.lower().endswith((*SHAPE_ENDINGS, ".npy")):
         raise ValueError(f"{flags.samples} is not a table; it goes with --on mesh or --on cloud")
     file = TableFile(flags.samples, table_format(flags))
-    table = read_columns(flags, file, flags.coords, flags.values)
+    table = finished(file, parse_samples(flags, file, flags.coords))
     quantities = table_quantities(flags, table, flags.values)
     own, dim = len(flags.coords), len(flags.coords) + len(flags.extra)
     sites, values = usable_rows(table.file, table.numbers[:, :dim], table.numbers[:, dim:])
+    if flags.on in _SPACES_OF_FLAGS["period"]:
+        flags.period = period_of_times(flags.period, table, own)
     space = _space(flags, table.names[:own], sites[:, :own])
-    return Samples(space, table.names[:dim], sites, quantities, values, table.dates)
+    coords = table.names[:dim]
+    return Samples(space, coords, sites, quantities, values, table.dates, times=table.times)
 
 
 def read_queries(flags: Flags) -> Table:
     """The table of `--at`, on a space that is not a mesh or a cloud."""
-    table = read_columns(flags, TableFile(flags.at, table_format(flags)), flags.coords, [])
-    note_skipped_lines(table)
-    return table
+    return read_query_columns(flags, TableFile(flags.at, table_format(flags)), flags.coords)
 
 
 def example_space(flags: Flags) -> Space:

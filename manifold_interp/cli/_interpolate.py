@@ -37,6 +37,7 @@ from ._table_options import (
 @click.option("--angle", help="Value columns that are angles, like a wind direction.", **COLUMNS)
 @click.option("--angle-period", type=float, default=360, show_default=True, help="Their full turn.")
 @click.option("--at", metavar="FILE", help="A table of queries, with the same --coords.")
+@click.option("--keep", help="Columns of --at to copy, as text, after the results.", **COLUMNS)
 @click.option(
     "--grid",
     metavar="NxM",
@@ -71,7 +72,7 @@ from ._table_options import (
 @method_flags(default="voronoi")
 @table_options
 def interpolate(**given: Any) -> None:
-    """Interpolate SAMPLES (CSV, .xlsx or NetCDF) at other points, or on a grid.
+    """Interpolate SAMPLES (CSV, .xlsx, Parquet, GeoJSON or NetCDF) at other points, or on a grid.
 
     On a mesh or a cloud, SAMPLES may also have a value for each vertex, with NaN where one is to be
     filled in: GIFTI, FreeSurfer, VTK, PLY, .npy, or a table without coordinates.
@@ -99,6 +100,10 @@ def interpolate(**given: Any) -> None:
 
     as_labelled_data = flags.vectors or flags.keep_missing or flags.target_coords
     if as_labelled_data or any(map(is_netcdf, (flags.samples, flags.at, flags.output))):
+        if flags.keep:
+            raise click.UsageError(
+                "--keep works from table to table, without NetCDF, --vectors or --keep-missing."
+            )
         from . import _interpolate_netcdf
 
         _interpolate_netcdf.run(flags, coords_given=bool(given["coords"]))

@@ -1,18 +1,29 @@
 """`manifold-interp interpolate`: from samples to a table or a mesh, and a picture."""
 
+import math
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.small_jobs import small_job
 from ..io import check_outputs
+from ..io.tables import check_csv_name
 from ._classes import with_classes
 from ._columns import Columns
+from ._grid_output import write_grid
 from ._inputs import check_space_flags, read_queries, read_samples
 from ._messages import say, watched
 from ._results import output_quantities, vertex_format, write_on_shape, write_table
 from ._samples import NO_VERTEX, Flags, Queries, Samples
-from ._spaces import grid_coordinates, parse_grid
+from ._spaces import parse_grid
 from ._table_options import SHAPES
+from ._times import check_same_kinds
+
+if TYPE_CHECKING:
+    from ..io.meshes import OutputFormat
 
 # They take about as long as loading the kernels from their cache.
 _MOST_PAIRS_IN_NUMPY = 25_000_000
@@ -28,43 +39,56 @@ def run(flags: Flags) -> None:
     samples = with_classes(flags, read_samples(flags), bool(kind and kind.is_for_classes))
     if kind:
         kind.check(flags.output, output_quantities(flags, samples), len(samples.coords))
-    queries = _queries(flags, samples, sizes)
+    if sizes:
+        samples.space.check_grid(sizes)
+    queries = None if sizes else _queries(flags, samples)
+    count = len(queries.points) if queries else math.prod(sizes or [])
 
-    with small_job(_is_small(flags, len(samples.sites), len(queries.points))):
+    with small_job(_is_small(flags, len(samples.sites), count)):
         f = Columns(flags, samples)
-        result = _evaluate(flags, f, samples, queries)
-        if kind:
-            write_on_shape(flags, samples, kind, result)
+        if queries:
+            values, empty = _write_queries(flags, f, samples, queries, kind)
         else:
-            write_table(flags, samples, queries.coordinates, result)
+            predict = partial(_predict, flags, f, progress=False)
+            values, empty = write_grid(flags, samples, sizes or [], predict)
         f.report()
-        values = result[:, : len(samples.quantities)]
-        empty = np.count_nonzero(np.isnan(values).any(axis=1))
         say(
-            f"interpolated {len(samples.sites):,} samples at {len(values):,} points"
+            f"interpolated {len(samples.sites):,} samples at {count:,} points"
             + (f"; {empty:,} have no value (NaN)" if empty else "")
         )
         if flags.plot:
             from ._pictures import draw
 
+            if values is None:  # The grid was too large to hold, so the picture gets its own.
+                sizes, values = None, np.empty((0, len(samples.quantities)))
             draw(flags, f, samples, sizes, values)
 
 
-def _queries(flags: Flags, samples: Samples, sizes: list[int] | None) -> Queries:
+def _queries(flags: Flags, samples: Samples) -> Queries:
     if samples.space.shape:
         from ._shape_places import queries_on
 
         queries = queries_on(samples.space.shape, flags)
-    elif sizes:
-        grid = grid_coordinates(samples.space.axes(sizes, samples.sites))
-        return Queries(grid, grid, [])
     else:
         table = read_queries(flags)
-        queries = Queries(table.numbers, table.numbers, table.dates)
-    for column in set(samples.dates) ^ set(queries.dates):
-        name = samples.coords[column]
-        raise ValueError(f"{name!r} has dates in one table and numbers in the other")
+        queries = Queries(table.numbers, table.numbers, table.dates, None, table.times, table.kept)
+    check_same_kinds(samples, queries)
     return queries
+
+
+def _write_queries(
+    flags: Flags, f: Columns, samples: Samples, queries: Queries, kind: "OutputFormat | None"
+) -> tuple[Array | None, int]:
+    """Give the values (query, column), and count the queries without one."""
+    result = _evaluate(flags, f, samples, queries)
+    if kind:
+        write_on_shape(flags, samples, kind, result)
+    else:
+        as_asked = replace(samples, times=list(queries.times))  # Hours can be written either way.
+        pieces = iter([(queries.coordinates, result)])
+        write_table(flags, as_asked, pieces, queries.coordinates, queries.kept)
+    values = result[:, : len(samples.quantities)]
+    return values, int(np.count_nonzero(np.isnan(values).any(axis=1)))
 
 
 def _is_small(flags: Flags, samples: int, queries: int) -> bool:
@@ -77,7 +101,7 @@ def _is_small(flags: Flags, samples: int, queries: int) -> bool:
 def _evaluate(flags: Flags, f: Columns, samples: Samples, queries: Queries) -> Array:
     """The columns of the output. A vertex that came with a value keeps it, unless smoothed."""
     if samples.at_vertices is None or queries.vertices is None:
-        return _predict(flags, f, queries.points)
+        return _predict(flags, f, queries.points, watched())
     given = samples.at_vertices[queries.vertices]
     given[queries.vertices == NO_VERTEX] = np.nan
     if flags.smooths:
@@ -91,13 +115,13 @@ def _evaluate(flags: Flags, f: Columns, samples: Samples, queries: Queries) -> A
     result = np.hstack([given, np.repeat(given, 2, axis=1)]) if flags.interval else given
     gaps = np.isnan(given).any(axis=1)
     if gaps.any():
-        predicted = _predict(flags, f, queries.points[gaps])
+        predicted = _predict(flags, f, queries.points[gaps], watched())
         result[gaps] = np.where(np.isnan(result[gaps]), predicted, result[gaps])
     return result
 
 
-def _predict(flags: Flags, f: Columns, points: Array) -> Array:
-    values = f(points, progress=watched())
+def _predict(flags: Flags, f: Columns, points: Array, progress: bool) -> Array:
+    values = f(points, progress=progress)
     return np.hstack([values, f.interval(points, flags.interval)]) if flags.interval else values
 
 
@@ -118,8 +142,11 @@ def check_flags(flags: Flags) -> None:
     vertex_format(flags)
     if flags.interval and flags.angle:
         raise ValueError("--interval does not work for --angle columns; run those separately")
-    if flags.output.lower().endswith((".xlsx", ".xls")):
-        raise ValueError("workbooks are read but not written; -o takes .csv, .nc or a mesh file")
+    check_csv_name(flags.output)
+    if flags.keep and not flags.at:
+        raise ValueError("--keep copies columns of a table of queries; give one with --at")
+    if [flags.samples, flags.at, flags.cloud].count("-") > 1:
+        raise ValueError("only one table can come from standard input; name a file for the other")
     if (flags.cells or flags.up) and not flags.plot:
         raise ValueError(f"{'--cells' if flags.cells else '--up'} goes with --plot")
     if flags.plot:

@@ -1,10 +1,15 @@
 """Writing what was interpolated: as a table, or as values on a mesh or a cloud."""
 
+from collections.abc import Iterator, Sequence
+from itertools import chain, starmap
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from .._core.arrays import Array
 from ..io import Quantity, spelled_out
-from ..io.tables import date_text, write_csv
+from ..io.tables import date_text, time_text, write_csv_pieces
+from ._messages import say
 from ._samples import Flags, Samples
 from ._table_options import SHAPE_ENDINGS, SHAPES
 
@@ -34,13 +39,52 @@ def output_quantities(flags: Flags, samples: Samples) -> list[Quantity]:
     return samples.quantities + ends
 
 
-def write_table(flags: Flags, samples: Samples, coordinates: Array, result: Array) -> None:
-    """A row for each query: its coordinates, and then the columns of the result."""
-    places = [date_text(x) if i in samples.dates else x for i, x in enumerate(coordinates.T)]
-    columns = list(zip(samples.coords, places))
-    for quantity, values in zip(output_quantities(flags, samples), result.T):
-        columns += spelled_out(quantity, values)
-    write_csv(flags.output, [name for name, _ in columns], [cells for _, cells in columns])
+def write_table(
+    flags: Flags,
+    samples: Samples,
+    pieces: Iterator[tuple[Array, Array]],
+    like: Array,
+    kept: Sequence[tuple[str, list[str]]] = (),
+) -> None:
+    """A row for each query: its coordinates, the columns of the result, and those of `--keep`.
+
+    Args:
+        flags: The command's flags.
+        samples: They give the columns their names and kinds.
+        pieces: The coordinates and the result, some rows at a time.
+        like: Coordinates that show how precisely to write dates and times.
+        kept: The name and the cells of each column to copy, if there is only one piece.
+    """
+    quantities = output_quantities(flags, samples)
+
+    def named_columns(coordinates: Array, result: Array) -> list[tuple[str, Array]]:
+        places = list(coordinates.T)
+        for positions, as_text in (samples.dates, date_text), (samples.times, time_text):
+            for i in positions:
+                places[i] = as_text(places[i], like[:, i])
+        columns = list(zip(samples.coords, places))
+        for quantity, values in zip(quantities, result.T):
+            columns += spelled_out(quantity, values)
+        return columns + [(name, np.array(cells, object)) for name, cells in kept]
+
+    named = starmap(named_columns, pieces)
+    first = next(named)  # If the interpolation fails at once, nothing has been written.
+    names = _distinct([name for name, _ in first], len(kept), flags.at)
+    columns = ([cells for _, cells in piece] for piece in chain([first], named))
+    write_csv_pieces(flags.output, names, columns)
+
+
+def _distinct(names: list[str], kept: int, file: str) -> list[str]:
+    """The names, of which the last `kept` get an ending if an earlier column has the same."""
+    distinct = names[: len(names) - kept]
+    for given in names[len(distinct) :]:
+        name = given
+        while name.casefold() in map(str.casefold, distinct):
+            name += "_kept"
+        if name != given:
+            say(f"{file}: {given!r} is kept as {name!r}, since the output has that name already")
+        distinct.append(name)
+    return distinct
 
 
 def write_on_shape(flags: Flags, samples: Samples, kind: "OutputFormat", result: Array) -> None:

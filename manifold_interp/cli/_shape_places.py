@@ -4,14 +4,13 @@ import numpy as np
 
 from .._core.arrays import Array
 from ..io.meshes import holds_vertex_values, read_points
-from ..io.tables import Table, TableFile
+from ..io.tables import TableFile
 from ._messages import say, tell
 from ._samples import (
     NO_VERTEX,
     Flags,
     Queries,
-    note_skipped_lines,
-    read_columns,
+    read_query_columns,
     table_format,
 )
 from ._shapes import Shape
@@ -35,9 +34,9 @@ def in_space(shape: Shape, coordinates: Array) -> Array:
     return np.pad(coordinates, [(0, 0), (0, len(shape.names) - coordinates.shape[1])])
 
 
-def shifted_dates(shape: Shape, table: Table, place_columns: int) -> list[int]:
-    """Where a table's dates are, once its first columns have become the shape's coordinates."""
-    return [column - place_columns + len(shape.names) for column in table.dates]
+def shifted(shape: Shape, columns: list[int], place_columns: int) -> list[int]:
+    """Where columns are, once a table's first ones have become the shape's coordinates."""
+    return [column - place_columns + len(shape.names) for column in columns]
 
 
 def vertex_numbers(shape: Shape, given: Array, file: str) -> Array:
@@ -80,21 +79,21 @@ def queries_on(shape: Shape, flags: Flags) -> Queries:
     file = TableFile(flags.at, table_format(flags))
     by_vertex = bool(flags.vertex) and file.has([flags.vertex])
     columns = [flags.vertex] if by_vertex else coordinate_columns(shape, flags, file) or shape.names
-    table = read_columns(flags, file, columns, [], by_vertex)
-    note_skipped_lines(table)
+    table = read_query_columns(flags, file, columns, by_vertex)
     places, extras = np.hsplit(table.numbers, [len(columns)])
-    dates = shifted_dates(shape, table, len(columns))
+    dates, times = (shifted(shape, x, len(columns)) for x in (table.dates, table.times))
     if not by_vertex:
         coordinates = np.hstack([in_space(shape, places), extras])
-        return Queries(coordinates, coordinates, dates)
+        return Queries(coordinates, coordinates, dates, None, times, table.kept)
     numbers = vertex_numbers(shape, places[:, 0], table.file)
     coordinates = np.hstack([rows_at(shape.vertices, numbers), extras])
-    return Queries(coordinates, np.hstack([rows_at(shape.points, numbers), extras]), dates, numbers)
+    points = np.hstack([rows_at(shape.points, numbers), extras])
+    return Queries(coordinates, points, dates, numbers, times, table.kept)
 
 
 def _queries_from_points(shape: Shape, flags: Flags) -> Queries:
-    if flags.extra:
-        raise ValueError("--extra needs a table in --at")
+    if flags.extra or flags.keep:
+        raise ValueError(f"{'--extra' if flags.extra else '--keep'} needs a table in --at")
     coordinates, _, notes = read_points(flags.at, [], [], table_format(flags))
     tell(notes)
     return Queries(coordinates, coordinates, [])

@@ -7,13 +7,14 @@ import numpy as np
 from .._core.arrays import Array
 from ..io import Quantity
 from ..io.meshes import VertexValues, holds_vertex_values, read_vertex_values
-from ..io.tables import TableFile
+from ..io.tables import Table, TableFile
 from ._messages import say, tell
 from ._samples import (
     Flags,
     Samples,
+    finished,
+    parse_samples,
     period_of,
-    read_columns,
     table_format,
     table_quantities,
     text_columns,
@@ -23,7 +24,7 @@ from ._shape_places import (
     coordinate_columns,
     in_space,
     sample_points,
-    shifted_dates,
+    shifted,
     vertex_numbers,
 )
 from ._shapes import Shape
@@ -40,14 +41,14 @@ def samples_on(shape: Shape, flags: Flags) -> Samples:
         return _from_rows_in_order(shape, flags, file)
     if not flags.values and flags.needs_values:
         raise ValueError(f"--values must name the columns of {file.path} to interpolate")
-    return _from_rows_at_all_vertices(shape, flags, file, columns) or _from_placed_rows(
-        shape, flags, file, columns
-    )
+    draft = parse_samples(flags, file, columns)
+    if _lists_all_vertices(shape, flags, draft.table.numbers[:, : len(columns)]):
+        return _from_rows_at_all_vertices(shape, flags, finished(file, draft, sparse=True), columns)
+    return _from_placed_rows(shape, flags, finished(file, draft), columns)
 
 
-def _from_placed_rows(shape: Shape, flags: Flags, file: TableFile, columns: list[str]) -> Samples:
+def _from_placed_rows(shape: Shape, flags: Flags, table: Table, columns: list[str]) -> Samples:
     """A table whose rows have coordinates or vertex numbers."""
-    table = read_columns(flags, file, columns, flags.values, by_vertex=bool(flags.vertex))
     own, dim = len(columns), len(columns) + len(flags.extra)
     places, extras, values = np.hsplit(table.numbers, [own, dim])
     if flags.vertex:
@@ -58,31 +59,25 @@ def _from_placed_rows(shape: Shape, flags: Flags, file: TableFile, columns: list
         points = shape.manifold.as_points(in_space(shape, places), "samples")
     sites, values = usable_rows(table.file, np.hstack([points, extras]), values)
     quantities = table_quantities(flags, table, flags.values)
-    coords, dates = names + table.names[own:dim], shifted_dates(shape, table, own)
-    return Samples(Space(shape.manifold, shape=shape), coords, sites, quantities, values, dates)
+    space, coords = Space(shape.manifold, shape=shape), names + table.names[own:dim]
+    dates, times = (shifted(shape, x, own) for x in (table.dates, table.times))
+    return Samples(space, coords, sites, quantities, values, dates, times=times)
+
+
+def _lists_all_vertices(shape: Shape, flags: Flags, places: Array) -> bool:
+    """Whether such a table has every vertex in order. Most of its values may then be missing."""
+    if flags.extra or not flags.values:
+        return False
+    if flags.vertex:
+        return np.array_equal(places[:, 0], np.arange(len(shape.vertices)))
+    return shape.has_vertices(in_space(shape, places))
 
 
 def _from_rows_at_all_vertices(
-    shape: Shape, flags: Flags, file: TableFile, columns: list[str]
-) -> Samples | None:
-    """Such a table, if it lists every vertex in order. Most of its values may then be missing."""
-    if flags.extra or not flags.values:
-        return None
-    own, wanted = len(columns), columns + flags.values
-    table = file.read(
-        wanted,
-        maybe_text=text_columns(flags, own, flags.values),
-        indices=[0] if flags.vertex else [],
-        sparse=range(len(wanted)),
-    )
-    places, values = np.hsplit(table.numbers, [own])
-    if flags.vertex:
-        lists_all = np.array_equal(places[:, 0], np.arange(len(shape.vertices)))
-    else:
-        lists_all = shape.has_vertices(in_space(shape, places))
-    if not lists_all:
-        return None
-    tell(table.notes)
+    shape: Shape, flags: Flags, table: Table, columns: list[str]
+) -> Samples:
+    own = len(columns)
+    values = table.numbers[:, own:]
     samples = _at_vertices(shape, table.file, table_quantities(flags, table, flags.values), values)
     return (
         samples if flags.vertex else replace(samples, coords=table.names[:own] + shape.names[own:])

@@ -35,22 +35,37 @@ class Space:
 
     def axes(self, sizes: Sequence[int], samples: Array) -> list[Array]:
         """A grid: cell centres on the globe, one period, or the samples' range on an open axis."""
+        return self.along_axes(sizes, samples, [np.arange(size) for size in sizes])
+
+    def along_axes(
+        self, sizes: Sequence[int], samples: Array, steps: Sequence[Array]
+    ) -> list[Array]:
+        """The coordinates of that grid at some steps, counted from 0, along each of its axes."""
+        self.check_grid(sizes)
+        if self.lonlat:
+            return [(i + 0.5) * span / n - span / 2 for i, n, span in zip(steps, sizes, (360, 180))]
+        axes = zip(steps, sizes, samples.T, self.starts, self.periods)
+        return [
+            _across(x.min(), x.max(), n, i) if period is None else start + i * period / n
+            for i, n, x, start, period in axes
+        ]
+
+    def check_grid(self, sizes: Sequence[int]) -> None:
+        """Refuse the sizes of a grid that does not fit this space."""
         if len(sizes) != len(self.periods):
             need = f"{len(self.periods)} size(s) here, one per coordinate"
             raise ValueError(f"--grid needs {need if self.periods else 'lon,lat here; use --at'}")
-        if self.lonlat:
-            return [
-                (np.arange(n) + 0.5) * span / n - span / 2 for n, span in zip(sizes, (360, 180))
-            ]
-        return [
-            np.linspace(x.min(), x.max(), n) if p is None else start + np.arange(n) * p / n
-            for n, x, start, p in zip(sizes, samples.T, self.starts, self.periods)
-        ]
 
     def wrapped(self, coordinates: Array) -> Array:
         """Coordinates within the grid's period."""
         columns = zip(coordinates.T, self.starts, self.periods)
         return np.column_stack([x if p is None else (x - s) % p + s for x, s, p in columns])
+
+
+def _across(low: float, high: float, size: int, steps: Array) -> Array:
+    """Some elements of `np.linspace(low, high, size)`."""
+    last = max(size - 1, 1)
+    return np.where(steps == last, high, low + steps * ((high - low) / last))
 
 
 def grid_coordinates(axes: Sequence[Array]) -> Array:

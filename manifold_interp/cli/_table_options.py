@@ -11,7 +11,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 SHAPES = ("mesh", "cloud")
 SPACES = ("euclidean", "circle", "torus", "sphere", *SHAPES, "rotations")
 SHAPE_ENDINGS = ".ply", ".vtk", ".vtp", ".vtu", ".gii", ".gii.gz", ".mgh", ".mgz", ".annot"
-TABLE_FLAGS = ("delimiter", "decimal", "encoding", "sheet", "missing", "max_bad")
+TABLE_FLAGS = ("delimiter", "decimal", "encoding", "sheet", "missing", "max_bad", "date_order")
 
 
 def as_flag(option: str, value: object = None) -> str:
@@ -118,6 +118,11 @@ def table_options(command: Command) -> Command:
         click.option("--encoding", help="The text encoding, such as cp1250."),
         click.option("--sheet", help="The sheet of an .xlsx workbook."),
         click.option("--missing", callback=_codes, help="Codes for no data: -999,9999, or none."),
+        click.option(
+            "--date-order",
+            type=click.Choice(["dmy", "mdy"]),
+            help="Whether 01/02/2024 has the day or the month first.",
+        ),
         click.option(
             "--max-bad", type=click.FloatRange(0, 1), help="The share of a column that may be bad."
         ),

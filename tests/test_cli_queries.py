@@ -1,0 +1,162 @@
+"""How the table of queries is matched with the samples, and what is copied from it."""
+
+import io
+from datetime import datetime, time
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from manifold_interp.cli import _grid_output
+from manifold_interp.io.tables import _read
+
+SAMPLES = "id,lon,lat,v\nA,10,50,1\nB,50,10,2\nC,-60,-20,3\n"
+GLOBE = "interpolate s.csv --on sphere --values v --at q.csv -o - "
+
+
+@pytest.fixture
+def run(cli):
+    def with_tables(samples, queries, line):
+        Path("s.csv").write_text(samples, "utf-8")
+        Path("q.csv").write_text(queries, "utf-8")
+        return cli(line)
+
+    return with_tables
+
+
+def test_keep_copies_text_after_the_results(run):
+    queries = 'station,lat,lon,name,v\n00123,50,10,"Wien, ""Hohe""\nWarte",-1.50\n007,x,3,=1+1,\n'
+    _, out, err = run(SAMPLES, queries, GLOBE + "--keep name,1,v")
+    assert out == (
+        "lon,lat,v,name,station,v_kept\n"
+        '10.0,50.0,1.0,"Wien, ""Hohe""\nWarte",00123,-1.50\n'
+        "3.0,NaN,NaN,'=1+1,007,\n"
+    )
+    assert "'v_kept'" in err and "get no row" not in err
+
+
+def test_keep_is_refused_where_it_cannot_work(run, refused):
+    assert "no column 'site'" in run(SAMPLES, SAMPLES, GLOBE + "--keep site")[2]
+    assert "--at" in refused("interpolate s.csv --on sphere --values v --grid 4x2 -o - --keep id")
+    assert "one table" in refused("interpolate - --on sphere --values v --at - -o -")
+
+
+@pytest.mark.parametrize(
+    "queries",
+    ["lat,id,lon\n50,9,10\n", "lon,lat\n10,50\n", "9,10,50\n", "n,Latitude,Longitude\n9,50,10\n"],
+)
+def test_numbered_coordinates_follow_their_names(run, queries):
+    assert run(SAMPLES, queries, GLOBE + "--coords 2,3")[1] == "lon,lat,v\n10.0,50.0,1.0\n"
+
+
+def test_numbered_coordinates_under_other_names(run):
+    status, _, err = run(SAMPLES, "lat,a,b\n50,9,10\n", GLOBE + "--coords 2,3")
+    assert status == 2 and "'lat' is column 3 of s.csv but column 1" in err
+    status, _, err = run(SAMPLES, "n,e,north\n9,10,50\n", GLOBE + "--coords 2,3")
+    assert status == 0 and "took e, north for lon, lat" in err
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["longitude,latitude", "LNG,LAT", "Longitude (°E),Latitude (°N)", "decimalLongitude,lat_dd"],
+)
+def test_usual_names_of_longitude_and_latitude_need_no_flag(run, names):
+    samples = SAMPLES.replace("lon,lat", names)
+    assert run(samples, "Latitude,Long\n50,10\n", GLOBE)[1] == f"{names},v\n10.0,50.0,1.0\n"
+
+
+def test_a_longitude_that_counts_westward_is_not_taken_unasked(run):
+    assert run(SAMPLES.replace("lon,", "Longitude (W),"), SAMPLES, GLOBE)[0] == 2
+
+
+LINE = "interpolate s.csv --coords t --values v -o - --on "
+DAYS = "t,v\n2024-02-28,0\n2024-02-29,1\n2024-03-01,2\n2024-03-02,3\n"
+CLOCK = "t,v\n23:00,1\n01:00,3\n12:00,50\n"
+
+
+def test_dates_as_a_coordinate(run):
+    out = run(DAYS, "t\n29.02.2024 12:00\n", LINE + "euclidean --at q.csv")[1]
+    when, value = out.split()[1].split(",")
+    assert when == "2024-02-29T12:00:00" and float(value) == pytest.approx(1.5)
+    assert run(DAYS, "", LINE + "euclidean --grid 2")[1] == "t,v\n2024-02-28,0.0\n2024-03-02,3.0\n"
+
+
+def test_times_go_round_the_clock(run):
+    assert run(CLOCK, "t\n12:00 AM\n", LINE + "circle --at q.csv")[1] == "t,v\n00:00,2.0\n"
+    assert run(CLOCK, "t\n24\n", LINE + "circle --at q.csv")[1] == "t,v\n24.0,2.0\n"
+    assert run(CLOCK, "", LINE + "circle --grid 2")[1] == "t,v\n00:00,2.0\n12:00,50.0\n"
+    assert "24 is a day" in run(CLOCK, "", LINE + "circle --grid 2 --period 1440")[2]
+    assert "period is 24 days" in run(DAYS, "", LINE + "circle --grid 2 --period 24")[2]
+
+
+@pytest.mark.parametrize(
+    ("samples", "queries"), [(DAYS, "t\n45351\n"), (DAYS, CLOCK), (CLOCK, "t\n3\n")]
+)
+def test_the_tables_must_agree_about_times(run, samples, queries):
+    status, _, err = run(samples, queries, LINE + "euclidean --at q.csv")
+    assert status == 2 and "in one table" in err
+
+
+@pytest.mark.parametrize(
+    ("cell", "samples", "row"),
+    [(datetime(2024, 3, 1), DAYS, "2024-03-01,2.0"), (time(1, 0), CLOCK, "01:00,3.0")],
+)
+def test_dates_and_times_from_a_workbook(run, cell, samples, row):
+    book = openpyxl.Workbook()
+    book.active.append(["t"])
+    book.active.append([cell])
+    book.save("q.xlsx")
+    assert run(samples, "", LINE + "euclidean --at q.xlsx")[1].split()[1] == row
+
+
+@pytest.mark.parametrize(
+    ("samples", "line"),
+    [
+        (SAMPLES, "interpolate s.csv --on sphere --values v -o - --grid 7x5"),
+        (SAMPLES, "interpolate s.csv --on euclidean --coords 2,3 --values v -o - --grid 7x5"),
+        (DAYS, LINE + "euclidean --grid 13"),
+    ],
+)
+def test_a_grid_in_pieces_is_the_same_grid(run, monkeypatch, samples, line):
+    whole = run(samples, "", line)
+    monkeypatch.setattr(_grid_output, "NUMBERS_AT_ONCE", 3)
+    pieces = run(samples, "", line)
+    tables = [pd.read_csv(io.StringIO(out)) for _, out, _ in (whole, pieces)]
+    pd.testing.assert_frame_equal(*tables, rtol=1e-12)
+    assert pieces[2] == whole[2]
+
+
+def test_a_grid_too_large_to_hold_still_gets_its_picture(run, monkeypatch):
+    monkeypatch.setattr(_grid_output, "MOST_NUMBERS_HELD", 3)
+    assert run(DAYS, "", LINE + "euclidean --grid 13 --plot p.png")[0] == 0
+    assert Path("p.png").stat().st_size > 5000
+
+
+def test_units_under_a_cloud_header_do_not_shift_its_vertices(run, monkeypatch):
+    points = np.c_[np.arange(30.0), np.zeros((30, 2))]
+    np.savetxt("c.csv", points, delimiter=",", header="x,y,z\nmm,mm,mm", comments="")
+    parsed = []
+
+    def counted(source, *rest, read_cells=_read.read_cells):
+        parsed.append(source.name)
+        return read_cells(source, *rest)
+
+    monkeypatch.setattr(_read, "read_cells", counted)
+    line = (
+        "interpolate s.csv --on cloud --cloud c.csv --dim 1 --vertex n --values v --at q.csv -o -"
+    )
+    _, out, err = run("n,v\n0,1\n29,5\n", "n,id\n0,01\n29,02\n", line + " --keep id")
+    result = pd.read_csv(io.StringIO(out), dtype={"id": str})
+    assert_allclose(result[["x", "v"]], [[0, 1], [29, 5]])
+    assert result.id.tolist() == ["01", "02"] and "line 2 is taken as the units" in err
+    assert parsed == ["c.csv", "s.csv", "q.csv"]
+
+
+def test_a_quantity_gets_its_unit(run, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("manifold_interp.cli._pictures.draw", lambda *given: drawn.append(given[2]))
+    run("t,v\ns,hPa\n0,1\n1,2\n", "", LINE + "euclidean --grid 3 --plot p.png")
+    assert drawn[0].quantities[0].unit == "hPa"

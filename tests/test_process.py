@@ -1,0 +1,136 @@
+"""The command line as a process: short of memory or disk, stopped, or with a damaged cache."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import pytest
+from scans import HALF_TURN, disc_views
+
+resource = pytest.importorskip("resource")
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits and devices")
+
+PROGRAM = [sys.executable, "-m", "manifold_interp"]
+LINE = "interpolate s.csv --on euclidean --coords x --values v "
+SAMPLES = "x,v\n0,1\n1,3\n"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("s.csv").write_text(SAMPLES)
+
+
+def with_two_gigabytes():
+    resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
+
+
+# Each thread of a large machine would reserve address space of its own.
+FEW_THREADS = os.environ | {"OPENBLAS_NUM_THREADS": "2", "MALLOC_ARENA_MAX": "2"}
+
+
+@on_linux
+def test_two_rows_on_standard_input_need_little_memory():
+    command = PROGRAM + (LINE.replace("s.csv", "-") + "--grid 3 -o -").split()
+    options = {"preexec_fn": with_two_gigabytes, "env": FEW_THREADS, "text": True}
+    assert subprocess.check_output(command, input=SAMPLES, **options).split()[2] == "0.5,2.0"
+
+
+@on_linux
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
+def test_the_largest_grid_is_written_in_pieces_and_leaves_nothing_when_stopped(stop):
+    def prepare():
+        with_two_gigabytes()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # A job in the background ignores it.
+
+    Path("o.csv").write_text("old")
+    command = PROGRAM + (LINE + "--grid 100000000 --workers 2 -o o.csv").split()
+    with subprocess.Popen(command, preexec_fn=prepare, env=FEW_THREADS) as process:
+        while process.poll() is None and not any(x.stat().st_size for x in Path().glob(".*.csv")):
+            time.sleep(0.02)
+        process.send_signal(stop)
+    assert process.returncode == 128 + stop
+    assert sorted(os.listdir()) == ["o.csv", "s.csv"] and Path("o.csv").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("line", "output"),
+    [
+        (LINE + "--grid 900 -o", "o.csv"),
+        (LINE + "--grid 3 -o - --plot", "o.png"),
+        *(("upsample scan.h5 -o", name) for name in ("o.npy", "o.tif")),
+    ],
+)
+def test_a_full_disk_names_the_file_and_leaves_nothing(cli, line, output):
+    with h5py.File("scan.h5", "w") as file:
+        file["exchange/data"], file["exchange/theta"] = disc_views(HALF_TURN)[:, None], HALF_TURN
+    assert cli(line, output)[0] == 0
+    Path(output).unlink()
+    soft, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, hard))
+    try:
+        status, _, err = cli(line, output)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (soft, hard))
+    assert status == 2 and err.splitlines()[-1] == f"error: {output}: File too large"
+    assert sorted(os.listdir()) == ["s.csv", "scan.h5"]
+
+
+@on_linux
+@pytest.mark.parametrize("line", [LINE + "--grid 3 -o -", "--version"])
+def test_a_full_standard_output_is_named(line):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(PROGRAM + line.split(), stdout=full, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (
+        2,
+        b"error: standard output: No space left on device\n",
+    )
+
+
+def doubled(x):
+    return 2 * x
+
+
+def flip_a_bit(content):
+    middle = len(content) // 3
+    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
+
+
+@pytest.fixture
+def fresh_kernel(monkeypatch):
+    """Gives the kernel as a new process would have it, with its cache in the test's folder."""
+    from manifold_interp._core.jit import kernel
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", os.path.abspath("cache"))
+    return lambda: kernel(doubled)
+
+
+@pytest.mark.parametrize(
+    ("files", "damage"),
+    [
+        ("*.nbi", lambda content: b""),
+        ("*.nbi", lambda content: content[::-1]),
+        ("*.nbc", lambda content: b""),
+        ("*.nbc", lambda content: content[:-99]),
+        ("*.nbc", flip_a_bit),
+    ],
+)
+def test_a_damaged_cache_is_compiled_again_and_mended(fresh_kernel, files, damage):
+    fresh_kernel()(1.0)
+    (file,) = Path("cache").rglob(files)
+    file.write_bytes(damage(file.read_bytes()))
+    for hits in 0, 1:
+        compiled = fresh_kernel()
+        assert compiled(4.0) == 8 and len(compiled.stats.cache_hits) == hits
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(fresh_kernel):
+    fresh_kernel()(1.0)
+    (index,) = Path("cache").rglob("*.nbi")
+    index.unlink()
+    index.mkdir()  # Not even the superuser can write a file here.
+    assert fresh_kernel()(4.0) == 8
