@@ -102,6 +102,13 @@ def test_upsampled_views(file):
     assert_allclose(ct.fbp(s), then["image"], atol=1e-6)
 
 
+@each("upsampled-fan.h5")
+def test_upsampled_views_of_a_fan(file):
+    s = mi.io.read_sinogram(file)
+    assert s.fan == ct.Fan(40, 60, "arc") and s.center.tolist() == [11, 12]
+    assert_allclose(ct.fbp(s), numbers_of(file)["image"], atol=1e-6)
+
+
 def from_a_later_release(thing):
     """A pickle of `thing` whose own stamp is one version ahead."""
     state = thing.__getstate__()

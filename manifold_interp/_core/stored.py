@@ -1,12 +1,13 @@
 """The format version that everything stored carries.
 
-Version 0 is what the first release wrote, without a stamp. Raise `FORMAT_VERSION` whenever an
-earlier release would misread what this one writes, and add that version's fixtures to the tests.
+Version 0 is what the first release wrote, without a stamp. Version 2 adds fan beams, and a centre
+for each row. Raise `FORMAT_VERSION` whenever an earlier release would misread what this one writes,
+and add that version's fixtures to the tests.
 """
 
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY = "format_version"
 
 

@@ -127,7 +127,11 @@ def write(folder):
     s = views()
     stack = ct.Sinogram(np.stack([s.data, 2 * s.data], axis=1), degrees=s.degrees)
     theirs = ct.Sinogram.from_skimage(s.data.T, s.degrees)
-    for name, each in {"slice": s, "stack": stack, "skimage": theirs}.items():
+    fan = ct.Fan(40, 60, "arc")
+    tilted = ct.project(
+        [ct.fbp(s)] * 2, degrees=np.arange(0, 360, 20), center=[11, 12], width=28, fan=fan
+    )
+    for name, each in {"slice": s, "stack": stack, "skimage": theirs, "fan": tilted}.items():
         keep(f"sinogram-{name}", each, data=each.data, degrees=each.degrees, image=ct.fbp(each))
     result = ct.tv(s)
     keep("tv", result, image=result.image)
@@ -143,6 +147,11 @@ def write(folder):
         output = folder / "upsampled.h5"
         status = main(["upsample", scan, "--views", "24", "--center", "11", "-o", str(output)])
         assert status == 0
+        scan, fanned = f"{scratch}/fan.npz", folder / "upsampled-fan.h5"
+        geometry = {"center": tilted.center, "pixel_size": 1, "fan": [40, 60], "detector": "arc"}
+        np.savez(scan, data=tilted.data, degrees=tilted.degrees, **geometry)
+        assert main(["upsample", scan, "--views", "36", "-o", str(fanned)]) == 0
+    numbers["upsampled-fan/image"] = ct.fbp(tilted.upsample(36))
     upsampled = mi.io.read_sinogram(output)
     numbers["upsampled/data"], numbers["upsampled/image"] = upsampled.data, ct.fbp(upsampled)
     np.savez_compressed(folder / "numbers.npz", **numbers)
