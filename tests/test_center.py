@@ -79,3 +79,13 @@ def test_a_tilted_axis(air):
     found = ct.find_center(s, per_row=True)
     assert_allclose(found, centers, atol=0.15)
     assert rms(ct.fbp(s.with_center(found))[-1] - disc_image()) < 0.04
+
+
+@pytest.mark.parametrize("air", [range(20, 60), [*range(33), *range(34, 80)]], ids=["gap", "thin"])
+def test_the_command_finds_the_rows_with_signal_and_their_centres(cli, air):
+    centers = np.linspace(47, 50, 80) if len(air) == 40 else np.full(80, 50.3)
+    np.savez("s.npz", data=np.float32(stack(centers, air).data), degrees=HALF_TURN)
+    status, _, err = cli("reconstruct s.npz --center auto --method fbp -o o.npy")
+    assert status == 0 and "warning" not in err and ("tilted" in err) == (len(air) == 40)
+    images = np.delete(np.load("o.npy"), list(air), axis=0)
+    assert max(rms(image - disc_image()) for image in images) < 0.04

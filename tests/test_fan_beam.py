@@ -164,7 +164,7 @@ def test_what_is_missing_is_said():
     assert (kept[0], kept[-1]) == (22, 96)  # The fan opens by 21.6 degrees to each side.
     with pytest.warns(UserWarning, match="wedge of 62 .* 61 of the 180 new views are invented"):
         disc_scan(HALF_TURN[:60]).upsample(180)
-    tall = np.repeat(fan_views(FULL_TURN, FAN)[:, None], 12, axis=1)
+    tall = np.repeat(fan_views(FULL_TURN, FAN)[:, None], 13, axis=1)
     with pytest.warns(UserWarning, match="cone, that is fair only for the 11 rows"):
         ct.fbp(ct.Sinogram(tall, degrees=FULL_TURN, pixel_size=2.5, fan=FAN))
 
@@ -220,3 +220,23 @@ def test_a_pickle_keeps_the_fan():
 def test_refusals(act, cause):
     with pytest.raises(ValueError, match=cause):
         act()
+
+
+def test_the_command_takes_only_the_rows_of_a_cone_that_are_like_fans(cli):
+    rows = np.arange(1, 22)[:, None]
+    np.save("s.npy", fan_views(FULL_TURN, FAN)[:, None] * rows / 1000)
+    line = "reconstruct s.npy --angles 0:360 --fan 120,300 --pixel-size 2.5 --method fbp -o o.npy"
+    assert "only for rows 5:16 of the 21, so the others are left out" in cli(line)[2]
+    assert_allclose(np.load("o.npy")[:, 60, 50], rows[5:16, 0] / 1000, rtol=0.03)
+    assert "the 5 other row(s) will be blurred" in cli(line + " --rows 0:8")[2]
+    assert len(np.load("o.npy")) == 8
+
+
+def test_the_helsinki_scan_matches_its_organisers_image(cli, real_data):
+    from scipy.io import loadmat
+
+    err = cli("reconstruct -o o.npy --size 512", real_data / "ct/htc2022_ta_full.mat")[2]
+    assert "warning" not in err and "per mm" in err
+    theirs = loadmat(real_data / "ct/htc2022_ta_full_recon_fbp.mat")["reconFullFbp"]
+    error = rms(np.load("o.npy") * 0.14832 - theirs)
+    assert 20 * np.log10(np.percentile(theirs, 99) / error) > 25

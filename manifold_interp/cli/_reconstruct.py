@@ -69,7 +69,7 @@ def reconstruct(
     from ..sinogram import check_size, fbp, one_row
     from ._scan_job import draw, opened, slabs
 
-    with opened(flags) as scan:
+    with opened(flags, only_fair_rows=True) as scan:
         size = size or scan.width
         check_size(size * size, "--size")
         numbers_per_row = size * size + _UPSAMPLED_VIEWS_PER_PIXEL * scan.width**2
@@ -85,14 +85,20 @@ def reconstruct(
                     middle_image = images[middle_in_slab]
 
     view_count = len(middle_views.degrees)
-    say(f"wrote {len(scan.rows):,} slice(s) of {size} x {size}, from {view_count:,} views")
+    is_in_pixels = scan.fan is None and scan.pixel_size == 1
+    unit = scan.length_unit or ("pixel" if is_in_pixels else "unit of length")
+    scale = f", with pixels {middle_views.image_pixel_size:.4g} wide" * (unit != "pixel")
+    say(
+        f"wrote {len(scan.rows):,} slice(s) of {size} x {size}, from {view_count:,} views, in "
+        f"attenuation per {unit}{scale}"
+    )
     if flags.plot:
         panels: dict[str, Sinogram | Array] = {
             f"{view_count:,} views": middle_views,
             _TITLES["fbp"]: fbp(middle_views, size=size),
         }
         panels[_TITLES[method]] = middle_image  # With --method fbp, it takes the place of that one.
-        draw(panels, flags.plot)
+        draw(panels, flags.plot, unit)
 
 
 def _images(views: "Sinogram", recipe: _Recipe, size: int, workers: int) -> "Array":

@@ -1,6 +1,5 @@
 """Opening a scan from the flags, and going through it slab by slab."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,14 +19,14 @@ from ..io.scans import (
     open_scan,
     read_angles,
 )
-from ..sinogram import Fan, Repairs, Sinogram, as_degrees, find_center, looks_transposed, one_row
-from ._messages import say, tell, watched
+from ..sinogram import Fan, Repairs, Sinogram, as_degrees, looks_transposed, one_row
+from ._messages import tell, watched
+from ._scan_center import find_center, warn_if_off_center
 from ._scan_options import ScanFlags
 
 # A slab has up to this many rows, and fewer if they would hold more than 64 MiB of float32.
 ROWS_PER_SLAB = 8
 _NUMBERS_PER_SLAB = 2**24
-_CENTER_TOLERANCE = 1  # Pixels by which the views may disagree with the middle, without a warning.
 
 # What the reader's messages tell the user to change.
 _FLAG_NAMES = ArgumentNames(
@@ -52,7 +51,9 @@ class Slab(NamedTuple):
 
 
 @contextmanager
-def opened(flags: ScanFlags, needs_center: bool = True) -> Iterator[Scan]:
+def opened(
+    flags: ScanFlags, needs_center: bool = True, only_fair_rows: bool = False
+) -> Iterator[Scan]:
     """The scan that the flags describe, with its centre settled."""
     _check_flags(flags)
     with open_scan(flags.scan, flags.dataset, _FLAG_NAMES) as file:
@@ -67,6 +68,7 @@ def opened(flags: ScanFlags, needs_center: bool = True) -> Iterator[Scan]:
             kind=flags.kind,
             flat=_number_or_path(flags.flat),
             dark=_number_or_path(flags.dark),
+            only_fair_rows=only_fair_rows,
         )
         # By now these include the files of the flats and darks.
         check_outputs([flags.output, flags.plot], file.contents.linked_files)
@@ -74,10 +76,9 @@ def opened(flags: ScanFlags, needs_center: bool = True) -> Iterator[Scan]:
         if flags.angles and not Path(flags.angles).is_file():
             _refuse_transposed(scan)
         if flags.center == "auto":
-            scan.center = find_center(middle_rows(scan, ROWS_PER_SLAB))
-            say(f"found the rotation centre at {scan.center:.2f}")
+            find_center(scan)
         elif needs_center and not scan.center_known:
-            _warn_if_off_center(scan)
+            warn_if_off_center(scan)
         yield scan
 
 
@@ -99,11 +100,11 @@ def slabs(scan: Scan, made_per_row: int, workers: int) -> Iterator[Slab]:
             advance(part.stop - part.start)
 
 
-def draw(panels: Mapping[str, Sinogram | Array], path: str) -> None:
+def draw(panels: Mapping[str, Sinogram | Array], path: str, length_unit: str = "pixel") -> None:
     """Save sinograms and images side by side, under their titles."""
     from ..plot import save, side_by_side
 
-    save(side_by_side(panels), path)
+    save(side_by_side(panels, length_unit), path)
 
 
 def _check_flags(flags: ScanFlags) -> None:
@@ -125,17 +126,6 @@ def _refuse_transposed(scan: Scan) -> None:
         raise ValueError(
             "the scan looks transposed, as its columns have equal sums and its views do not; save "
             "it as (view, detector), or give --angles as a file if it is right as it is"
-        )
-
-
-def _warn_if_off_center(scan: Scan) -> None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The user did not ask for this search.
-        found = find_center(middle_rows(scan, ROWS_PER_SLAB))
-    if np.abs(found - scan.center) > _CENTER_TOLERANCE:
-        say(
-            f"warning: taking the detector's middle, {scan.center:g}, as the rotation centre, but "
-            f"the views suggest {found:.1f}; consider --center auto"
         )
 
 

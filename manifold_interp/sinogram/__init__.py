@@ -3,8 +3,11 @@
 # The names outside `__all__` are for the file readers and the command line, and are not public.
 from ._appearance import appearance as appearance
 from ._appearance import open_beam as open_beam
+from ._center import Axis as Axis
 from ._center import find_axis as find_axis
 from ._center import find_center
+from ._center import row_signal as row_signal
+from ._center import rows_with_signal as rows_with_signal
 from ._checks import check_center as check_center
 from ._checks import check_shape as check_shape
 from ._checks import check_size as check_size
@@ -22,10 +25,12 @@ from ._flats import usable_frames as usable_frames
 from ._project import backproject, project
 from ._repair import Repairs as Repairs
 from ._saturation import Saturation as Saturation
+from ._shortfalls import fair_rows as fair_rows
 from ._sinogram import Sinogram
 from ._sinogram import check_sinogram as check_sinogram
 from ._slabs import one_row as one_row
 from ._slabs import repaired_slab as repaired_slab
+from ._slabs import stacked_rows as stacked_rows
 from ._slabs import upsampled_slab as upsampled_slab
 from ._tv import TVResult, tv
 from ._units import as_degrees as as_degrees

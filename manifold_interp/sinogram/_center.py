@@ -26,6 +26,8 @@ class Axis(NamedTuple):
     """Its position at the middle of the rows."""
     centers: Array
     """Its position in each row."""
+    doubt: str
+    """What the user should be warned of; empty if the views fix the axis well."""
 
     @property
     def is_tilted(self) -> bool:
@@ -64,6 +66,8 @@ def find_center(s: Sinogram, *, per_row: bool = False) -> float | Array:
     check_sinogram(s)
     rows = s._stack.shape[1]
     axis = find_axis(s, np.arange(rows), rows)
+    if axis.doubt:
+        warn(axis.doubt)
     if per_row:
         return axis.centers
     if axis.is_tilted:
@@ -76,8 +80,8 @@ def find_center(s: Sinogram, *, per_row: bool = False) -> float | Array:
 
 def find_axis(s: Sinogram, row_numbers: Array, rows: int) -> Axis:
     """The axis over all `rows` of a volume, of which `s` holds those at `row_numbers`."""
-    signal = _signal(s._stack)
-    with_signal = np.flatnonzero(signal >= _LEAST_SIGNAL * signal.max())
+    signal = row_signal(s)
+    with_signal = rows_with_signal(signal)
 
     def search(band: Array) -> Estimate | None:
         mean_row = s._stack[:, band[0] : band[-1] + 1].mean(axis=1, dtype=float)
@@ -96,26 +100,30 @@ def find_axis(s: Sinogram, row_numbers: Array, rows: int) -> Axis:
     elif found := search(with_signal):  # Together, the rows have less noise.
         line, error = np.full(rows, found.center), found.error
     else:
-        warn("the views show nothing to find the centre from; using the detector's middle")
-        line, error = np.full(rows, (s._width - 1) / 2), 0.0
+        middle = (s._width - 1) / 2
+        doubt = "the views show nothing to find the centre from; using the detector's middle"
+        return Axis(middle, np.full(rows, middle), doubt)
 
     line = np.clip(line, 0, s._width - 1)
     center = float(line[0] + line[-1]) / 2
-    if error >= _DOUBTFUL_ERROR:
-        warn(
-            f"the centre found, {center:.1f}, is doubtful, as the views fit others nearly as well; "
-            "compare the images from a few centres, and give the best"
-        )
-    return Axis(center, line)
+    doubt = (
+        f"the centre found, {center:.1f}, is doubtful, as the views fit others nearly as well; "
+        "compare the images from a few centres, and give the best"
+    )
+    return Axis(center, line, doubt if error >= _DOUBTFUL_ERROR else "")
 
 
-def _signal(stack: Array) -> Array:
+def row_signal(s: Sinogram) -> Array:
     """The variance along each row that is not noise: its covariance with the next pixel."""
-    some = np.asarray(stack[:: len(stack) // _VIEWS_TO_FIND_SIGNAL + 1], float)
+    some = np.asarray(s._stack[:: len(s.degrees) // _VIEWS_TO_FIND_SIGNAL + 1], float)
     some = some - some.mean(axis=2, keepdims=True)
-    some /= np.abs(some).max() or 1
-    covariance = (some[..., 1:] * some[..., :-1]).sum(axis=(0, 2))
+    covariance = (some[..., 1:] * some[..., :-1]).sum(axis=2).mean(axis=0)
     return np.maximum(covariance, np.finfo(float).tiny)
+
+
+def rows_with_signal(signal: Array) -> Array:
+    """The numbers of the rows that are not air."""
+    return np.flatnonzero(signal >= _LEAST_SIGNAL * signal.max())
 
 
 def _line_through(heights: Array, centers: Array, rows: int) -> tuple[Array, float]:

@@ -1,14 +1,16 @@
 """Saying where a scan falls short of what an image needs. Nothing here changes a result."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.warnings import warn
-from ._beam import HALF_TURN
+from ._beam import HALF_TURN, beam_of
 from ._coverage import in_wedge, missing_wedge
 from ._edges import cut_off_ends
+from ._fan import Fan
 from ._mirror import missing_columns
 
 if TYPE_CHECKING:
@@ -61,21 +63,24 @@ def _warn_of_wedge(s: "Sinogram", mirror: bool, outcome: str = "") -> None:
             )
 
 
-def fair_rows(s: "Sinogram") -> int:
-    """How many rows about the middle of a cone beam can be taken for fans like that of `s`."""
-    assert s.fan is not None
-    rim = np.array(s._width / 2)
+def fair_rows(fan: Fan, pixel_size: float, width: int, height: int) -> range:
+    """The rows about the middle of a cone beam's detector that can be taken for fans."""
     # A ray to the row at height h rises by h over the distance from the source to the axis.
-    stray_per_height = np.sin(np.radians(s._beam.tilt(rim)))
-    return 2 * int(_MOST_STRAY / stray_per_height) + 1
+    rim_tilt = min(float(beam_of(fan, pixel_size).tilt(np.array(width / 2))), 90)
+    reach = _MOST_STRAY / np.sin(np.radians(rim_tilt))
+    first = max(math.ceil((height - 1) / 2 - reach), 0)
+    return range(first, height - first)
 
 
 def warn_of_cone(s: "Sinogram") -> None:
     """Say if a stack has more rows than a cone beam could be taken for fans in."""
+    if s.fan is None:
+        return
     rows = s._stack.shape[1]
-    if s.fan is not None and rows > fair_rows(s):
+    fair = len(fair_rows(s.fan, s.pixel_size, s._width, rows))
+    if rows > fair:
         warn(
             f"each of the {rows:,} rows is reconstructed as a fan of its own; if the beam is a "
-            f"cone, that is fair only for the {fair_rows(s):,} rows about its middle, and the "
-            "others are blurred and misplaced along the axis"
+            f"cone, that is fair only for the {fair:,} rows about its middle, and the others are "
+            "blurred and misplaced along the axis"
         )

@@ -34,8 +34,6 @@ class ScanContents:
     length_unit: str = ""
     """Of the pixel size and the fan."""
     fan: Fan | None = None
-    is_cone: bool = False
-    """Whether all rows share the fan's source."""
     gap: str = ""
     """Names the views that the numbering of the files skips."""
     unreadable: dict[Part, str] = field(default_factory=dict)

@@ -51,7 +51,6 @@ def mat_contents(
     contents = named_contents(arrays, field, array_frames(stored, axes), names)
     if is_helsinki:
         _add_helsinki_geometry(contents, arrays)
-        contents.is_cone = len(shape) == 3
     return contents
 
 

@@ -113,7 +113,6 @@ def _add_fan(
         lean = width * pitch.size / 2 / (to_axis + beyond)
         if is_near or lean > _LEAST_LEAN:
             contents.fan = Fan(to_axis, to_axis + beyond)
-            contents.is_cone = True
     elif is_near or not source.metres_per_unit:
         contents.doubt(
             "fan",

@@ -13,6 +13,7 @@ from ...sinogram import (
     check_center,
     check_shape,
     check_size,
+    fair_rows,
     repaired_slab,
 )
 from ._angles import Angles, in_degrees
@@ -21,12 +22,13 @@ from ._file import ScanFile
 from ._flats import Given, flats_or_darks
 from ._views import Views
 
-_STEEPEST_CONE = 2  # Degrees from the middle plane, past which a row is visibly not a fan.
 _EVEN_STEPS = 0.5  # Angles whose steps differ by less than this share of a step show no gap.
 
 
 class Scan:
     """The chosen part of a file. The options are those of `read_sinogram`.
+
+    With `only_fair_rows`, a cone beam's default rows are those that can be taken for fans.
 
     Attributes:
         degrees: The angles of the views that are kept.
@@ -54,6 +56,7 @@ class Scan:
         kind: Kind,
         flat: Given,
         dark: Given,
+        only_fair_rows: bool = False,
     ) -> None:
         self._file = file
         _, self.height, self.width = file.views.shape
@@ -69,9 +72,10 @@ class Scan:
         kept = slice(None, None, check_count(every, "every"))
         self.degrees = degrees[kept]
 
+        self._set_beam(pixel_size, fan)
+        self._mind_the_cone(only_fair_rows and rows is None)
         self.center_known = center is not None or file.contents.center is not None
         self.center = self._stored_center() if center is None else center
-        self._set_beam(pixel_size, fan)
 
         flats = darks = None
         if kind not in ("attenuation", "transmission"):
@@ -140,19 +144,22 @@ class Scan:
                 f"{path} has pixels of {pitch:g} {self.length_unit}, so the fan's distances are "
                 f"taken in {self.length_unit} too; {names.pixel_size} settles it"
             )
-        if has_own_fan and contents.is_cone:
-            self._warn_of_cone()
 
-    def _warn_of_cone(self) -> None:
-        assert self.fan is not None
-        heights = np.abs(np.array(self.rows) - (self.height - 1) / 2) * self.pixel_size
-        steep = np.degrees(np.arctan2(heights, self.fan.source_to_detector)) > _STEEPEST_CONE
-        if steep.any():
-            warn(
-                f"{steep.sum():,} row(s) are more than {_STEEPEST_CONE} degrees from the middle of "
-                "the cone, and blur when each is taken as a fan of its own; "
-                f"{self._file.names.rows} chooses the middle ones"
-            )
+    def _mind_the_cone(self, only_fair: bool) -> None:
+        """Several rows under one source make a cone, of which only the middle is like a fan."""
+        if self.fan is None:
+            return
+        fair = fair_rows(self.fan, self.pixel_size, self.width, self.height)
+        outside = sum(row not in fair for row in self.rows)
+        cause = (
+            f"in a cone beam, a fan is a fair approximation only for rows {fair.start}:{fair.stop} "
+            f"of the {self.height:,}"
+        )
+        if outside and only_fair:
+            self.rows = fair
+            warn(f"{cause}, so the others are left out; {self._file.names.rows} can ask for them")
+        elif outside:
+            warn(f"{cause}; the {outside:,} other row(s) will be blurred along the axis")
 
     def _nearest_usable(self, rows: range) -> Array:
         middle = (rows.start + rows.stop - 1) / 2
