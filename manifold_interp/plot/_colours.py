@@ -137,7 +137,7 @@ class Field:
 
 def add_key(ax: Axes, field: Field) -> None:
     """A colour bar as high as the picture. That of classes has their names."""
-    label = f"{len(field.legend):,} classes" if field.legend else field.label
+    label = f"{field.label}: {len(field.legend):,} classes" if field.legend else field.label
     beside = ax.inset_axes((1.03, 0.1, 0.025, 0.8))
     bar = ax.figure.colorbar(field.scale(), cax=beside, label=label, extend=field.overflow())
     if field.legend:
