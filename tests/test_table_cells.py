@@ -184,6 +184,7 @@ SITES = "name,x,y,v\nA,1,10,2.5\nB,2,30,3.5\nC,6,20,9\n"
         ",Total,,15",
         "Grand total,3,20,15",
         "\nSum,9,60,15\nMean,3,20,5\nMax,6,30,9\nSD,2.65,10,3.5",
+        "Total,9,60,15\nSource: our survey",
         "Average (3 sites),3.0,20.0,5.0",
     ],
 )
@@ -192,6 +193,16 @@ def test_summary_rows_are_not_data(foot):
     assert table.numbers[:, 2].tolist() == [2.5, 3.5, 9] and table.kept == [("name", [*"ABC"])]
     (note,) = table.notes
     assert "summary row(s)" in note
+
+
+def test_a_total_may_come_first():
+    table = table_of(SITES.replace("A,", "Total,9,60,15\nA,").replace("3.5", "x"), "x,y,v")
+    assert table.numbers[:, 0].tolist() == [1, 2, 6] and "line 4: 'x'" in table.notes[-1]
+
+
+def test_a_label_in_every_row_marks_no_summary():
+    table = table_of("kind,v\n" + "".join(f"total,{v}\n" for v in [1, 3, 2, 6] * 4), "v")
+    assert len(table.numbers) == 16 and not table.notes
 
 
 def test_a_place_may_be_called_total_or_max():

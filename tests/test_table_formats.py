@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -40,6 +41,14 @@ def parquet(columns, metadata=None):
     return buffer.getvalue()
 
 
+def workbook():
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    for row in [*COLUMNS], *ROWS:
+        book.active.append(row)
+    book.save(buffer)
+    return buffer.getvalue()
+
+
 def feature(position, kind="Point", **properties):
     geometry = position and {"type": kind, "coordinates": position}
     return {"type": "Feature", "geometry": geometry, "properties": properties}
@@ -60,10 +69,13 @@ PACKERS = {
 FEATURES = [feature([x, y], v=v, id=name) for x, y, v, name in ROWS]
 GEO = {"geo": json.dumps({"primary_column": "shape", "columns": {"shape": {"encoding": "WKB"}}})}
 POINTS = [struct.pack("<BIdd", 1, 1, x, y) for x, y, *_ in ROWS]
+PAIRS = [{"x": x, "y": y} for x, y, *_ in ROWS]
 FILES = {name: pack(CSV) for name, pack in PACKERS.items()} | {
     "joined gzip": gzip.compress(CSV[:20]) + gzip.compress(CSV[20:]),
+    "workbook": workbook(),
     "parquet": parquet(COLUMNS),
     "geoparquet": parquet({"v": COLUMNS["v"], "id": COLUMNS["id"], "shape": POINTS}, GEO),
+    "geoarrow": parquet({"v": COLUMNS["v"], "id": COLUMNS["id"], "shape": PAIRS}, GEO),
     "geojson": collection(FEATURES),
     "geojson lines": "\n".join(map(json.dumps, FEATURES)).encode(),
     "gzip of geojson": gzip.compress(collection(FEATURES)),

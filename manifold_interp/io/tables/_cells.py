@@ -27,14 +27,15 @@ class Cells(NamedTuple):
     notes: list[str]  # on rows that are odd
     blank_lines: list[int]
     comment_lines: list[int]
-    last_rows: list[Row]  # with all their cells, where the file may end in totals
+    first_row: Row | None  # with all its cells, which may label it as a total
+    last_rows: list[Row]  # likewise
 
 
 def read_cells(source: Source, layout: Layout, form: TableFormat) -> Cells:
     """The wanted cells of each data row. They are empty if the row's columns may have shifted."""
     if isinstance(source, RecordSource):
         columns = [source.column(position) for position in layout.positions]
-        return Cells(columns, np.arange(1, source.count + 1), list(source.notes), [], [], [])
+        return Cells(columns, np.arange(1, source.count + 1), list(source.notes), [], [], None, [])
     gathered = _Gathered(source.name, layout)
     if isinstance(source, TextSource):
         _gather_text(gathered, source, layout, form.workers)
@@ -72,6 +73,7 @@ class _Gathered:
         self._file, self._layout = file, layout
         self._parts: list[list[Column]] = [[TextColumn([]) for _ in layout.positions]]
         self._lines = [np.zeros(0, int)]
+        self._first_row: Row | None = None
         self._last_rows: deque[tuple[int, list[str]]] = deque(maxlen=MOST_SUMMARIES)
         self._blank_lines: list[int] = []
         self._ragged_lines: list[int] = []
@@ -98,6 +100,7 @@ class _Gathered:
                 if len(cells) == width:  # It may be data, so the user is told.
                     self._full_comment_lines.append(line)
                 continue
+            self._first_row = self._first_row or Row(line, cells)
             self._last_rows.append((line, cells))
             if len(cells) != width:
                 cells = self._padded(line, cells)
@@ -132,4 +135,5 @@ class _Gathered:
             raise ValueError(f"{notes[0]}; check the header, or give {form.spell('delimiter')}")
         columns: list[Column] = [JoinedColumn(list(parts)) for parts in zip(*self._parts)]
         last_rows = [Row(*row) for row in self._last_rows]
-        return Cells(columns, lines, notes, self._blank_lines, self._comment_lines, last_rows)
+        skipped = self._blank_lines, self._comment_lines
+        return Cells(columns, lines, notes, *skipped, self._first_row, last_rows)

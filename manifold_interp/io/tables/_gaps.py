@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._core.arrays import Array
-from ._columns import Column
 from ._format import TableFormat
 from ._labels import are_labels
 from ._sentinels import find_sentinels, is_one_of
@@ -24,11 +23,10 @@ class Gaps(NamedTuple):
     """What is wrong with the first word."""
 
     @classmethod
-    def of(cls, table: Table, column: int, is_word: Array, cells: Column, kind: str) -> Self:
-        """Those of a column that has just been read as numbers, dates or times."""
-        first = cells.text(np.flatnonzero(is_word)[:1])
-        reason = f"{first[0].strip()[:_MAX_QUOTED]!r} is not a {kind}" if first else ""
-        return cls(np.isnan(table.numbers[:, column]) & ~is_word, is_word, reason)
+    def of(cls, numbers: Array, is_word: Array, words: list[str], kind: str) -> Self:
+        """Those of a column that has just been read as some `kind`, with its first `words`."""
+        reason = f"{words[0].strip()[:_MAX_QUOTED]!r} is not a {kind}" if words else ""
+        return cls(np.isnan(numbers) & ~is_word, is_word, reason)
 
 
 def leave_out_codes(table: Table, column: int, form: TableFormat, guess: bool) -> None:

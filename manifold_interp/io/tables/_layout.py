@@ -1,10 +1,8 @@
 """Working out a table's delimiter, where its data start and where the wanted columns are."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
-from typing import NamedTuple
 
 from ._format import TableFormat
 from ._header import (
@@ -17,26 +15,21 @@ from ._header import (
     suggest_from,
 )
 from ._numbers import is_missing
+from ._previews import Preview, previews_of
 from ._records import RecordSource
 from ._rows import (
     Row,
     has_number,
-    is_blank,
     is_comment,
     looks_like_data,
-    looks_like_time,
     usual_width,
     without_comments,
 )
-from ._source import RowSource, Source
-from ._text import SPACES, OpenQuoteError, TextSource
+from ._source import Source
+from ._text import SPACES
 from ._units import is_units_row, known_units, unit_text
 
-_PREVIEW_ROWS = 2000  # The header must be among these, which bounds the work on a large file.
-_SCORED_ROWS = 300  # from the end of a preview, where titles and notes are least likely
 _ROWS_BELOW_UNITS = 50  # in which a column must have a number for a word above it to be a unit
-# Spaces count for less than other delimiters, as they also cut numbers out of labels and tabs.
-_SPACES_HANDICAP = 3
 
 
 @dataclass(frozen=True)
@@ -58,13 +51,6 @@ class Layout:
         """Of the wanted columns; empty where there is none."""
         cells = self.units_row.cells if self.units_row else []
         return [unit_text(cells[i]) if i < len(cells) else "" for i in self.positions]
-
-
-class _Preview(NamedTuple):
-    """The first rows that are not blank, as one delimiter cuts them."""
-
-    delimiter: str
-    rows: list[Row]
 
 
 class LayoutFinder:
@@ -92,42 +78,18 @@ class LayoutFinder:
         return _below_units(layout, rows) if layout.has_header else layout
 
     def possible_headers(self) -> Iterator[list[str]]:
-        """The first rows, as each delimiter cuts them."""
+        """The first rows, as each delimiter cuts them: those without numbers first."""
         if isinstance(self._source, RecordSource):
             yield self._source.names
         else:
-            yield from (row.cells for preview in self._previews for row in preview.rows)
+            rows = (row.cells for preview in self._previews for row in preview.rows)
+            # "Latitude,36.1,Longitude,-80" above a table is no header, but a year may be a name.
+            yield from sorted(rows, key=has_number)
 
     @cached_property
-    def _previews(self) -> list[_Preview]:
-        """One for each delimiter, the likeliest first."""
-        source, given = self._source, self._form.delimiter
-        assert not isinstance(source, RecordSource)
-        delimiters = [given] if given else source.delimiters(_PREVIEW_ROWS)
-        previews = [_preview(source, delimiter) for delimiter in delimiters]
-        return sorted((x for x in previews if x.rows), key=_numeric_score, reverse=True)
-
-
-def _preview(source: RowSource, delimiter: str) -> _Preview:
-    def first_filled(rows: Iterable[tuple[int, list[str]]]) -> _Preview:
-        filled = (Row(line, cells) for line, cells in rows if not is_blank(cells))
-        return _Preview(delimiter, list(islice(filled, _PREVIEW_ROWS)))
-
-    try:
-        return first_filled(source.rows(delimiter))
-    except OpenQuoteError:  # If this is the right delimiter, reading the cells will say so.
-        assert isinstance(source, TextSource)
-        return first_filled(source.split_lines(delimiter))
-
-
-def _numeric_score(preview: _Preview) -> float:
-    """How many characters a delimiter cuts into numbers. The right one cuts the most."""
-    characters = 0
-    for row in without_comments(preview.rows[-_SCORED_ROWS:]):
-        if len(row.cells) > 1 or (":" in row.cells[0] and looks_like_time(row.cells[0])):
-            numbers = filter(looks_like_data, row.cells)
-            characters += sum(len("".join(number.split())) for number in numbers)
-    return characters / _SPACES_HANDICAP if preview.delimiter == SPACES else characters
+    def _previews(self) -> list[Preview]:
+        assert not isinstance(self._source, RecordSource)
+        return previews_of(self._source, self._form.delimiter)
 
 
 def _layout_of_records(source: RecordSource, columns: Sequence[str], names: list[str]) -> Layout:
@@ -157,7 +119,7 @@ def _below_units(layout: Layout, rows: list[Row]) -> Layout:
 
 
 def _layout_by_name(
-    file: str, previews: list[_Preview], columns: Sequence[str], names: list[str]
+    file: str, previews: list[Preview], columns: Sequence[str], names: list[str]
 ) -> Layout | None:
     """The layout under a header that has all the names, if there is such a header."""
     headers = {}
@@ -174,7 +136,7 @@ def _layout_by_name(
     return Layout(delimiter, header.line + 1, width, positions, titles)
 
 
-def _best_delimiter(previews: list[_Preview], headers: dict[str, Row]) -> str:
+def _best_delimiter(previews: list[Preview], headers: dict[str, Row]) -> str:
     """Choose among the delimiters that give a header. The previews come best first."""
     header_widths = {delimiter: len(header.cells) for delimiter, header in headers.items()}
     splitting = [preview for preview in previews if header_widths.get(preview.delimiter, 0) > 1]
@@ -188,7 +150,7 @@ def _best_delimiter(previews: list[_Preview], headers: dict[str, Row]) -> str:
 
 
 def _layout_by_number(
-    file: str, preview: _Preview, columns: Sequence[str], form: TableFormat
+    file: str, preview: Preview, columns: Sequence[str], form: TableFormat
 ) -> Layout:
     """The layout of a table that need not have a header."""
     width = usual_width(preview.rows)

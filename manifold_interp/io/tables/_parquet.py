@@ -27,19 +27,27 @@ def parquet_source(name: str, data: bytes) -> RecordSource:
     """Only the columns that are asked for are unpacked."""
     with _reading(name):
         file = pq.ParquetFile(pa.BufferReader(data))
-        stored, count = file.schema_arrow.names, file.metadata.num_rows
-        geometry, system = _geometry(file.schema_arrow)
+        schema, metadata = file.schema_arrow, file.metadata
+        stored, count = schema.names, metadata.num_rows
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
+        declared_size = sum(group.total_byte_size for group in groups)
+        geometry, system = _geometry(schema)
     axes = point_axes(system, stored) if geometry else {}
     axes = {title: axis for title, axis in axes.items() if title not in map(str.casefold, stored)}
     sizes: dict[str, int] = {}
 
     def unpacked(title: str) -> Any:
         """A small file can stand for a huge table, so the size is checked before each step."""
-        sizes[title] = max(count * _BYTES_PER_NUMBER, _declared_size(file.metadata, title))
-        check_size(f"{name}, unpacked,", sum(sizes.values()))
+        sizes[title] = count * _BYTES_PER_NUMBER
+        check_size(f"{name}, unpacked,", max(declared_size, sum(sizes.values())))
+        kind = schema.field(stored.index(title)).type
+        is_xy = title == geometry and pa.types.is_struct(kind)  # GeoArrow's points
+        if pa.types.is_nested(kind) and not is_xy:
+            raise _no_use(name, title, kind)
         with _reading(name):
-            coded = pq.ParquetFile(pa.BufferReader(data), read_dictionary=_leaves(file, title))
+            coded = pq.ParquetFile(pa.BufferReader(data), read_dictionary=[] if is_xy else [title])
             cells = coded.read([title], use_threads=False).column(0)
+            cells.validate(full=True)
         if len(cells) != count:
             raise ValueError(f"{name} is damaged: {title!r} has not {count:,} rows; copy it again")
         if pa.types.is_dictionary(cells.type):
@@ -73,17 +81,8 @@ def _reading(name: str) -> Iterator[None]:
         ) from None
 
 
-def _leaves(file: Any, title: str) -> list[str]:
-    """The stored columns under a name: itself, or the parts of a list or a structure."""
-    paths = [file.schema.column(i).path for i in range(len(file.schema))]
-    return [path for path in paths if path == title or path.startswith(f"{title}.")]
-
-
-def _declared_size(metadata: Any, title: str) -> int:
-    groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
-    chunks = [group.column(i) for group in groups for i in range(group.num_columns)]
-    own = [x for x in chunks if title in (x.path_in_schema, x.path_in_schema.partition(".")[0])]
-    return sum(max(x.total_uncompressed_size, x.num_values * _BYTES_PER_NUMBER) for x in own)
+def _no_use(name: str, title: str, kind: Any) -> ValueError:
+    return ValueError(f"{name}: {title!r} holds {kind}; choose a column of numbers, dates or text")
 
 
 def _text_size(coded: Any) -> int:
@@ -108,9 +107,7 @@ def _as_column(name: str, title: str, cells: Any) -> Column:
         cells = cells.cast(pa.string())
         cells.validate(full=True)
     except (pa.ArrowException, OverflowError):
-        raise ValueError(
-            f"{name}: {title!r} holds {kind}; choose a column of numbers, dates or text"
-        ) from None
+        raise _no_use(name, title, kind) from None
     return ArrowColumn(cells.chunks, is_stored=pa.types.is_decimal(kind))
 
 

@@ -1,7 +1,7 @@
 """Reading columns of numbers from a table, step by step."""
 
 from collections.abc import Container, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ._labels import are_labels, number_labels
 from ._layout import Layout, LayoutFinder
 from ._parsing import ColumnReader, Reading, Role
 from ._source import open_source
-from ._summaries import label_of, summary_rows
+from ._summaries import data_rows
 from ._table import Table
 
 
@@ -64,11 +64,9 @@ class TableFile:
         """What the file calls longitude and latitude, if it has one usual name for each."""
         return next(filter(None, map(lonlat_names, self._finder.possible_headers())), None)
 
-    def read(
-        self, columns: Sequence[str], *, sparse: Container[int] = (), **options: object
-    ) -> Table:
+    def read(self, columns: Sequence[str], *, sparse: Container[int] = (), **options: Any) -> Table:
         """`parse` with these options, and then `finish`."""
-        return self.finish(self.parse(columns, **options), sparse)  # type: ignore[arg-type]
+        return self.finish(self.parse(columns, **options), sparse)
 
     def parse(
         self,
@@ -105,20 +103,21 @@ class TableFile:
                 layout.names, cells.columns, roles, marks, numbers.T
             )
         ]
-        table = self._table(layout, cells, numbers, readings)
-        rows = len(table.lines)
+        rows, on_summaries = data_rows(self.path, cells.first_row, cells.last_rows, numbers)
+        table = self._table(layout, cells, readings, numbers[rows], cells.lines[rows])
+        table.notes += on_summaries
         for name, kept in zip(layout.names[count:], cells.columns[count:]):
-            table.kept.append((name, [cell.strip() for cell in kept.text()[:rows]]))
+            table.kept.append((name, [cell.strip() for cell in kept.text()[rows]]))
 
         gaps = []
-        for column, (reading, role) in enumerate(zip(readings, roles)):
-            is_word = reading.is_word[:rows]
+        for column, (reading, role, own) in enumerate(zip(readings, roles, cells.columns)):
+            is_word = reading.is_word[rows]
             if role == "label" and are_labels(table.numbers[:, column], is_word):
-                text = cells.columns[column].text()[:rows]
-                table.numbers[:, column] = number_labels(text, table.keys, form.missing or ())
+                keys = number_labels(own.text()[rows], table.keys, form.missing or ())
+                table.numbers[:, column], is_word = keys, np.zeros_like(is_word)
                 table.texts.append(column)
-                is_word = np.zeros(rows, bool)
-            gaps.append(Gaps.of(table, column, is_word, cells.columns[column], reading.kind))
+            first_word = own.text(np.flatnonzero(is_word)[:1] + rows.start)
+            gaps.append(Gaps.of(table.numbers[:, column], is_word, first_word, reading.kind))
             if reading.kind != "number":
                 (table.dates if reading.kind == "date" else table.times).append(column)
             elif column not in indices and column not in table.texts:
@@ -147,31 +146,18 @@ class TableFile:
         return decimal_marks(self.path, layout.names, cells, self.form, has_semicolons, degrees)
 
     def _table(
-        self, layout: Layout, cells: Cells, numbers: Array, readings: list[Reading]
+        self, layout: Layout, cells: Cells, readings: list[Reading], numbers: Array, lines: Array
     ) -> Table:
-        """The numbers, without the rows that sum them up."""
         count, notes = len(readings), cells.notes
         if layout.units_row:
             notes.insert(0, f"{self.path}: line {layout.units_row.line} is taken as the units")
-        labels, suspects = summary_rows(cells.last_rows, numbers)
-        rows = len(numbers) - len(labels)
-        if labels:
-            notes.append(
-                f"{self.path}: left out {len(labels)} summary row(s), first on line "
-                f"{cells.lines[rows]}: {labels[0]!r}"
-            )
-        for row in suspects:
-            notes.append(
-                f"{self.path}: line {row.line} says {label_of(row)!r}, but does not sum up the "
-                "rows above, so it is read as data; start it with # if it is none"
-            )
         for name, reading in zip(layout.names, readings):
             notes += [f"{self.path}: {name!r} {note}" for note in reading.notes]
         return Table(
             file=self.path,
             names=layout.names[:count],
-            numbers=numbers[:rows],
-            lines=cells.lines[:rows],
+            numbers=numbers,
+            lines=lines,
             positions=layout.positions[:count],
             notes=notes,
             units=[reading.unit or unit for reading, unit in zip(readings, layout.units)],

@@ -4,6 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
@@ -25,10 +26,12 @@ class WorkbookSource:
     def __init__(self, name: str, data: bytes, form: TableFormat) -> None:
         self.name = name
         filled = {}
-        for sheet in _open_workbook(name, data).worksheets:
-            sheet.reset_dimensions()  # Some programs record a wrong size, which would cut rows off.
-            if any(any(row) for row in sheet.values):
-                filled[sheet.title] = sheet
+        book = _open_workbook(name, data)
+        with _reading(name):
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # Some programs record a wrong size, which cuts rows off.
+                if any(any(row) for row in sheet.values):
+                    filled[sheet.title] = sheet
         title = form.sheet
         if title is None and len(filled) == 1:
             (title,) = filled
@@ -45,24 +48,32 @@ class WorkbookSource:
 
     def rows(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         """The line number and the cells of every row, blank ones included."""
-        try:
+        with _reading(self.name):
             for line, cells in enumerate(self._sheet.values, 1):
                 yield line, [_as_text(cell) for cell in cells]
-        except (zipfile.BadZipFile, SyntaxError) as error:  # Broken XML is a SyntaxError.
-            raise ValueError(f"{self.name} is damaged ({error})") from None
 
 
 def _open_workbook(name: str, data: bytes) -> "Workbook":
     import openpyxl  # Reading text should not wait for it to load.
 
-    try:
+    with _reading(name):
         members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        check_size(name, sum(member.file_size for member in members))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which go unread.
-            return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
-        raise ValueError(f"{name} is not a readable .xlsx workbook ({error})") from None
+    check_size(f"{name}, unpacked,", sum(member.file_size for member in members))
+    with _reading(name), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About styles and extensions, which go unread.
+        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # The archive, its compression and the XML each have their own.
+        raise ValueError(
+            f"{name} is not a readable .xlsx workbook or zip archive ({error}); copy it again"
+        ) from None
 
 
 def _as_text(cell: object) -> str:

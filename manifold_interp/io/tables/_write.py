@@ -1,6 +1,7 @@
 """Writing results as CSV."""
 
 import csv
+import io
 import sys
 from collections.abc import Iterable, Sequence
 from importlib import import_module
@@ -37,6 +38,8 @@ def write_csv(path: str, names: Sequence[str], columns: Sequence[Array]) -> None
 def write_csv_pieces(path: str, names: Sequence[str], pieces: Iterable[Sequence[Array]]) -> None:
     """The same for a table that comes some rows at a time. The name's ending may compress it."""
     if path == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper):  # The locale's code may lack a name's letters.
+            sys.stdout.reconfigure(encoding="utf-8")
         _write(sys.stdout, names, pieces)
         sys.stdout.flush()
         return
