@@ -38,6 +38,13 @@ def test_keep_copies_text_after_the_results(run):
     assert "'v_kept'" in err and "get no row" not in err
 
 
+def test_standard_output_is_utf8_in_any_locale(run, monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr("sys.stdout", stream)
+    run(SAMPLES, "lon,lat,name\n10,50,São Tomé\n", GLOBE + "--keep name")
+    assert stream.buffer.getvalue().decode().rstrip().endswith(",São Tomé")
+
+
 def test_keep_is_refused_where_it_cannot_work(run, refused):
     assert "no column 'site'" in run(SAMPLES, SAMPLES, GLOBE + "--keep site")[2]
     assert "--at" in refused("interpolate s.csv --on sphere --values v --grid 4x2 -o - --keep id")
@@ -89,7 +96,8 @@ def test_times_go_round_the_clock(run):
     assert run(CLOCK, "t\n24\n", LINE + "circle --at q.csv")[1] == "t,v\n24.0,2.0\n"
     assert run(CLOCK, "", LINE + "circle --grid 2")[1] == "t,v\n00:00,2.0\n12:00,50.0\n"
     assert "24 is a day" in run(CLOCK, "", LINE + "circle --grid 2 --period 1440")[2]
-    assert "period is 24 days" in run(DAYS, "", LINE + "circle --grid 2 --period 24")[2]
+    _, out, err = run(DAYS, "", LINE + "circle --grid 2 --period 24")
+    assert "period is 24 days" in err and out.split()[2].startswith("2024-01-13,")
 
 
 @pytest.mark.parametrize(
@@ -127,12 +135,6 @@ def test_a_grid_in_pieces_is_the_same_grid(run, monkeypatch, samples, line):
     tables = [pd.read_csv(io.StringIO(out)) for _, out, _ in (whole, pieces)]
     pd.testing.assert_frame_equal(*tables, rtol=1e-12)
     assert pieces[2] == whole[2]
-
-
-def test_a_grid_too_large_to_hold_still_gets_its_picture(run, monkeypatch):
-    monkeypatch.setattr(_grid_output, "MOST_NUMBERS_HELD", 3)
-    assert run(DAYS, "", LINE + "euclidean --grid 13 --plot p.png")[0] == 0
-    assert Path("p.png").stat().st_size > 5000
 
 
 def test_units_under_a_cloud_header_do_not_shift_its_vertices(run, monkeypatch):

@@ -12,16 +12,13 @@ from ._results import write_table
 from ._samples import Flags, Samples
 
 NUMBERS_AT_ONCE = 2**21  # 16 MB, and enough work to keep every core busy
-MOST_NUMBERS_HELD = 2**24  # for the picture, which has fewer pixels than that
 
 
 def write_grid(
     flags: Flags, samples: Samples, sizes: list[int], predict: Callable[[Array], Array]
-) -> tuple[Array | None, int]:
-    """Give the values (point, column) if `--plot` can use them, and count the points with none."""
+) -> int:
+    """Write the table, and count the points that have no value."""
     points, width = math.prod(sizes), len(samples.quantities)
-    is_held = flags.plot and points * width <= MOST_NUMBERS_HELD
-    held = np.empty((points, width)) if is_held else None
     empty = 0
 
     def pieces() -> Iterator[tuple[Array, Array]]:
@@ -32,8 +29,6 @@ def write_grid(
                 coordinates = np.column_stack(samples.space.along_axes(sizes, samples.sites, steps))
                 result = predict(coordinates)
                 empty += int(np.count_nonzero(np.isnan(result[:, :width]).any(axis=1)))
-                if held is not None:
-                    held[rows] = result[:, :width]
                 yield coordinates, result
                 advance(len(result))
 
@@ -41,4 +36,4 @@ def write_grid(
     telling_steps = [np.array([0, min(1, size - 1), size - 1]) for size in sizes]
     like = np.column_stack(samples.space.along_axes(sizes, samples.sites, telling_steps))
     write_table(flags, samples, pieces(), like)
-    return held, empty
+    return empty

@@ -18,7 +18,7 @@ from ._samples import (
 from ._shapes import read_shape
 from ._spaces import Space, flat_space, sphere_space
 from ._table_options import SHAPE_ENDINGS, SHAPES
-from ._times import period_of_times
+from ._times import period_of_times, starting_at_new_year
 
 _SPACES_OF_FLAGS = {
     "period": ("circle", "torus"),
@@ -61,6 +61,7 @@ def read_samples(flags: Flags) -> Samples:
     if flags.on in _SPACES_OF_FLAGS["period"]:
         flags.period = period_of_times(flags.period, table, own)
     space = _space(flags, table.names[:own], sites[:, :own])
+    space = starting_at_new_year(space, sites, table.dates)
     coords = table.names[:dim]
     return Samples(space, coords, sites, quantities, values, table.dates, times=table.times)
 

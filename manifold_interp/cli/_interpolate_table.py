@@ -49,8 +49,9 @@ def run(flags: Flags) -> None:
         if queries:
             values, empty = _write_queries(flags, f, samples, queries, kind)
         else:
+            values = np.empty((0, len(samples.quantities)))  # A picture evaluates its own grid.
             predict = partial(_predict, flags, f, progress=False)
-            values, empty = write_grid(flags, samples, sizes or [], predict)
+            empty = write_grid(flags, samples, sizes or [], predict)
         f.report()
         say(
             f"interpolated {len(samples.sites):,} samples at {count:,} points"
@@ -59,9 +60,7 @@ def run(flags: Flags) -> None:
         if flags.plot:
             from ._pictures import draw
 
-            if values is None:  # The grid was too large to hold, so the picture gets its own.
-                sizes, values = None, np.empty((0, len(samples.quantities)))
-            draw(flags, f, samples, sizes, values)
+            draw(flags, f, samples, None, values)
 
 
 def _queries(flags: Flags, samples: Samples) -> Queries:
@@ -78,7 +77,7 @@ def _queries(flags: Flags, samples: Samples) -> Queries:
 
 def _write_queries(
     flags: Flags, f: Columns, samples: Samples, queries: Queries, kind: "OutputFormat | None"
-) -> tuple[Array | None, int]:
+) -> tuple[Array, int]:
     """Give the values (query, column), and count the queries without one."""
     result = _evaluate(flags, f, samples, queries)
     if kind:

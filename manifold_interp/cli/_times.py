@@ -1,8 +1,14 @@
 """Dates and times of day as coordinates. Dates count in days, and times in hours."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.arrays import Array
 from ..io.tables import Table
 from ._messages import say
 from ._samples import Queries, Samples
+from ._spaces import Space
 
 _HOURS_IN_A_DAY = 24
 _DAY_IN_OTHER_UNITS = ("1440", "86400")  # minutes and seconds
@@ -23,6 +29,15 @@ def period_of_times(period: str | None, table: Table, coordinates: int) -> str |
         if (unit, own) != ("hours", str(_HOURS_IN_A_DAY)) and own.lower() not in ("none", "open"):
             say(f"{name!r} counts in {unit}, so its period is {own} {unit}")
     return period
+
+
+def starting_at_new_year(space: Space, sites: Array, dates: list[int]) -> Space:
+    """A periodic grid of dates starts with the year of the first sample, and not with 1970."""
+    starts = list(space.starts)
+    for column in set(dates) & set(range(len(starts))):
+        first_day = np.datetime64(int(sites[:, column].min() // 1), "D")
+        starts[column] = float(first_day.astype("datetime64[Y]").astype("datetime64[D]").view(int))
+    return replace(space, starts=starts)
 
 
 def check_same_kinds(samples: Samples, queries: Queries) -> None:
