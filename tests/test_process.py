@@ -41,6 +41,16 @@ def test_two_rows_on_standard_input_need_little_memory():
 
 
 @on_linux
+def test_a_large_table_reserves_little_address_space():
+    Path("s.csv").write_text("x,v\n" + "0.000001,1\n1.000001,3\n" * 60_000)
+    arguments = (LINE + "--grid 3 --workers 2 -o o.csv").split()
+    run = f"from manifold_interp.cli import main; assert not main({arguments})"
+    code = run + "; print(open('/proc/self/status').read().split('VmPeak:')[1].split()[0])"
+    env = {name: x for name, x in FEW_THREADS.items() if not name.startswith("ARROW")}
+    assert int(subprocess.check_output([sys.executable, "-c", code], env=env)) < 1_500_000  # kB
+
+
+@on_linux
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 def test_the_largest_grid_is_written_in_pieces_and_leaves_nothing_when_stopped(stop):
     def prepare():

@@ -1,6 +1,7 @@
 """The command line. Heavy imports wait inside the commands, so that `--help` is instant."""
 
 import functools
+import os
 import warnings
 from collections.abc import Sequence
 
@@ -30,6 +31,8 @@ def _commands() -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 1 a check failed, 2 bad input."""
+    # Arrow's own allocator reserves a gigabyte of address space, which a batch job may not have.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
         with stopping_cleanly(), warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

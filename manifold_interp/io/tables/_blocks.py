@@ -23,7 +23,7 @@ from ._layout import Layout
 from ._numbers import looks_numeric
 from ._text import SPACES
 
-BLOCK_BYTES = 2**19  # One odd line costs the csv module about 50 ms, and Arrow's set-up is slight.
+BLOCK_BYTES = 2**20  # One odd line then costs about 0.1 s, and Arrow's set-up is slight.
 _EDGE_LINES = 20  # at either end of the data, where rows of units and totals are
 _NEWLINE, _SPACE, _QUOTE = b'\n "'
 _BLANK_OR_COMMENT = re.compile(rb"\n[^A-Za-z0-9\n]*+\n|\n[^A-Za-z0-9\n#]*+#")

@@ -9,7 +9,7 @@ from ._source import RowSource
 from ._text import SPACES, OpenQuoteError, TextSource
 
 _PREVIEW_ROWS = 2000  # The header must be among these, which bounds the work on a large file.
-_SCORED_ROWS = 300  # from the end of a preview, where titles and notes are least likely
+_SCORED_ROWS = 100  # from the end of a preview, where titles and notes are least likely
 # Spaces count for less than other delimiters, as they also cut numbers out of labels and tabs.
 _SPACES_HANDICAP = 3
 
