@@ -1,6 +1,7 @@
 """Periodic sinograms: angular upsampling, projection and sparse-view reconstruction."""
 
 # The names outside `__all__` are for the file readers and the command line, and are not public.
+from ._air import Air as Air
 from ._appearance import appearance as appearance
 from ._appearance import open_beam as open_beam
 from ._center import Axis as Axis

@@ -9,6 +9,11 @@ from ._drift import Drift, divide_by_beam
 from ._flats import known_mean, mean_dark, mean_flat, row_levels, usable_frames
 from ._saturation import Saturation, at_ceiling, blank_saturated_flats, blank_saturated_views
 
+# The beam was off for a view that has next to none of the usual signal, if many of its pixels are
+# not even above the dark. Noise alone puts half of them there.
+_NO_BEAM = 0.02
+_SHARE_AT_DARK = 0.2
+
 
 def attenuation(counts: ArrayLike, flat: ArrayLike, dark: ArrayLike = 0) -> Array:
     """Line integrals from raw counts: -log((counts - dark) / (flat - dark)).
@@ -24,7 +29,8 @@ def attenuation(counts: ArrayLike, flat: ArrayLike, dark: ArrayLike = 0) -> Arra
 
     Returns:
         Float32 line integrals, which have no unit, in the shape of `counts`. They are NaN where
-        the counts or the flat are saturated or not above the dark; `Sinogram` repairs those pixels.
+        the counts or the flat are saturated or not above the dark, and in views for which the
+        beam was off; `Sinogram` repairs those.
 
     Examples:
         >>> from manifold_interp import sinogram as ct
@@ -78,10 +84,19 @@ def line_integrals(
             beams, beam_times = _open_beams(flats, dark, drift, found)
             divide_by_beam(signal, beams, beam_times, drift.view_times)
         blank_saturated_views(signal, full, found)
+        _blank_views_without_beam(signal)
 
         result = np.negative(np.log(signal, out=signal), out=signal)
     result[np.isinf(result)] = np.nan
     return result
+
+
+def _blank_views_without_beam(transmission: Array) -> None:
+    """Set each row to NaN in the views that hold only the detector's noise."""
+    is_at_dark = (transmission <= 0).mean(axis=2) > _SHARE_AT_DARK
+    if is_at_dark.any():
+        signal = np.nansum(transmission, axis=2)
+        transmission[is_at_dark & (signal < _NO_BEAM * np.median(signal, axis=0))] = np.nan
 
 
 def _open_beams(flats: Array, dark: Array, drift: Drift, found: Saturation) -> tuple[Array, Array]:

@@ -26,6 +26,12 @@ class Drift(NamedTuple):
     """The strength of the beam, as a monitor read it."""
     flat_monitor: Array | None = None
 
+    def only(self, views: slice) -> "Drift":
+        """The same for a selection of the views."""
+        times = None if self.view_times is None else self.view_times[views]
+        monitor = None if self.view_monitor is None else self.view_monitor[views]
+        return self._replace(view_times=times, view_monitor=monitor)
+
 
 def divide_by_beam(signal: Array, beams: Array, beam_times: Array, times: Array | None) -> None:
     """Divide views, in place, by the open beam at their `times`.

@@ -16,13 +16,11 @@ from ...sinogram import (
     fair_rows,
     repaired_slab,
 )
-from ._angles import Angles, in_degrees
+from ._choices import check_gap, chosen_rows, stored_degrees
 from ._contents import Doubted, Kind
 from ._file import ScanFile
 from ._flats import Given, flats_or_darks
 from ._views import Views
-
-_EVEN_STEPS = 0.5  # Angles whose steps differ by less than this share of a step show no gap.
 
 
 class Scan:
@@ -60,14 +58,14 @@ class Scan:
     ) -> None:
         self._file = file
         _, self.height, self.width = file.views.shape
-        self.rows = _chosen_rows(rows, self.height)
+        self.rows = chosen_rows(rows, self.height)
         self.is_stack = file.views.has_rows and isinstance(rows, slice | None)
         self._mention("views")
 
         if degrees is None:
-            degrees = _stored_degrees(file)
+            degrees = stored_degrees(file)
             self._mention("angles")
-        _check_gap(file, degrees)
+        check_gap(file, degrees)
         check_shape((file.view_count, *file.views.stored_shape[1:]), len(degrees))
         kept = slice(None, None, check_count(every, "every"))
         self.degrees = degrees[kept]
@@ -171,50 +169,6 @@ class Scan:
         raise ValueError(
             f"{self._file.path} has no usable pixel in rows {self.rows.start}:{self.rows.stop}: "
             "all are NaN, or their counts or flats are not above the dark; "
-            f"check {names.flat}, {names.dark} and {names.rows}"
+            f"check {names.flat}, {names.dark} and {names.rows}, or give {names.kind} if they are "
+            "not counts"
         )
-
-
-def _stored_degrees(file: ScanFile) -> Array:
-    """The file's own angles."""
-    contents = file.contents
-    if contents.angles is None:
-        why = f" ({contents.unreadable['angles']})" if "angles" in contents.unreadable else ""
-        if contents.gap:
-            why += f", and {contents.gap}"
-        raise ValueError(
-            f"{file.path} does not give the angles of its {file.view_count} views{why}; supply "
-            f"them, as {file.names.angles}"
-        )
-    return in_degrees(Angles(contents.angles, contents.unit), file.path)
-
-
-def _check_gap(file: ScanFile, degrees: Array) -> None:
-    """Even angles over a series that has lost a file would be wrong for nearly every view."""
-    if not file.contents.gap:
-        return
-    steps = np.abs(np.diff(degrees))
-    if len(degrees) != file.view_count or np.ptp(steps) < _EVEN_STEPS * np.median(steps):
-        raise ValueError(
-            f"in {file.path}, {file.contents.gap}; restore them, or list the angles of just the "
-            f"{file.view_count:,} that are there, or renumber the files if none is lost"
-        )
-    warn(f"in {file.path}, {file.contents.gap}")
-
-
-def _chosen_rows(rows: int | slice | None, height: int) -> range:
-    all_rows = range(height)
-    if rows is None:
-        return all_rows
-    if isinstance(rows, slice):
-        chosen = all_rows[rows]
-    elif not isinstance(rows, int | np.integer):
-        raise ValueError(f"rows must be a whole number or a slice; got {rows!r}")
-    elif -height <= rows < height:
-        row = all_rows[rows]
-        chosen = range(row, row + 1)
-    else:
-        chosen = range(0)
-    if not chosen or chosen.step != 1:
-        raise ValueError(f"rows must be consecutive rows within 0:{height}; got {rows}")
-    return chosen
