@@ -163,3 +163,11 @@ def test_more_files_than_may_be_open():
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
     assert_allclose(s.data, LINES, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["a_{angle:g}", "a_{angle:+06.1f}deg", "{number}_{angle:.2f}"])
+@pytest.mark.parametrize("first", [-90, -0.5, -168])
+def test_names_with_negative_angles(name, first):
+    names = [name.format(number=k, angle=first + angle) for k, angle in enumerate(DEGREES)]
+    write("{}.tif", VIEWS, names)
+    assert_reads(flat=FLAT, dark=DARK)

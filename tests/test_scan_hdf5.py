@@ -229,3 +229,12 @@ def test_plugin_filters_work_in_a_fresh_process_or_name_their_extra():
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert 'pip install "manifold-interp[scans]"' in done.stdout
     assert_allclose(np.load("read.npy"), LINES, atol=1e-5)
+
+
+def test_flats_and_darks_without_axes_follow_the_views_if_they_fit_no_other_way():
+    def by_row(frames):
+        return np.swapaxes(frames, 0, 1)
+
+    views = by_row(COUNTS), {"axes": "y:theta:x"}
+    scan = write_exchange(data=views, data_white=by_row([FLAT] * 2), data_dark=by_row([DARK] * 4))
+    assert_allclose(read_sinogram(scan).data, LINES, atol=1e-5)

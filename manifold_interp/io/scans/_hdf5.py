@@ -100,7 +100,8 @@ def _path_of_views(
     return found[0]
 
 
-def _frames(tree: Tree, path: str, contents: ScanContents) -> Frames:
+def _frames(tree: Tree, path: str, contents: ScanContents, views_path: str = "") -> Frames:
+    """The views, or the flats or darks of the views at `views_path`."""
     if path in tree.broken:
         raise ValueError(f"{path} is a link to {tree.broken[path]}, which is absent; put it back")
     data = tree.datasets[path]
@@ -109,6 +110,10 @@ def _frames(tree: Tree, path: str, contents: ScanContents) -> Frames:
     if data.ndim < 2:  # One flat or dark of a single row, or a level.
         return array_frames(np.atleast_2d(data[()]))
     frames = array_frames(data, _axes(data))
+    if views_path and contents.views and frames.shape[1:] != contents.views.shape[1:]:
+        views = tree.datasets[views_path]
+        if data.ndim == views.ndim and _axes(data) is None:  # Often only the views name their axes.
+            frames = array_frames(data, _axes(views))
     is_by_frame = frames.read_rows is None
     return replace(frames, whole_frames=is_by_frame and storage.has_tall_chunks)
 
@@ -131,7 +136,7 @@ def _add_flats_and_darks(contents: ScanContents, around: Surroundings) -> None:
         if path is None or (path == around.path and contents.views is not None):
             return None
         is_empty = path in around.tree.datasets and not around.tree.datasets[path].size
-        return None if is_empty else _frames(around.tree, path, contents)
+        return None if is_empty else _frames(around.tree, path, contents, around.path)
 
     with _deferring(contents, "flats"):
         contents.flats = stored(FLAT_NAMES)

@@ -23,6 +23,9 @@ _VIEW_WORD = re.compile("(proj|projection|radio|radiograph|tomo|view|data|raw|sa
 
 _WORD = re.compile("[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _DIGITS = re.compile("[0-9]+")
+# A sign follows a separator, as in proj_-90. The dash in proj-90 is a separator itself.
+_SIGN = re.compile(r"(?<![^_ ])[-+](?=[0-9])")
+_SIGNED_NUMBER = re.compile(f"(?:{_SIGN.pattern})?[0-9]+(?:[.,][0-9]+)?")
 _SKIP = 1.5  # A step in the numbering of more than so many usual steps has skipped a file.
 _NAMES_SHOWN = 5
 
@@ -44,14 +47,18 @@ def into_series(paths: Sequence[Path]) -> list[Series]:
     """The series among some files."""
     grouped = defaultdict(list)
     for path in paths:
-        grouped[path.parent, _DIGITS.sub("*", path.stem.lower())].append(path)
+        grouped[path.parent, _without_numbers(path.stem.lower())].append(path)
     found = []
     for _, members in sorted(grouped.items()):
         members.sort(key=numbers_in)
         first = members[0]
-        pattern = first.with_name(_DIGITS.sub("*", first.stem) + first.suffix)
+        pattern = first.with_name(_without_numbers(first.stem) + first.suffix)
         found.append(Series(str(pattern if len(members) > 1 else first), members))
     return found
+
+
+def _without_numbers(name: str) -> str:
+    return _DIGITS.sub("*", _SIGN.sub("", name))
 
 
 def is_for_frames(folder: str) -> bool:
@@ -99,6 +106,8 @@ class Numbered(NamedTuple):
 def numbered(series: Series) -> Numbered:
     """Find the running number among the numbers in the names."""
     paths = series.paths
+    if by_angle := _by_signed_angle(paths):
+        return by_angle
     for one, other in pairwise(paths):
         if numbers_in(one) == numbers_in(other):
             raise ValueError(f"{one} and {other} have the same number; move one of them away")
@@ -123,6 +132,16 @@ def numbered(series: Series) -> Numbered:
                 "if there were several scans or exposures; choose one with a pattern"
             )
     return Numbered(paths, None)
+
+
+def _by_signed_angle(paths: list[Path]) -> Numbered | None:
+    """In rising order, if the first number that varies is negative in some names but not in all."""
+    texts = [_SIGNED_NUMBER.findall(path.stem.replace(",", ".")) for path in paths]
+    fields = [list(map(float, field)) for field in zip(*texts)]
+    angles = next((field for field in fields if len(set(field)) > 1), None)
+    if angles is None or not min(angles) < 0 <= max(angles) or len(set(angles)) < len(paths):
+        return None
+    return Numbered([path for _, path in sorted(zip(angles, paths))], sorted(angles))
 
 
 def skipped(views: Numbered, taken: set[float]) -> str:
