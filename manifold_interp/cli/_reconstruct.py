@@ -87,7 +87,7 @@ def reconstruct(
     view_count = len(middle_views.degrees)
     is_in_pixels = scan.fan is None and scan.pixel_size == 1
     unit = scan.length_unit or ("pixel" if is_in_pixels else "unit of length")
-    scale = f", with pixels {middle_views.image_pixel_size:.4g} wide" * (unit != "pixel")
+    scale = "" if unit == "pixel" else f", with pixels {middle_views.image_pixel_size:.4g} wide"
     say(
         f"wrote {len(scan.rows):,} slice(s) of {size} x {size}, from {view_count:,} views, in "
         f"attenuation per {unit}{scale}"

@@ -12,6 +12,7 @@ from ._messages import say
 _MOST_ROWS = 24  # Enough to show a tilt, and few enough to hold in memory.
 _ROWS_AT_ONCE = 8
 _TOLERANCE = 1  # Pixels by which the views may disagree with the middle, without a warning.
+_TIMES_ERROR = 3  # Nor is there one if the centre that they suggest is too vague to rule it out.
 
 
 def find_center(scan: Scan) -> None:
@@ -26,7 +27,8 @@ def find_center(scan: Scan) -> None:
 def warn_if_off_center(scan: Scan) -> None:
     """Say if the views speak against the default centre."""
     axis = _axis_from(scan, np.arange(len(scan.rows)))
-    if np.abs(axis.centers - scan.center).max() > _TOLERANCE:
+    vagueness = _TIMES_ERROR * axis.error if np.isfinite(axis.error) else 0
+    if np.abs(axis.centers - scan.center).max() > max(_TOLERANCE, vagueness):
         say(
             f"warning: taking the detector's middle, {scan.center:g}, as the rotation centre, but "
             f"the views suggest {_described(axis, digits=1)}; consider --center auto"

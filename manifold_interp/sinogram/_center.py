@@ -6,7 +6,8 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.warnings import warn
-from ._center_search import Estimate, search_slice
+from ._center_by_mass import Estimate
+from ._center_search import search_slice
 from ._sinogram import Sinogram, check_sinogram
 
 _VIEWS_TO_FIND_SIGNAL = 16  # An object shows in any view, so a few tell which rows hold it.
@@ -26,6 +27,8 @@ class Axis(NamedTuple):
     """Its position at the middle of the rows."""
     centers: Array
     """Its position in each row."""
+    error: float
+    """Roughly how far off it may be, in pixels; infinite if that cannot be told."""
     doubt: str
     """What the user should be warned of; empty if the views fix the axis well."""
 
@@ -102,7 +105,7 @@ def find_axis(s: Sinogram, row_numbers: Array, rows: int) -> Axis:
     else:
         middle = (s._width - 1) / 2
         doubt = "the views show nothing to find the centre from; using the detector's middle"
-        return Axis(middle, np.full(rows, middle), doubt)
+        return Axis(middle, np.full(rows, middle), np.inf, doubt)
 
     line = np.clip(line, 0, s._width - 1)
     center = float(line[0] + line[-1]) / 2
@@ -110,7 +113,7 @@ def find_axis(s: Sinogram, row_numbers: Array, rows: int) -> Axis:
         f"the centre found, {center:.1f}, is doubtful, as the views fit others nearly as well; "
         "compare the images from a few centres, and give the best"
     )
-    return Axis(center, line, doubt if error >= _DOUBTFUL_ERROR else "")
+    return Axis(center, line, error, doubt if error >= _DOUBTFUL_ERROR else "")
 
 
 def row_signal(s: Sinogram) -> Array:

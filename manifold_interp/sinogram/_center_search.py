@@ -8,6 +8,7 @@ from scipy import fft, ndimage
 from .._core.arrays import Array
 from ._angles import SortedViews, distinct, linear_by_column, merged
 from ._beam import HALF_TURN, Beam
+from ._center_by_mass import FEWEST_DIRECTIONS, Estimate, by_mass
 from ._coverage import was_measured
 from ._cubic import read_columns
 from ._edges import cut_off_ends, end_levels, is_truncated
@@ -17,13 +18,7 @@ from ._mirror import distance_to_opposite
 _FEWEST_PIXELS = 4  # A narrower detector leaves no room for a search.
 _NEARLY_OPPOSITE = 1.6  # Degrees within which a view can be compared with a mirror image.
 _ENOUGH_OPPOSITES = 5  # With this many such views, mirroring is always used.
-_FEWEST_DIRECTIONS = 3  # The path of the centre of mass has three unknowns.
 _CLEAN_AIR = 1e-4  # Of the peak. Ends below this mean that no background biases the mass.
-
-# By the centre of mass
-_PROFILE_SMOOTHING = 5  # Pixels averaged, so that noise is not taken for the object.
-_OBJECT_LEVEL = 0.04  # Columns that rise by this share of the range belong to the object.
-_OBJECT_MARGIN = 4  # Pixels kept on either side, for its faint rim.
 
 # By mirroring
 _BLUR_PIXELS = 1.5  # The views are smoothed by a Gaussian of this width, against noise.
@@ -43,14 +38,6 @@ _TINY_CURVATURE = 1e-300
 # A fan is rebinned about a guess, which then improves. Two or three rounds are usually enough.
 _MOST_ROUNDS = 8
 _SETTLED = 0.02  # Pixels.
-
-
-class Estimate(NamedTuple):
-    """A position of the axis, in pixels."""
-
-    center: float
-    error: float
-    """Roughly how far off it may be; infinite if the views say nothing."""
 
 
 def search_slice(views: Array, degrees: Array, beam: Beam) -> Estimate | None:
@@ -92,52 +79,19 @@ def _of_fan(measured: SortedViews, beam: Beam, guess: float) -> Estimate:
 
 def _of_parallel(angles: Array, views: Array) -> Estimate:
     if _mass_is_better(angles, views):
-        return _by_mass(angles, views)
+        return by_mass(angles, views)
     return _by_mirror(angles, views)
 
 
 def _mass_is_better(angles: Array, views: Array) -> bool:
     """Whether to trust the centre of mass over the mirror images, for views that peak at 1."""
-    if len(distinct(angles, HALF_TURN).angles) < _FEWEST_DIRECTIONS or is_truncated(views):
+    if len(distinct(angles, HALF_TURN).angles) < FEWEST_DIRECTIONS or is_truncated(views):
         return False
     opposites = np.count_nonzero(distance_to_opposite(angles) <= _NEARLY_OPPOSITE)
     if opposites >= _ENOUGH_OPPOSITES:
         return False
     has_clean_air = np.abs(end_levels(views)).max() < _CLEAN_AIR
     return bool(opposites == 0 or has_clean_air)
-
-
-def _by_mass(angles: Array, views: Array) -> Estimate:
-    """Fit each view's centre of mass by center + a cos(angle) + b sin(angle)."""
-    width = views.shape[1]
-    # Only the object's columns count, since an uneven background far out would move the mass most.
-    window = _object_columns(views)
-    air = np.delete(views, window, axis=1)
-    background = np.median(air) if air.size else 0
-    density = views[:, window] - background
-
-    # Both sides are multiplied by the mass, so that nothing is divided by that of a blank view.
-    mass = density.sum(axis=1)
-    moment = density @ np.arange(width)[window]
-    radians = np.radians(angles)
-    sinusoid = np.column_stack([np.ones(len(radians)), np.cos(radians), np.sin(radians)])
-    design = sinusoid * mass[:, None]
-    solver = np.linalg.pinv(design)
-    coefficients = solver @ moment
-    spare_views = max(len(angles) - _FEWEST_DIRECTIONS, 1)
-    scatter = np.linalg.norm(moment - design @ coefficients) / np.sqrt(spare_views)
-    error = scatter * np.linalg.norm(solver[0])
-    center = float(np.clip(coefficients[0], 0, width - 1))
-    return Estimate(center, float(error) if center == coefficients[0] else np.inf)
-
-
-def _object_columns(views: Array) -> slice:
-    """The stretch of the detector that the object touches in any view."""
-    profile = ndimage.uniform_filter1d(views, _PROFILE_SMOOTHING, axis=1).max(axis=0)
-    touched = np.flatnonzero(profile > profile.min() + _OBJECT_LEVEL * np.ptp(profile))
-    if not len(touched):
-        return slice(None)
-    return slice(max(touched[0] - _OBJECT_MARGIN, 0), touched[-1] + 1 + _OBJECT_MARGIN)
 
 
 class _Seams(NamedTuple):

@@ -62,6 +62,8 @@ def looks_transposed(views: Array) -> bool:
 
     Every view sums to the object's whole mass, while the sums of the detector's columns differ.
     """
+    if views.shape[1] == 1:  # A single column has nothing to differ from.
+        return False
     view_spread = _relative_spread(views.sum(axis=1))
     column_spread = _relative_spread(views.sum(axis=0))
     return view_spread > _UNEQUAL_SUMS and column_spread < view_spread / _STEADIER_SUMS

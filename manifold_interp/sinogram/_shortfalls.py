@@ -7,8 +7,9 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.warnings import warn
+from ._angles import distinct
 from ._beam import HALF_TURN, beam_of
-from ._coverage import in_wedge, missing_wedge
+from ._coverage import in_wedge, is_covered, missing_wedge
 from ._edges import cut_off_ends
 from ._fan import Fan
 from ._mirror import missing_columns
@@ -27,9 +28,15 @@ def warn_of_shortfalls(s: "Sinogram") -> None:
     left, right = cut_off_ends(s._stack)
     # Past a half turn, the opposite views make up for the short side of the detector.
     completed = missing_columns(s.degrees, s._width, float(np.mean(s.center)))
+    is_cut = left or right
     if completed:
-        left, right = (False, right) if completed.start < 0 else (left, False)
-    if left or right:
+        short_side_is_cut, is_cut = (left, right) if completed.start < 0 else (right, left)
+        if short_side_is_cut and not _have_opposites(s.degrees):
+            warn(
+                "the object reaches past the detector's short side, which only a full turn makes "
+                "up for, and the views leave a part of it out; expect distortion away from the axis"
+            )
+    if is_cut:
         warn(
             "the views do not fall to zero at the detector's ends, so the object is wider than the "
             "detector, or air does not read as zero; the image's grey level is uncertain, most of "
@@ -37,11 +44,15 @@ def warn_of_shortfalls(s: "Sinogram") -> None:
         )
 
 
+def _have_opposites(degrees: Array) -> bool:
+    return bool(is_covered(distinct(degrees, 360).angles, degrees + HALF_TURN).all())
+
+
 def warn_of_invented_views(s: "Sinogram", targets: Array, mirror: bool) -> None:
     """Say what is missing from the views, and how many of the new ones lie in that wedge."""
     invented = np.count_nonzero(in_wedge(s.degrees, targets, HALF_TURN if mirror else 360))
-    outcome = f", and {invented:,} of the {len(targets):,} new views are invented" * bool(invented)
-    _warn_of_wedge(s, mirror, outcome)
+    outcome = f", and {invented:,} of the {len(targets):,} new views are invented"
+    _warn_of_wedge(s, mirror, outcome if invented else "")
 
 
 def _warn_of_wedge(s: "Sinogram", mirror: bool, outcome: str = "") -> None:

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from ..._core.arrays import Array
-from ...sinogram import Fan
+from ...sinogram import Fan, looks_transposed
 from ._contents import ScanContents
 from ._frames import array_frames
 from ._hdf5_tree import open_hdf5, walk
@@ -45,13 +45,24 @@ def mat_contents(
         axes = list(_HELSINKI_AXES)
     elif len(shape) == 2 and shape[0] != angle_count == shape[1]:  # As MATLAB's radon gives it.
         axes = [1, 0]
+    # A square matrix fits its angles either way, so only its numbers can tell.
+    is_square = shape == (angle_count, angle_count)
+    is_transposed = is_square and not is_helsinki and _has_views_as_columns(loaded(stored))
+    if is_transposed:
+        axes = [1, 0]
     if is_reversed:
         axes = [len(shape) - 1 - axis for axis in axes]
 
     contents = named_contents(arrays, field, array_frames(stored, axes), names)
+    if is_transposed:
+        contents.doubt("views", "its columns have equal sums, so they are taken as the views")
     if is_helsinki:
         _add_helsinki_geometry(contents, arrays)
     return contents
+
+
+def _has_views_as_columns(matrix: Array) -> bool:
+    return matrix.dtype.kind in "iuf" and looks_transposed(np.nan_to_num(matrix.astype(float)))
 
 
 def mat_variables(path: Path, files: ExitStack) -> Variables:
