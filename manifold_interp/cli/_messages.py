@@ -7,7 +7,14 @@ import click
 
 def say(message: str) -> None:
     """Print one line."""
-    click.echo(" ".join(message.split()), err=True)
+    line = " ".join(message.split())
+    if "tqdm" in sys.modules:  # A progress bar may be showing, and has to make room.
+        from tqdm import tqdm
+
+        with tqdm.external_write_mode(sys.stderr, nolock=True):
+            click.echo(line, err=True)
+    else:
+        click.echo(line, err=True)
 
 
 def tell(notes: list[str]) -> None:
