@@ -96,35 +96,37 @@ def _bounds(data: bytes, first_line: int) -> list[int]:
 def _regular_columns(
     data: bytes, start: int, end: int, layout: Layout, numeric: Container[int]
 ) -> list[Any] | None:
-    # One more line is read. If a quote is still open where the block ends, it swallows that line.
-    stop = data.find(b"\n", end) + 1 or len(data)
+    has_quotes = data.find(b'"', start, end) >= 0
+    # Then one more line is read, which a quote that is still open at the end would swallow.
+    stop = (data.find(b"\n", end) + 1 or len(data)) if has_quotes else end
     text = np.frombuffer(data, np.uint8, stop - start, start)
     if layout.delimiter == SPACES:
         if text.max() > 127:  # Unicode has more kinds of space.
             return None
         text = _single_spaced(text)
-    elif data.find(b'"', start, stop) >= 0 and _has_spaced_quote(text, layout.delimiter):
+    elif has_quotes and _has_spaced_quote(text, layout.delimiter):
         return None
-    lines = np.count_nonzero(text[:-1] == _NEWLINE) + 1
     try:
-        table = _parsed(text, layout, numeric)
+        table = _parsed(text, layout, numeric, has_quotes)
     except pa.ArrowInvalid:  # A row has another width, or a word where a number was expected.
         return None
-    if table.num_rows != lines:
+    rows = table.num_rows - 1 if has_quotes else table.num_rows
+    if has_quotes and rows != np.count_nonzero(text[:-1] == _NEWLINE):
         return None
-    wanted = [table[str(position)].chunk(0)[: lines - 1] for position in layout.positions]
-    all_have_numbers = any(pa.types.is_floating(x.type) and not x.null_count for x in wanted)
-    may_be_odd = not all_have_numbers or data.find(b"#", start, end) >= 0
+    wanted = [table[str(position)].chunk(0)[:rows] for position in layout.positions]
+    may_be_odd = not any(map(_is_never_blank, wanted)) or data.find(b"#", start, end) >= 0
     return None if may_be_odd and _BLANK_OR_COMMENT.search(data, start - 1, end) else wanted
 
 
-def _parsed(text: Array, layout: Layout, numeric: Container[int]) -> Any:
+def _parsed(text: Array, layout: Layout, numeric: Container[int], has_quotes: bool) -> Any:
     names = [str(position) for position in range(layout.width)]
     types = {names[i]: pa.float64() if i in numeric else pa.string() for i in layout.positions}
     return pyarrow.csv.read_csv(
         pa.BufferReader(pa.py_buffer(text)),
         pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
-        pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
+        pyarrow.csv.ParseOptions(
+            delimiter=layout.delimiter, quote_char=has_quotes and '"', ignore_empty_lines=False
+        ),
         pyarrow.csv.ConvertOptions(
             include_columns=list(types),
             column_types=types,
@@ -133,6 +135,17 @@ def _parsed(text: Array, layout: Layout, numeric: Container[int]) -> Any:
             check_utf8=False,
         ),
     )
+
+
+def _is_never_blank(cells: Any) -> bool:
+    """Whether every cell is a number, or starts with a visible ASCII character."""
+    if cells.null_count or pa.types.is_floating(cells.type):
+        return not cells.null_count
+    _, offsets, text = cells.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(cells) + 1)
+    if not np.diff(bounds).all():
+        return False
+    return bool((np.frombuffer(text, np.int8)[bounds[:-1]] > _SPACE).all())
 
 
 def _single_spaced(text: Array) -> Array:
