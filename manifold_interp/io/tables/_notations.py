@@ -29,7 +29,7 @@ _ANGLE = re.compile(
     re.VERBOSE,
 )
 _LETTERED = re.compile(r"(\d+)d ?(\d+)m ?([\d.]+)s")  # Its last letter is no hemisphere.
-_HAS_DEGREE_SIGN = re.compile(r"[°º˚]|\d ?d")
+_HAS_DEGREE_SIGN = re.compile(rf"[°º˚]|deg|{_LETTERED.pattern}")  # A bare 5d may be days.
 _WITH_UNIT = re.compile(rf"([+-]?[\d.,]++(?:[eE][+-]?\d++)?)\s*({UNIT.pattern})")
 
 
