@@ -22,6 +22,7 @@ nav:
   - Files:
       - Command line: command-line.md
       - Tables: tables.md
+      - Tables: tables.md
       - Gridded files: gridded.md
       - Mesh and cloud files: mesh-files.md
   - CT:
