@@ -22,7 +22,6 @@ nav:
   - Files:
       - Command line: command-line.md
       - Tables: tables.md
-      - Tables: tables.md
       - Gridded files: gridded.md
       - Mesh and cloud files: mesh-files.md
   - CT:
