@@ -13,6 +13,7 @@ _END_PARTS = 100  # An end is the outermost hundredth of the detector.
 _TRUNCATED_QUANTILE = 0.9
 _TRUNCATED_LEVEL = 0.08
 _VIEWS_TO_JUDGE_BY = 64  # At most this many, as the answer is wanted for every slab of a volume.
+_END_OVER_NOISE = 2  # Noise alone lifts an end to about one step between pixels.
 _OBJECT_OVER_NOISE = 3  # Views that spread less than this many steps between pixels show no object.
 
 
@@ -48,5 +49,6 @@ def cut_off_ends(stack: Array) -> tuple[bool, bool]:
     if is_high.any():
         usual_step = np.abs(np.diff(some)).mean(axis=(0, 2))
         is_high &= (some.std(axis=(0, 2)) > _OBJECT_OVER_NOISE * usual_step)[:, None]
+        is_high &= levels > _END_OVER_NOISE * usual_step[:, None]
     left, right = is_high.any(axis=0)
     return bool(left), bool(right)
