@@ -44,7 +44,11 @@ class _Recipe(NamedTuple):
 @click.option("--size", type=click.IntRange(1), help="The default is the detector's width.")
 @click.option("--filter", type=click.Choice(["ramp", "shepp-logan", "cosine", "hamming", "hann"]))
 @click.option("--upsampler", type=UPSAMPLERS, help="The default is trace.")
-@click.option("--weight", type=float, help="Of the TV term. The default follows the noise.")
+@click.option(
+    "--weight",
+    type=float,
+    help="Run plain TV with this weight. Without it, TV follows the noise and is then refined.",
+)
 @click.option("--iterations", type=click.IntRange(1), help="The most that TV may take.")
 @click.option("--rings", is_flag=True, help="Remove the rings that faulty detector pixels leave.")
 @scan_options
