@@ -72,7 +72,7 @@ def test_the_largest_grid_is_written_in_pieces_and_leaves_nothing_when_stopped(s
     [
         (LINE + "--grid 900 -o", "o.csv"),
         (LINE + "--grid 3 -o - --plot", "o.png"),
-        *(("upsample scan.h5 -o", name) for name in ("o.npy", "o.tif")),
+        *(("upsample scan.h5 -o", name) for name in ("o.npy", "o.tif", "o.h5")),
     ],
 )
 def test_a_full_disk_names_the_file_and_leaves_nothing(cli, line, output):

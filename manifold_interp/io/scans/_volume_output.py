@@ -1,11 +1,12 @@
 """Writing float32 images and views, a slab of detector rows at a time."""
 
+import io
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -45,9 +46,7 @@ def image_writer(path: str, rows: int, size: int, is_stack: bool) -> Iterator[Wr
     shape = (rows, size, size)
     with replacing(path) as temporary:
         if _is_hdf5(path):
-            import h5py
-
-            with h5py.File(temporary, "w") as hdf5:
+            with _new_hdf5(temporary) as hdf5:
                 data = _create_exchange_data(hdf5, shape, axes="z:y:x")
 
                 def write_hdf5(row: int, slab: Array) -> None:
@@ -70,9 +69,7 @@ def view_writer(path: str, scan: Scan, degrees: Array) -> Iterator[Write]:
     shape = (views, rows, width)
     with replacing(path) as temporary:
         if _is_hdf5(path):
-            import h5py
-
-            with h5py.File(temporary, "w") as hdf5:
+            with _new_hdf5(temporary) as hdf5:
                 data = _create_exchange_data(hdf5, shape, axes="theta:y:x")
                 data.attrs[VERSION_ATTRIBUTE] = FORMAT_VERSION
                 data.attrs["description"] = "attenuation"
@@ -109,6 +106,40 @@ def _store_geometry(data: "h5py.Dataset", scan: Scan) -> None:
 
 def _is_hdf5(path: str) -> bool:
     return Path(path).suffix.lower() in _HDF5_SUFFIXES
+
+
+@contextmanager
+def _new_hdf5(path: Path) -> Iterator["h5py.File"]:
+    """HDF5 crashes if it cannot close a file, as on a full disk, so it never sees a write fail."""
+    import h5py
+
+    with _DeferredErrors(path, "w+") as file:
+        with h5py.File(file, "w") as hdf5:
+            yield hdf5
+        if file.error:
+            raise file.error
+
+
+class _DeferredErrors(io.FileIO):
+    """A file that keeps its first error for later, and writes nothing after it."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
 
 
 def _create_exchange_data(file: "h5py.File", shape: tuple[int, ...], axes: str) -> "h5py.Dataset":
