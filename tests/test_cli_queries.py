@@ -45,6 +45,18 @@ def test_standard_output_is_utf8_in_any_locale(run, monkeypatch):
     assert stream.buffer.getvalue().decode().rstrip().endswith(",São Tomé")
 
 
+def test_keep_beside_netcdf(run):
+    xr = pytest.importorskip("xarray")
+    axes = {"level": [1, 2], "lat": [0.0, 50], "lon": [10.0, 20]}
+    xr.DataArray(np.arange(8.0).reshape(2, 2, 2), axes, name="v").to_netcdf("s.nc")
+    line = "interpolate s.nc --on sphere --at q.csv --keep id,v -o "
+    queries = "id,lon,lat,v\n007,10,50,x\n008,20,0,y\n"
+    out = pd.read_csv(io.StringIO(run("", queries, line + "-")[1]), dtype={"id": str})
+    assert sorted(zip(out.id, out.v)) == [("007", 2), ("007", 6), ("008", 1), ("008", 5)]
+    assert list(out)[-2:] == ["id", "v_kept"] and run("", queries, line + "o.nc")[0] == 0
+    assert xr.load_dataset("o.nc").id.values.tolist() == ["007", "008"]
+
+
 def test_keep_is_refused_where_it_cannot_work(run, refused):
     assert "no column 'site'" in run(SAMPLES, SAMPLES, GLOBE + "--keep site")[2]
     assert "--at" in refused("interpolate s.csv --on sphere --values v --grid 4x2 -o - --keep id")

@@ -100,10 +100,6 @@ def interpolate(**given: Any) -> None:
 
     as_labelled_data = flags.vectors or flags.keep_missing or flags.target_coords
     if as_labelled_data or any(map(is_netcdf, (flags.samples, flags.at, flags.output))):
-        if flags.keep:
-            raise click.UsageError(
-                "--keep works from table to table, without NetCDF, --vectors or --keep-missing."
-            )
         from . import _interpolate_netcdf
 
         _interpolate_netcdf.run(flags, coords_given=bool(given["coords"]))

@@ -23,6 +23,7 @@ from ._inputs import read_queries, read_samples
 from ._interpolate_table import check_flags
 from ._messages import say
 from ._netcdf_fields import once, read_source, settings_of
+from ._results import distinct_names
 from ._samples import Flags
 from ._spaces import parse_grid, sphere_space
 from ._table_options import is_netcdf
@@ -33,7 +34,7 @@ def run(flags: Flags, coords_given: bool) -> None:
     _check(flags)
     space, note = sphere_space(flags.coords, flags.metric, flags.radius), once()
     source, angles = _source(flags, coords_given, note)
-    target = _target(flags, space, coords_given, note)
+    target, kept = _target(flags, space, coords_given, note)
     sphere: Any = space.manifold
     settings = settings_of(flags, sphere, dict.fromkeys(angles, flags.angle_period))
     result = Regridding(source, target, settings, flags.keep_missing, note).result()
@@ -44,6 +45,11 @@ def run(flags: Flags, coords_given: bool) -> None:
         result = result.drop_vars(unwanted, errors="ignore")
     ends = [f"{name}_{side}" for name in source.grids for side in ("low", "high")]
     names = [*source.grids, *(name for name in ends if flags.interval and name in result)]
+    taken = [str(name) for name in {**result.variables, **result.sizes}]
+    titles = distinct_names(taken + [name for name, _ in kept], len(kept), flags.at)[len(taken) :]
+    for title, (_, cells) in zip(titles, kept):
+        names.append(title.replace("/", " per ") if is_netcdf(flags.output) else title)
+        result[names[-1]] = "site", np.array(cells, object)
     if is_netcdf(flags.output):
         write_netcdf(flags.output, result)
     else:
@@ -65,6 +71,8 @@ def _check(flags: Flags) -> None:
         raise ValueError(
             "here --extra takes one column: the dates in a table --at, for samples from NetCDF"
         )
+    if flags.keep and is_netcdf(flags.at):
+        raise ValueError("--keep needs a table in --at; a NetCDF file's names are kept unasked")
     if len(flags.target_coords) not in (0, 2):
         raise ValueError("--target-coords takes two names: lon,lat")
     check_flags(SimpleNamespace(**vars(flags) | {"extra": [], "interval": None}))
@@ -92,15 +100,16 @@ def _source(flags: Flags, coords_given: bool, note: Note) -> tuple[Source, list[
     ]
 
 
-def _target(flags: Flags, space: Any, coords_given: bool, note: Note) -> Target:
+def _target(flags: Flags, space: Any, coords_given: bool, note: Note) -> tuple[Target, list[Any]]:
+    """The queries, and the columns of --keep."""
     if flags.grid:
         axes = space.axes(parse_grid(flags.grid, 3), np.empty((0, 2)))
-        return Target.of(grid_dataset(*axes), None, note)
+        return Target.of(grid_dataset(*axes), None, note), []
     if is_netcdf(flags.at):
         data = open_netcdf(flags.at)
         shares_names = coords_given and all(name in data.variables for name in flags.coords)
         names = flags.target_coords or (flags.coords if shares_names else None)
-        return Target.of(data, names and tuple(names), note)
+        return Target.of(data, names and tuple(names), note), []
     # A NetCDF file's own names for its coordinates need not be those of the table.
     table = read_queries(
         SimpleNamespace(**vars(flags) | {"coords": flags.target_coords or flags.coords})
@@ -111,7 +120,7 @@ def _target(flags: Flags, space: Any, coords_given: bool, note: Note) -> Target:
     if flags.extra:
         marks = {"units": "days since 1970-01-01", "standard_name": "time"}
         data = data.assign_coords(time=("site", table.numbers[:, 2], marks))
-    return Target.of(data, None, note)
+    return Target.of(data, None, note), table.kept
 
 
 def _write_table(path: str, result: Any, names: list[Any], target: Target) -> None:

@@ -69,12 +69,12 @@ def write_table(
 
     named = starmap(named_columns, pieces)
     first = next(named)  # If the interpolation fails at once, nothing has been written.
-    names = _distinct([name for name, _ in first], len(kept), flags.at)
+    names = distinct_names([name for name, _ in first], len(kept), flags.at)
     columns = ([cells for _, cells in piece] for piece in chain([first], named))
     write_csv_pieces(flags.output, names, columns)
 
 
-def _distinct(names: list[str], kept: int, file: str) -> list[str]:
+def distinct_names(names: list[str], kept: int, file: str) -> list[str]:
     """The names, of which the last `kept` get an ending if an earlier column has the same."""
     distinct = names[: len(names) - kept]
     for given in names[len(distinct) :]:
