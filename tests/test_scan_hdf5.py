@@ -213,11 +213,13 @@ def test_a_file_of_raw_numbers_that_is_short_or_lost():
 
 def test_plugin_filters_work_in_a_fresh_process_or_name_their_extra():
     hdf5plugin = pytest.importorskip("hdf5plugin")
+    hdf5plugin.register(force=True)
     with h5py.File(write_exchange(data=None, data_white=None), "a") as file:
         file.create_dataset("exchange/data", data=COUNTS, **hdf5plugin.Blosc())
         file.create_dataset("exchange/data_white", data=[FLAT], **hdf5plugin.Bitshuffle())
     code = """if True:
-        import sys, numpy, manifold_interp as mi
+        import os, sys, numpy, manifold_interp as mi
+        os.environ.pop("HDF5_PLUGIN_PATH", None)
         sys.modules["hdf5plugin"] = None
         try:
             mi.io.read_sinogram("scan.h5")
@@ -229,6 +231,11 @@ def test_plugin_filters_work_in_a_fresh_process_or_name_their_extra():
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert 'pip install "manifold-interp[scans]"' in done.stdout
     assert_allclose(np.load("read.npy"), LINES, atol=1e-5)
+
+    pytest.importorskip("netCDF4")
+    code = "import netCDF4, manifold_interp as mi; print(mi.io.read_sinogram('scan.h5').data.max())"
+    output = subprocess.check_output([sys.executable, "-c", code])
+    assert float(output) == pytest.approx(LINES.max(), abs=1e-5)
 
 
 def test_flats_and_darks_without_axes_follow_the_views_if_they_fit_no_other_way():

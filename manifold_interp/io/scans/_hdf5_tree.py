@@ -1,6 +1,7 @@
 """Looking around in an HDF5 file, whose links may lead anywhere or nowhere."""
 
 import contextlib
+import functools
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,8 +27,16 @@ class Tree(NamedTuple):
 def open_hdf5(path: Path | str, files: contextlib.ExitStack) -> h5py.File:
     """Open a file for reading, with Blosc, bitshuffle and the like if they are installed."""
     with contextlib.suppress(ImportError):
-        import hdf5plugin  # noqa: F401  Importing it registers them.
+        _register_filters()
     return files.enter_context(h5py.File(path, "r", rdcc_nbytes=_CACHE_BYTES))
+
+
+@functools.cache
+def _register_filters() -> None:
+    import hdf5plugin
+
+    # Importing netCDF4 offers h5py filters that were built for another HDF5, and fail in this one.
+    hdf5plugin.register(force=True)
 
 
 def walk(file: h5py.File, also: str = "") -> Tree:
