@@ -44,7 +44,9 @@ def test_agrees_however_the_samples_cluster(name, seed, count, tightness):
     points, values = cloud[:count], rng.random(count)
     queries = np.concatenate([cloud[count:], space.sample(30, rng)])
     result = mi.interpolate(space, points, values, queries)
-    assert_allclose(result, dense(space, points, values, queries), rtol=0, atol=1e-10)
+    # A product scales its coordinates, whose round-off is large beside a tight cluster's distances.
+    round_off = np.finfo(float).eps * 10**tightness if isinstance(space, mi.Product) else 0
+    assert_allclose(result, dense(space, points, values, queries), rtol=0, atol=1e-10 + round_off)
     assert values.min() <= result.min() and result.max() <= values.max()
 
 
