@@ -84,3 +84,11 @@ def test_the_command_draws_coarse_and_fine_meshes_alike(cli, size):
     left, right = (np.abs(row - distinct_colour(rank)).max(axis=1) < 0.01 for rank in (0, 1))
     assert left.sum() > 0.2 * len(row) and abs(left.sum() / right.sum() - 1) < 0.15
     assert np.flatnonzero(left).mean() < np.flatnonzero(right).mean()
+
+
+@pytest.mark.parametrize("space", ["euclidean", "circle --period 365.25"])
+def test_dates_are_drawn_as_dates(cli, space):
+    Path("s.csv").write_text("day,v\n2024-02-01,1\n2024-06-15,3\n2024-11-01,2\n")
+    line = f"interpolate s.csv --on {space} --coords day --values v --grid 5 -o - --plot p.svg"
+    assert cli(line)[0] == 0
+    assert "<!-- May -->" in Path("p.svg").read_text()

@@ -60,7 +60,7 @@ def run(flags: Flags) -> None:
         if flags.plot:
             from ._pictures import draw
 
-            draw(flags, f, samples, None, values)
+            draw(flags, f, samples, values)
 
 
 def _queries(flags: Flags, samples: Samples) -> Queries:

@@ -16,6 +16,7 @@ from ..plot import (
     field_panels,
     remoteness,
     save,
+    show_dates,
 )
 from ._columns import Columns
 from ._messages import say
@@ -28,9 +29,7 @@ _FINE_EDGE = 0.015  # of a mesh's diagonal: some pixels, so that a face's corner
 _MAX_UNNAMED_CLASSES = 40
 
 
-def draw(
-    flags: Flags, f: Columns, samples: Samples, sizes: list[int] | None, result: Array
-) -> None:
+def draw(flags: Flags, f: Columns, samples: Samples, result: Array) -> None:
     """Write the picture. On a shape, `result` (query, column) is drawn if it covers that."""
     if len(samples.quantities) > MAX_PANELS:
         say(f"--plot draws the first {MAX_PANELS} columns; --values chooses others")
@@ -41,7 +40,9 @@ def draw(
         if space.shape:
             canvas, values = _on_shape(flags, f, space.shape, result)
         else:
-            canvas = canvas_for(space.manifold, sites, labels=samples.coords)
+            canvas = canvas_for(
+                space.manifold, sites, labels=samples.coords, extent=_extent(samples)
+            )
             values = f(canvas.coordinates)
     fields = _fields(samples, values)
     cells = f.cell(canvas.coordinates) if flags.cells else None
@@ -54,7 +55,23 @@ def draw(
             known = ~np.isnan(field.at_samples)
             far = remoteness(space.manifold, sites[known], canvas.places)
         field.remoteness = far
-    save(field_panels(canvas, sites, fields), flags.plot)
+    figure = field_panels(canvas, sites, fields)
+    if not space.shape and not space.lonlat:
+        for ax in figure.axes:
+            for coordinate in samples.dates:
+                show_dates(ax.yaxis if coordinate else ax.xaxis)
+    save(figure, flags.plot)
+
+
+def _extent(samples: Samples) -> list[float] | None:
+    """The ranges that a grid would have, which for dates start at a new year."""
+    space = samples.space
+    if space.lonlat or not any(space.periods):
+        return None
+    ends = []
+    for start, period, x in zip(space.starts, space.periods, samples.sites.T):
+        ends += [start, start + period] if period else [x.min(), x.min() + (np.ptp(x) or 1)]
+    return ends
 
 
 def _fields(samples: Samples, result: Array) -> list[Field]:

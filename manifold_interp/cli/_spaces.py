@@ -56,22 +56,11 @@ class Space:
             need = f"{len(self.periods)} size(s) here, one per coordinate"
             raise ValueError(f"--grid needs {need if self.periods else 'lon,lat here; use --at'}")
 
-    def wrapped(self, coordinates: Array) -> Array:
-        """Coordinates within the grid's period."""
-        columns = zip(coordinates.T, self.starts, self.periods)
-        return np.column_stack([x if p is None else (x - s) % p + s for x, s, p in columns])
-
 
 def _across(low: float, high: float, size: int, steps: Array) -> Array:
     """Some elements of `np.linspace(low, high, size)`."""
     last = max(size - 1, 1)
     return np.where(steps == last, high, low + steps * ((high - low) / last))
-
-
-def grid_coordinates(axes: Sequence[Array]) -> Array:
-    """Every grid point, with the first coordinate varying fastest."""
-    mesh = np.meshgrid(*axes[::-1], indexing="ij", copy=False)
-    return np.stack(mesh[::-1], axis=-1).reshape(-1, len(axes))
 
 
 def parse_grid(text: str, columns: int) -> list[int]:

@@ -8,6 +8,7 @@ from ._field import field
 from ._figure import check_picture as check_picture
 from ._figure import panels as panels
 from ._figure import save as save
+from ._figure import show_dates as show_dates
 from ._gaps import before_and_after as before_and_after
 from ._panels import MAX_PANELS as MAX_PANELS
 from ._panels import field_panels as field_panels

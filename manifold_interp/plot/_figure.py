@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ..io import replacing
@@ -35,6 +37,12 @@ def new_axes(inches: tuple[float, float]) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.figure(figsize=inches, layout="compressed").add_subplot()
+
+
+def show_dates(axis: Axis) -> None:
+    """Label an axis that counts days since 1970 with dates."""
+    locator = AutoDateLocator()
+    axis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
 
 
 def with_unit(name: str, unit: str) -> str:
