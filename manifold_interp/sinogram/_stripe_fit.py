@@ -45,11 +45,15 @@ def smoothness_weights(bends: Array) -> Array:
 
 def fit_pattern(bends: Array, weights: Array, pattern: Array | float) -> Fit:
     """Fit a pattern in time to each column of the curvature, by weighted least squares."""
-    weighted = weights * pattern
     count = min(_STRETCHES, len(bends))
-    starts = np.arange(count) * len(bends) // count
-    products = np.add.reduceat(weighted * bends, starts)
-    squares = np.add.reduceat(weighted * pattern, starts)
+    edges = np.arange(count + 1) * len(bends) // count
+    pattern = np.broadcast_to(pattern, bends.shape)
+    products, squares = np.empty((2, count, bends.shape[1]))
+    for stretch in range(count):  # One at a time, so that its views stay in the cache.
+        views = slice(edges[stretch], edges[stretch + 1])
+        weighted = weights[views] * pattern[views]
+        products[stretch] = np.einsum("vj,vj->j", weighted, bends[views])
+        squares[stretch] = np.einsum("vj,vj->j", weighted, pattern[views])
     total = squares.sum(axis=0) + LEAST_VARIANCE
     multiple = products.sum(axis=0) / total
 

@@ -53,11 +53,11 @@ def _remove_gains_and_drifts(views: Array, bends: Array, weights: Array, axis: A
     patterns = [signal - signal.mean(axis=0)]
     patterns += [np.cos(term * time) for term in range(1, _DRIFT_TERMS + 1)]
     shares = weights / weights.sum(axis=0)
-    changing = bends - np.sum(shares * bends, axis=0)
+    changing = bends - np.einsum("vj,vj->j", shares, bends)
 
     found = False
     for pattern in patterns:
-        centred = pattern - np.sum(shares * pattern, axis=0)
+        centred = pattern - np.einsum("vj,vj->j", shares, pattern)
         multiples, doubt = fit_pattern(changing, weights, centred)
         evidence = usual_variance(multiples / np.sqrt(doubt), _EVIDENCE_WINDOW)
         if evidence.max() <= _EVIDENCE:
