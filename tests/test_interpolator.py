@@ -168,11 +168,14 @@ def test_ctrl_c_stops_every_thread_early(interruptible):
                         _thread.interrupt_main()
             return super().distance(a, b)
 
-    space, lock, before = Interrupting(), threading.Lock(), threading.active_count()
+    space, lock, before = Interrupting(), threading.Lock(), set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
         mi.interpolate(space, *problem(mi.Euclidean(2), 5000, 200_000), workers=2)
+    # A thread that was just being started is not waited for, but it stops too.
+    for thread in set(threading.enumerate()) - before:
+        thread.join(timeout=10)
+        assert not thread.is_alive()
     assert space.calls < 1000  # of about 3,900
-    assert threading.active_count() == before
 
 
 def test_progress_goes_to_standard_error(capsys):
