@@ -20,7 +20,15 @@ def as_values(given: Any, codomain: Manifold | None, keep_type: bool) -> Array:
     if codomain is not None:
         return as_codomain_points(given, codomain)
     labels = as_labels(given) if keep_type else None
-    return as_numbers(given, "values") if labels is None else labels
+    if labels is not None:
+        return labels
+    try:
+        return as_numbers(given, "values")
+    except ValueError as error:
+        if "must be numbers" not in str(error):
+            raise
+        cure = 'for classes or names, use interpolate(..., method="nearest")'
+        raise ValueError(f"{error}, or {cure}") from None
 
 
 def kind_of(
