@@ -53,6 +53,10 @@ def key_of(ax):
     return ax.child_axes[0]
 
 
+def caption_of(ax):
+    return ax.child_axes[-1].get_xlabel()
+
+
 @pytest.mark.parametrize("region", REGIONS)
 def test_a_map_shows_each_value_at_its_place(region):
     lon, lat = stations(region)
@@ -129,7 +133,7 @@ def test_places_far_from_the_samples_are_pale_and_those_without_a_value_grey():
     faded, plain = (mi.plot.field(f, fade=fade) for fade in (True, False))
     assert colour_at(faded, 0.5, 0.5).min() > 0.7 > colour_at(plain, 0.5, 0.5).min()
     assert_array_equal(colour_at(faded, *points[:9].T), colour_at(plain, *points[:9].T))
-    assert "pale: over 0." in faded.get_title("right") and "pale" not in plain.get_title("right")
+    assert "pale: over 0." in caption_of(faded) and "pale" not in caption_of(plain)
     limited = mi.VoronoiInterpolator(mi.Euclidean(2), points, values, max_distance=0.1)
     assert_allclose(colour_at(mi.plot.field(limited), 0.5, 0.5), 0.82, atol=0.01)
 

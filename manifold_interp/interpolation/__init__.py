@@ -10,6 +10,7 @@ from ._fitted import Bounds as Bounds
 from ._kriging import KrigingInterpolator
 from ._methods import METHODS as METHODS
 from ._methods import MethodName as MethodName
+from ._methods import as_classes as as_classes
 from ._methods import build_interpolator as build_interpolator
 from ._one_call import interpolate
 from ._one_call import interpolate_fields as interpolate_fields

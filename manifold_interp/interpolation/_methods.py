@@ -3,12 +3,13 @@
 import inspect
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import check_choice
 from ..estimators import Estimator, Nearest
 from ..manifolds import Manifold
-from ._base import Duplicates, Interpolator, NanPolicy
+from ._base import Duplicates, Interpolator, NanPolicy, sampled
 from ._kriging import KrigingInterpolator
 from ._voronoi import VoronoiInterpolator
 
@@ -72,3 +73,24 @@ def build_interpolator(
 ) -> Interpolator:
     """The interpolator of a method."""
     return method_class(method, options)(manifold, points, values, **options)
+
+
+def as_classes(f: Interpolator, column: int) -> Interpolator:
+    """The nearest sample's class, from one column of whole numbers that `f` was given."""
+    given = sampled(f)
+    # The rows are taken as they came, since the mean of two classes at one place is no class.
+    rows = f._fitted.samples.rows
+    numbers = rows.values[:, column]
+    is_known = ~np.isnan(numbers)
+    if given.are_vectors or given.codomain is not None or np.any(numbers[is_known] % 1):
+        raise ValueError(
+            "classes must be whole numbers; np.unique(values, return_inverse=True) gives the "
+            "names and their numbers"
+        )
+    return NearestInterpolator(
+        f.manifold,
+        rows.points[is_known],
+        numbers[is_known].astype(np.int64),
+        max_distance=f._fitted.max_distance,
+        workers=f._fitted.workers,
+    )

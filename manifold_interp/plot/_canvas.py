@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.arrays import Array
-from ._colours import MAX_COLOURED_DOTS, Field, add_caption, add_key
+from ._colours import MAX_COLOURED_DOTS, Field
+from ._key import add_caption, add_key
 
 _MAX_DOTS = 60_000  # More would blacken the picture, and only a random draw of them is shown.
 _BORDER_BRIGHTNESS = 0.35  # Of a cell's border, relative to the colour under it.
@@ -51,14 +52,16 @@ class ImageCanvas(Canvas):
         """Set the limits and labels, and draw whatever helps to find one's way."""
 
     def draw(self, ax: Axes, field: Field, sites: Array | None, **style: Any) -> None:
-        ax.imshow(self._image(field), origin="lower", extent=self.box, **style)
+        image = ax.imshow(self._image(field), origin="lower", extent=self.box, **style)
         self.frame(ax)
+        if style.get("aspect") is not None:
+            ax.set_aspect(style["aspect"])
         if field.vectors is not None:
             self._draw_arrows(ax, field.vectors, field.on_grid)
         dots, values = field.dots(sites)
         if len(dots):
             _draw_samples(ax, self.positions(dots), values, field)
-        add_key(ax, field)
+        add_key(ax, field, image)
         add_caption(ax, field, len(dots))
 
     def _image(self, field: Field) -> Array:
@@ -104,7 +107,7 @@ def draw_arrows(ax: Axes, positions: Array, directions: Array, lengths: Array, a
 
 def _draw_samples(ax: Axes, positions: Array, values: Array | None, field: Field) -> None:
     if len(positions) <= MAX_COLOURED_DOTS:
-        colours = "k" if values is None else field.scale().to_rgba(values)
+        colours = "k" if values is None else field.colours_of(values)
         x, y = positions.T
         ax.scatter(x, y, c=colours, s=20, edgecolors="w", linewidths=0.6, zorder=3)
         return

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.lines import Line2D
 
 from .._core.arrays import Array, flat_rows
 from ..manifolds import Manifold, parts_of, period_of
 from ._canvas import Canvas, ImageCanvas, pixel_centres
-from ._colours import Field, add_caption
+from ._colours import Field
 from ._figure import literal
+from ._key import add_caption, write_in_full
 
 _CURVE_POINTS = 2000
 _PIXELS = 520
@@ -51,6 +54,7 @@ class _Chart:
     def set_axis(self, axis: Any, number: int, label: str) -> None:
         """Label a matplotlib axis. A whole period gets ticks at its quarters."""
         axis.set_label_text(literal(label))
+        write_in_full(axis)
         low, high = self.low[number], self.high[number]
         if np.isclose(high - low, self.periods[number]):
             ticks = np.linspace(low, high, 5)
@@ -79,8 +83,10 @@ class LineCanvas(Canvas):
         x, line = self.coordinates[:, 0], field.on_grid.copy()
         if field.period:  # No stroke across the picture where the angle wraps.
             line[1:][np.abs(np.diff(line)) > field.period / 2] = np.nan
-        style.setdefault("color", _CURVE_COLOUR)
-        ax.plot(x, line, **style)
+        style = normalize_kwargs(style, Line2D)
+        if not any(earlier.get_color() == _CURVE_COLOUR for earlier in ax.lines):
+            style.setdefault("color", _CURVE_COLOUR)  # Later curves take matplotlib's colours.
+        ax.plot(x, line, label=field.label, **style)
         if field.remoteness:
             is_far = field.remoteness.share > 0
             height = ax.get_xaxis_transform()
@@ -96,6 +102,7 @@ class LineCanvas(Canvas):
             ax.vlines(borders, 0, 1, transform=ax.get_xaxis_transform(), colors="0.85", zorder=0)
         self._chart.set_axis(ax.xaxis, 0, self._label)
         ax.set(xlim=(x[0], x[-1]), ylabel=field.label)
+        write_in_full(ax.yaxis)
         if field.legend:
             names = field.class_names()
             ax.set_yticks(range(len(names)), labels=names)
@@ -104,10 +111,11 @@ class LineCanvas(Canvas):
         add_caption(ax, field, len(dots))
 
     def draw_band(self, ax: Axes, low: Array, high: Array, label: str) -> None:
-        """Shade the space between two curves."""
+        """Shade the space between two curves, in the colour of the one that was drawn last."""
         x = self.coordinates[:, 0]
-        ax.fill_between(x, low, high, color=_CURVE_COLOUR, alpha=0.18, linewidth=0, label=label)
-        ax.legend(frameon=False, fontsize="small")
+        colour = ax.lines[-1].get_color()
+        band = ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0, label=label)
+        ax.legend(handles=[band], frameon=False, fontsize="small")
 
 
 class PlaneCanvas(ImageCanvas):

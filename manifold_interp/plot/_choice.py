@@ -39,7 +39,7 @@ def canvas_for(
         if extent is None:
             projection = projection_around(*Sphere.to_lonlat(sites))
         else:
-            projection = projection_of_extent(_checked_extent(extent, 2))
+            projection = projection_of_extent(_checked_extent(_eastwards(extent), 2))
         return MapCanvas(
             projection, bool(length_unit(manifold)) if coastlines is None else coastlines
         )
@@ -57,6 +57,14 @@ def canvas_for(
         f"a picture shows one or two dimensions, and {manifold!r} has {manifold.dim}; evaluate the "
         "interpolator along a path or on a slice, and draw that with matplotlib"
     )
+
+
+def _eastwards(extent: Sequence[float]) -> Sequence[float]:
+    """A map from 170 to -170 runs east across the date line, to 190."""
+    ends = as_reals(extent, "extent")
+    if ends.shape == (4,) and ends[1] < 0 < ends[0] and ends[0] - ends[1] > 180:
+        return (ends + np.array([0, 360, 0, 0])).tolist()
+    return extent
 
 
 def _checked_extent(extent: Sequence[float], axes: int) -> list[float]:

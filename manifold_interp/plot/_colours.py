@@ -1,14 +1,14 @@
 """What a picture shows, and the colours that stand for its values."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize
 
 from .._core.arrays import Array
 from .._core.labels import Label, distinct_colour
@@ -50,6 +50,10 @@ class Field:
     """The number of the nearest sample at each place, if the cells are to be outlined."""
     vectors: Array | None = None
     """A tangent vector at each place, if the values are their lengths."""
+    norm: Normalize | None = None
+    """How values are spread over the colours, if not evenly. Ends that it lacks are filled in."""
+    has_key: bool = True
+    """Whether a colour bar is drawn."""
 
     def __post_init__(self) -> None:
         if self.period:
@@ -82,11 +86,18 @@ class Field:
             cmap, norm = ListedColormap(listed), Normalize(-0.5, len(listed) - 0.5)
             return ScalarMappable(norm, cmap.with_extremes(bad=NO_VALUE))
         chosen = colormaps.get_cmap(self.cmap or ("twilight" if self.period else "viridis"))
-        return ScalarMappable(Normalize(*self._limits), chosen.with_extremes(bad=NO_VALUE))
+        # A copy, since the bar would follow later changes to the norm, and the pixels would not.
+        return ScalarMappable(deepcopy(self._norm), chosen.with_extremes(bad=NO_VALUE))
+
+    def colours_of(self, values: Array) -> Array:
+        """The red, green and blue of some values, along a new last axis."""
+        if isinstance(self.norm, LogNorm):  # Zero is below such a scale, and is not missing.
+            values = np.maximum(values, self._ends[0] / 2)
+        return self.scale().to_rgba(np.ma.masked_invalid(values))[..., :3]
 
     def colours(self) -> Array:
         """The red, green and blue of each place, paler where it is far from the samples."""
-        colours = self.scale().to_rgba(self.on_grid.ravel())[:, :3].astype(np.float32)
+        colours = self.colours_of(self.on_grid.ravel()).astype(np.float32)
         if self.remoteness:
             share = np.where(np.isnan(self.on_grid.ravel()), 0, self.remoteness.share)
             colours += (1 - colours) * (_VEIL * share[:, None])
@@ -111,13 +122,29 @@ class Field:
         """At which ends values go beyond the scale."""
         if self.legend:
             return "neither"
-        low, high = self._limits
-        slack = _SLACK * (high - low)
-        below, above = (self.on_grid < low - slack).any(), (self.on_grid > high + slack).any()
+        low, high = self._ends
+        if self.norm is None or isinstance(self.norm, BoundaryNorm):
+            low, high = low - _SLACK * (high - low), high + _SLACK * (high - low)
+        elif isinstance(self.norm, LogNorm):
+            low, high = low / (high / low) ** _SLACK, high * (high / low) ** _SLACK
+        below, above = (self.on_grid < low).any(), (self.on_grid > high).any()
         return ("both" if above else "min") if below else ("max" if above else "neither")
 
+    @property
+    def _ends(self) -> tuple[float, float]:
+        low, high = self._norm.vmin, self._norm.vmax
+        assert low is not None and high is not None
+        return low, high
+
     @cached_property
-    def _limits(self) -> tuple[float, float]:
+    def _norm(self) -> Normalize:
+        if self.norm is None:
+            return Normalize(*self._limits(self.vmin, self.vmax))
+        # As in matplotlib, the user's norm keeps these ends, so panels that share it share a scale.
+        self.norm.autoscale_None(np.array(self._limits(self.norm.vmin, self.norm.vmax)))
+        return self.norm
+
+    def _limits(self, vmin: float | None, vmax: float | None) -> tuple[float, float]:
         """The ends of the scale. What is guessed far from the samples does not set them."""
         values = self.on_grid.ravel()
         if self.remoteness and (self.remoteness.share < 1).any():
@@ -125,34 +152,20 @@ class Field:
         is_coloured = len(self.at_samples) <= MAX_COLOURED_DOTS
         both = np.concatenate([values, self.at_samples]) if is_coloured else values
         known = both[np.isfinite(both)] if np.isfinite(both).any() else np.zeros(1)
+        is_log = isinstance(self.norm, LogNorm)
+        if is_log:
+            known = known[known > 0]
+            if not len(known):
+                raise ValueError("a logarithmic norm needs values above 0; try norm='symlog'")
         low, high = known.min(), known.max()
         bulk_low, bulk_high = np.percentile(known, _BULK_PERCENTILES)
-        if high - low > _RANGE_OVER_BULK * (bulk_high - bulk_low) > 0:
+        if self.norm is None and high - low > _RANGE_OVER_BULK * (bulk_high - bulk_low) > 0:
             low, high = bulk_low, bulk_high
         if np.isclose(low, high, rtol=1e-9, atol=0):  # Round-off must not look like a pattern.
             low, high = low - (abs(low) or 1) / 10, high + (abs(high) or 1) / 10
-        low = low if self.vmin is None else self.vmin
-        return float(low), float(max(high, low) if self.vmax is None else self.vmax)
-
-
-def add_key(ax: Axes, field: Field) -> None:
-    """A colour bar as high as the picture. That of classes has their names."""
-    label = f"{field.label}: {len(field.legend):,} classes" if field.legend else field.label
-    beside = ax.inset_axes((1.03, 0.1, 0.025, 0.8))
-    bar = ax.figure.colorbar(field.scale(), cax=beside, label=label, extend=field.overflow())
-    if field.legend:
-        names = field.class_names()
-        bar.set_ticks(range(len(names)), labels=names, fontsize="small")
-    elif field.period:
-        ticks = np.linspace(*field.scale().get_clim(), 5)
-        bar.set_ticks(list(ticks), labels=[f"{tick:.3g}" for tick in ticks])
-
-
-def add_caption(ax: Axes, field: Field, dots: int) -> None:
-    """Say, above the picture's right corner, what the dots and the pale places are."""
-    parts = [f"dots: {dots:,} samples"] if dots else []
-    if field.remoteness and field.remoteness.shows(field.on_grid):
-        parts.append(f"pale: over {field.remoteness.start} from any sample")
-    if parts:
-        caption = "; ".join(parts)
-        ax.set_title(caption, loc="right", fontsize="small", color="0.35")
+        # An end that is given may lie beyond all the values, and the other must then make way.
+        if vmin is not None and vmin >= high:
+            high = vmin + (high - low)
+        if vmax is not None and vmax <= low:
+            low = vmax * low / high if is_log else vmax - (high - low)
+        return float(low if vmin is None else vmin), float(high if vmax is None else vmax)

@@ -4,21 +4,26 @@ from collections.abc import Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap
+from matplotlib.colors import Colormap, Normalize
+from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 
-from .._core.arrays import Array, check_choice, flat_rows, length
-from ..interpolation import Interpolator, KrigingInterpolator, Sampled, sampled
+from .._core.arrays import check_choice
+from ..interpolation import Interpolator, KrigingInterpolator, as_classes, sampled
 from ..manifolds import period_of
-from ._charts import LineCanvas
+from ._canvas import Canvas
+from ._charts import LineCanvas, PlaneCanvas
 from ._choice import canvas_for
 from ._colours import Field
-from ._figure import new_axes
+from ._maps import MapCanvas
+from ._options import axes_for, check_axes, check_style, checked_norm, warn_of_unused
 from ._remoteness import remoteness
+from ._values import Classes, Picker, legend_of, period_of_values, std
 
 Show = Literal["value", "std", "cells"]
 
-_ONE_SIGMA = 0.6827  # The share of a normal distribution within one standard deviation.
 _BAND_LEVEL = 0.95
 
 
@@ -34,6 +39,11 @@ def field(
     cmap: str | Colormap | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
+    norm: str | Normalize | None = None,
+    classes: Classes = False,
+    colorbar: bool = True,
+    title: str | None = None,
+    figsize: tuple[float, float] | None = None,
     fade: bool = True,
     extent: Sequence[float] | None = None,
     labels: Sequence[str] | None = None,
@@ -48,7 +58,7 @@ def field(
 
     Args:
         f: An interpolator on a space of one or two dimensions.
-        ax: The axes to draw on. By default they are those of a new pyplot figure.
+        ax: Axes without a projection. By default they are those of a new pyplot figure.
         show: "value"; "std", the standard deviation of a new measurement; or "cells", the value
             with the outline of the region that is nearest to each sample.
         samples: Whether to mark the samples with dots.
@@ -58,6 +68,12 @@ def field(
         cmap: A matplotlib colour map.
         vmin: The value at the low end of the colours. By default the ends follow the values.
         vmax: The value at the high end.
+        norm: How values are spread over the colours: a name such as "log", or a matplotlib norm.
+        classes: True if the values are whole numbers that stand for classes; or their names, as a
+            list or a dict. Each place then has the colour of its nearest sample's class.
+        colorbar: Whether there is a colour bar. `figure.colorbar(ax.images[0])` draws your own.
+        title: A title above the picture.
+        figsize: The width and height of a new figure, in inches.
         fade: Whether places far from every sample are paler.
         extent: What to show: (low, high) of one coordinate, (left, right, bottom, top) of two, or
             (west, east, south, north) in degrees. (20, 380, -90, 90) is the world, cut at 20 east.
@@ -80,14 +96,39 @@ def field(
         >>> plt.close(ax.figure)
     """
     if not isinstance(f, Interpolator):
-        raise ValueError(f"expected an interpolator, such as a KrigingInterpolator; got {f!r:.60}")
+        raise ValueError(
+            "expected an interpolator itself, such as KrigingInterpolator(manifold, points, "
+            f"values), and not its results; got {type(f).__name__}"
+        )
     check_choice(show, "show", get_args(Show))
+    norm = checked_norm(norm, vmin, vmax)
+    if cmap is not None:
+        colormaps.get_cmap(cmap)  # A misspelt name is refused before the work is done.
+    has_classes = np.iterable(classes) or bool(classes)
+    if has_classes and show == "std":
+        raise ValueError("classes have no standard deviation; leave out show or classes")
+    if has_classes:
+        f, column = as_classes(f, Picker(sampled(f), column).column), None
     given = sampled(f)
-    period = _period(given)
-    pick = _Picker(given, column)
+    period = period_of_values(given)
+    pick = Picker(given, column)
     canvas = canvas_for(
         f.manifold, given.points, labels=labels, extent=extent, coastlines=coastlines, up=up
     )
+    is_curve = isinstance(canvas, LineCanvas)
+    check_axes(ax, figsize, may_be_polar=is_curve and period_of(f.manifold) == 2 * np.pi)
+    check_style(style, Line2D if is_curve else AxesImage)
+    _check_frame_options(canvas, extent, labels, coastlines)
+    if is_curve:
+        warn_of_unused("a curve", cmap=cmap, norm=norm)
+    elif has_classes:
+        warn_of_unused("a picture of classes", norm=norm, vmin=vmin, vmax=vmax)
+        norm = None
+    elif period and show != "std":
+        is_whole_turn = vmax is None or np.isclose(vmax - (vmin or 0), period)
+        warn_of_unused("the scale of angles", norm=norm, vmax=None if is_whole_turn else vmax)
+        norm = None
+
     at_samples = pick.numbers(given.values)
     has_value = ~np.isnan(at_samples)
     sites, at_samples = given.points[has_value], at_samples[has_value]
@@ -96,19 +137,25 @@ def field(
 
     if show == "std":
         name = "standard deviation" + (f" of {label}" if label != "value" else "")
-        spread = pick.numbers(_std(f, canvas.places))
+        spread = pick.numbers(std(f, canvas.places))
         drawn = Field(name, spread, np.empty(0), unit=units, cmap=cmap or "magma_r")
         drawn.vmin, drawn.vmax = vmin or 0, vmax
     else:
+        legend = legend_of(classes, at_samples, cmap) if has_classes else None
+        has_arrows = given.are_vectors and f.manifold.dim > 1
+        name = "length" if has_arrows and label == "value" else label
         values = f(canvas.places)
         drawn = Field(
-            label, pick.numbers(values), at_samples, period, None, units, cmap, vmin, vmax
+            name, pick.numbers(values), at_samples, period, legend, units, cmap, vmin, vmax
         )
-        drawn.vectors = values if given.are_vectors and f.manifold.dim > 1 else None
+        drawn.vectors = values if has_arrows else None
         drawn.cells = f.cell(canvas.places) if show == "cells" else None
         drawn.remoteness = remoteness(f.manifold, sites, canvas.places) if fade else None
+    drawn.norm, drawn.has_key = norm, colorbar
+    if not is_curve:
+        drawn.scale()  # A norm that does not suit the values is refused before a figure is made.
 
-    ax = ax or new_axes(canvas.inches)
+    ax = axes_for(ax, canvas.inches, figsize, title)
     canvas.draw(ax, drawn, sites if samples else None, **style)
     has_band = isinstance(f, KrigingInterpolator) and not (period or given.are_vectors)
     if isinstance(canvas, LineCanvas) and has_band and show != "std":
@@ -117,45 +164,11 @@ def field(
     return ax
 
 
-class _Picker:
-    """Takes one number to draw from each of an interpolator's values."""
-
-    def __init__(self, given: Sampled, column: int | None) -> None:
-        # On a line, a vector is one number with a sign.
-        self._is_length = given.are_vectors and given.values[0].size > 1
-        columns = 1 if self._is_length else given.values[0].size
-        if given.values.dtype.kind not in "biuf":
-            raise ValueError(
-                "only real values can be drawn; interpolate the real part or the modulus"
-            )
-        if given.are_vectors and given.values.shape != given.points.shape:
-            raise ValueError("only one vector a sample can be drawn; interpolate the one to draw")
-        if column is None and columns > 1:
-            raise ValueError(f"each sample has {columns} values; choose one with column=0, say")
-        if column is not None and column not in range(-columns, columns):
-            raise ValueError(f"column must be from 0 to {columns - 1}; got {column!r}")
-        self._column = column or 0
-
-    def numbers(self, values: Array) -> Array:
-        """From values along the first axis."""
-        rows = flat_rows(values).astype(float)
-        return length(rows) if self._is_length else rows[:, self._column]
-
-
-def _period(given: Sampled) -> float | None:
-    """That of the values, if they are angles."""
-    if given.codomain is None:
-        return None
-    period = period_of(given.codomain)
-    if period is None:
-        raise ValueError(
-            f"values on {given.codomain!r} have no single colour; draw a number made from them"
-        )
-    return period if np.isfinite(period) else None
-
-
-def _std(f: Interpolator, places: Array) -> Array:
-    if isinstance(f, KrigingInterpolator):
-        return f.std(places)
-    low, high = f.interval(places, _ONE_SIGMA)
-    return (high - low) / 2
+def _check_frame_options(canvas: Canvas, extent: object, labels: object, coasts: object) -> None:
+    """Warn of those that this kind of picture does not follow."""
+    if isinstance(canvas, MapCanvas):
+        warn_of_unused("a map", labels=labels)
+    elif isinstance(canvas, LineCanvas | PlaneCanvas):
+        warn_of_unused("a picture that is not of a Sphere", coastlines=coasts or None)
+    else:
+        warn_of_unused("a shape", extent=extent, labels=labels, coastlines=coasts or None)

@@ -14,6 +14,7 @@ from ..manifolds import Sphere
 from ._canvas import ImageCanvas, pixel_centres
 from ._coastlines import coastlines
 from ._colours import NO_VALUE
+from ._figure import thin_ticks
 from ._projections import Plain, Projection, World, around
 
 _PIXELS = 520  # The side of a square map. Others have as many pixels in all.
@@ -63,9 +64,11 @@ class MapCanvas(ImageCanvas):
         else:
             self._frame_region(ax)
         ax.set(xlim=self.box[:2], ylim=self.box[2:], aspect=projection.aspect)
-        if not isinstance(projection, World):
+        is_opaque = ax.images[-1].get_alpha() is None  # Else the grey would tint the colours.
+        if is_opaque and not isinstance(projection, World):
             ax.set_facecolor(NO_VALUE)
         ax.tick_params(labelsize="small")
+        thin_ticks(ax.xaxis)
         vars(ax)["lonlat"] = _LonLat(projection) + ax.transData
 
     def _frame_world(self, ax: Axes, world: World) -> None:
@@ -82,7 +85,8 @@ class MapCanvas(ImageCanvas):
         ax.tick_params(length=0)
         meridians = meridians[np.abs(around(meridians - world.middle, 0)) < 170]
         feet, _ = world.forward(meridians, np.full(len(meridians), -90))
-        ax.set_xticks(feet, [_east_west(meridian) for meridian in meridians])
+        order = np.argsort(feet)
+        ax.set_xticks(feet[order], [_east_west(meridian) for meridian in meridians[order]])
         for parallel, right, height in zip(parallels, *world.edge(parallels)):
             gap = 4 + abs(parallel) / 10  # Points. Towards the poles, the edge leans over the text.
             name = _north_south(float(parallel))
@@ -159,7 +163,7 @@ def _crossings(
         for step in np.flatnonzero(passes):
             ticks.append(float(positions[step : step + 2].mean()))
             names.append(name(line))
-    return ticks, names
+    return sorted(ticks), [name for _, name in sorted(zip(ticks, names))]
 
 
 def _east_west(lon: float, _: int | None = None) -> str:

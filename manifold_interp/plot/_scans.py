@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from .._core.arrays import Array
-from ._figure import new_axes, panels
+from ._figure import panels
+from ._options import axes_for, check_axes, check_style
 
 if TYPE_CHECKING:  # Drawing a map should not wait for the CT code to load.
     from ..sinogram import Sinogram
@@ -20,14 +22,26 @@ _GREY_PERCENTILES = (0.5, 99.8)
 _INCHES = 4.8, 4.2
 
 
-def sinogram(s: Sinogram, *, ax: Axes | None = None, row: int | None = None, **style: Any) -> Axes:
+def sinogram(
+    s: Sinogram,
+    *,
+    ax: Axes | None = None,
+    row: int | None = None,
+    colorbar: bool = True,
+    title: str | None = None,
+    figsize: tuple[float, float] | None = None,
+    **style: Any,
+) -> Axes:
     """Draw the views of one detector row, with the angle running down.
 
     Args:
         s: The views.
         ax: The axes to draw on. By default they are those of a new pyplot figure.
         row: Which row of a stack to draw; by default the middle one.
-        **style: Passed to matplotlib's `pcolormesh`, such as `cmap`, `vmin` and `vmax`.
+        colorbar: Whether there is a colour bar.
+        title: A title above the picture.
+        figsize: The width and height of a new figure, in inches.
+        **style: Passed to matplotlib's `pcolormesh`, such as `cmap`, `norm`, `vmin` and `vmax`.
 
     Returns:
         The axes.
@@ -43,6 +57,9 @@ def sinogram(s: Sinogram, *, ax: Axes | None = None, row: int | None = None, **s
     from ..sinogram import check_sinogram
 
     check_sinogram(s)
+    check_axes(ax, figsize)
+    aspect = style.pop("aspect", None)  # `imshow` takes it, and `pcolormesh` does not.
+    check_style(style.keys() - {"vmin", "vmax"}, QuadMesh)
     stack = s.data if s.data.ndim == 3 else s.data[:, None]
     rows = stack.shape[1]
     if row is not None and row not in range(-rows, rows):
@@ -50,12 +67,16 @@ def sinogram(s: Sinogram, *, ax: Axes | None = None, row: int | None = None, **s
     degrees, first_view = np.unique(s.degrees, return_index=True)
     views = np.asarray(stack[:, rows // 2 if row is None else row])[first_view]
 
-    ax = ax or new_axes(_INCHES)
-    style = _grey_scale(views) | {"rasterized": True} | style
+    ax = axes_for(ax, _INCHES, figsize, title)
+    grey = _grey_scale(views) if style.get("norm") is None else {"cmap": "gray"}
+    style = grey | {"rasterized": True} | style
     drawn = ax.pcolormesh(np.arange(views.shape[-1]), degrees, views, shading="nearest", **style)
     ax.set(xlabel="detector pixel", ylabel="angle (degrees)")
     ax.yaxis.set_inverted(True)
-    ax.figure.colorbar(drawn, ax=ax, label="line integral", shrink=0.8)
+    if aspect is not None:
+        ax.set_aspect(aspect)
+    if colorbar:
+        ax.figure.colorbar(drawn, ax=ax, label="line integral", shrink=0.8)
     return ax
 
 

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from .._core.arrays import Array, length
 from ._cameras import Camera, cameras
 from ._canvas import Canvas, draw_arrows
-from ._colours import Field, add_caption, add_key
+from ._colours import Field
+from ._key import add_caption, add_key
 
 _PIXELS = 800  # along the longest side of any view: twice what is shown, which smooths the edges
 _MARGIN = 48  # pixels, which also make room for the view's name
@@ -99,7 +100,7 @@ class _ShapeCanvas(Canvas):
                 self._draw_arrows(ax, sight, field.vectors, (left, bottom))
         ax.set(xlim=(0, self._across * width), ylim=(0, self._rows * height))
         ax.set_axis_off()
-        add_key(ax, field)
+        add_key(ax, field, ax.images[-1])
         add_caption(ax, field, len(dots))
 
     def _sight(self, camera: Camera, middle: Array, dots: Array) -> _Sight:
