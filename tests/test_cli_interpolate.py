@@ -138,3 +138,9 @@ def test_labels_on_the_globe_keep_their_names_and_type(cli):
     Path("q.csv").write_text("x,y\n11,21\n121,-51\n")
     _, out, _ = cli(GLOBE + "--values soil --method nearest --at q.csv -o - --plot p.png")
     assert out == "x,y,v,soil\n11.0,21.0,3,sand\n121.0,-51.0,7,peat\n"
+
+
+def test_merged_repeats_are_said(cli):
+    Path("r.csv").write_text("x,v\n0,1\n0,3\n1,5\n2,6\n")
+    _, out, err = cli("interpolate r.csv --on euclidean --coords x --values v --grid 3 -o -")
+    assert "4 samples lie at 3 distinct place(s)" in err and out.splitlines()[1] == "0.0,2.0"

@@ -9,6 +9,7 @@ from ..interpolation import (
     Interpolator,
     KrigingInterpolator,
     build_interpolator,
+    count_sites,
     interpolate,
     typical_errors,
 )
@@ -90,6 +91,13 @@ class Columns:
             for column, error, spread in zip(columns, *typical_errors(f)):
                 if not np.isnan(error):
                     say(f"{names[column]}: {setting}; {finding(error, spread, role)}")
+        rows = np.count_nonzero(~np.isnan(self._samples.values).all(axis=1))
+        places = count_sites(f)
+        if places < rows and len(self._parts) == 1:
+            say(
+                f"the {rows:,} samples lie at {places:,} distinct place(s); repeats were merged, "
+                "and the errors above are those of the merged values"
+            )
 
     def _kind_of(self, column: int) -> _Kind:
         quantity = self._samples.quantities[column]

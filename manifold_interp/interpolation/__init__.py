@@ -3,6 +3,7 @@
 from ._base import Interpolator as Interpolator
 from ._base import Sampled as Sampled
 from ._base import check_level as check_level
+from ._base import count_sites as count_sites
 from ._base import sampled as sampled
 from ._base import typical_errors as typical_errors
 from ._filling import fill_gaps as fill_gaps

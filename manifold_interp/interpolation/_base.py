@@ -285,8 +285,7 @@ class Interpolator(ABC):
             self._fitted = replace(self._fitted, samples=samples)
 
     def __repr__(self) -> str:
-        count = len(self._fitted.samples.site_rows.array)
-        return f"<{type(self).__name__} of {count:,} samples on {self.manifold!r}>"
+        return f"<{type(self).__name__} of {count_sites(self):,} samples on {self.manifold!r}>"
 
     def _repr_html_(self) -> str:
         """The summary that a notebook shows."""
@@ -405,6 +404,11 @@ def sampled(f: Interpolator) -> Sampled:
     columns = kind.at_queries(np.array(samples.site_values.array), points)
     values = kind.from_columns(columns, (len(points),))
     return Sampled(points, values, kind.codomain, "vectors" in kind.layout())
+
+
+def count_sites(f: Interpolator) -> int:
+    """How many distinct places have a value."""
+    return len(f._fitted.samples.site_rows.array)
 
 
 def typical_errors(f: Interpolator) -> tuple[Array, Array]:
