@@ -218,13 +218,30 @@ def pick(typing: Any, array: Any, offset: Any, positions: Any, window: Any) -> A
         address = builder.bitcast(_address(context, builder, array, args), piece.as_pointer())
         source = builder.load(address, align=1)
         index = builder.fptosi(args[2], ir.VectorType(int32, positions.width))
-        result = ir.Constant(args[2].type, ir.Undefined)
-        for k in map(int32, range(positions.width)):
-            number = builder.extract_element(source, builder.extract_element(index, k))
-            result = builder.insert_element(result, number, k)
-        return result
+        _, _, features = context.codegen().magic_tuple()
+        if size < FLOATS or "+avx512f" in features:
+            return _shuffled(builder, source, index)
+
+        # A shuffle across two registers would go through memory, so each half is shuffled apart.
+        half = size // 2
+        within_half = builder.and_(index, index.type([half - 1] * positions.width))
+        picked = []
+        for first in 0, half:
+            which = ir.VectorType(int32, half)(list(range(first, first + half)))
+            part = builder.shuffle_vector(source, source, which)
+            picked.append(_shuffled(builder, part, within_half))
+        return builder.select(builder.icmp_unsigned("==", index, within_half), *picked)
 
     return positions(array, types.intp, positions, window), emit
+
+
+def _shuffled(builder: Any, source: Any, index: Any) -> Any:
+    """source[index], in the form that LLVM turns into one instruction."""
+    result = ir.Constant(ir.VectorType(source.type.element, index.type.count), ir.Undefined)
+    for k in map(ir.IntType(32), range(index.type.count)):
+        number = builder.extract_element(source, builder.extract_element(index, k))
+        result = builder.insert_element(result, number, k)
+    return result
 
 
 @intrinsic
