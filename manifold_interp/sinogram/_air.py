@@ -74,7 +74,7 @@ class Air:
         if len(self._air) < _FEWEST_VIEWS:
             return ""
         if self._has_drifted():
-            start, end = _start_and_end(self._air)
+            start, end = start_and_end(self._air)
             return (
                 f"the detector's brighter end reads {start:.2f} at the start of the scan and "
                 f"{end:.2f} at its end; if that is air, the beam changed, and the line integrals "
@@ -89,11 +89,11 @@ class Air:
 
     def _has_drifted(self) -> bool:
         """A half or a full turn ends on the lines that it began with, so no object does this."""
-        start, end = _start_and_end(self._air)
+        start, end = start_and_end(self._air)
         change = end - start
         if abs(change) < max(self._least_change, _ROUGHLY * np.ptp(self._air)):
             return False
-        first_mean, last_mean = _start_and_end(self._means)
+        first_mean, last_mean = start_and_end(self._means)
         return abs((last_mean - first_mean) / change - 1) < _ROUGHLY
 
 
@@ -110,6 +110,7 @@ def _noise(strip: Array) -> float:
     return float(known.mean() / np.sqrt(steps[0].size)) if len(known) else 0
 
 
-def _start_and_end(by_view: Array) -> tuple[float, float]:
+def start_and_end(by_view: Array) -> tuple[float, float]:
+    """What a number that every view has is at the scan's start, and at its end."""
     count = max(1, len(by_view) // _SCAN_PARTS)
     return float(np.median(by_view[:count])), float(np.median(by_view[-count:]))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
+from ._air import start_and_end
 from ._flats import known_mean
 
 # Flats fall into two sets if their brightness steps by this share, and by several times the
@@ -12,7 +13,6 @@ from ._flats import known_mean
 _LEAST_STEP = 0.02
 _STEP_OVER_SCATTER = 3
 _AIR_QUANTILE = 0.95  # The brightest pixels of a view are nearest to the open beam.
-_END_PARTS = 20  # The first and last 1/20 of the views stand for the scan's start and end.
 
 
 class Drift(NamedTuple):
@@ -66,8 +66,7 @@ def flats_after_the_scan(views: Array, flats: Array) -> Array | None:
 
     transmission = np.nan_to_num(views / np.where(flats[0] > 0, flats[0], np.nan))
     air = np.quantile(transmission, _AIR_QUANTILE, axis=(1, 2))
-    count = max(1, len(air) // _END_PARTS)
-    start, end = np.median(air[:count]), np.median(air[-count:])
+    start, end = start_and_end(air)
     if min(start, end) <= 0:
         return None
     # This is 1 if the views changed as the flats did, and -1 if the later set is listed first.

@@ -19,7 +19,12 @@ _OBJECT_OVER_NOISE = 3  # Views that spread less than this many steps between pi
 
 def cosine_fade(count: int, length: float, dtype: DTypeLike = float) -> Array:
     """Factors for the `count` pixels past an end, which fall from 1 to 0 at pixel `length`."""
-    progress = np.minimum(np.arange(1, count + 1) / length, 1)
+    return fade_at(np.arange(1, count + 1), length, dtype)
+
+
+def fade_at(distances: Array, length: float, dtype: DTypeLike = float) -> Array:
+    """The same at any distances past an end."""
+    progress = np.minimum(distances / length, 1)
     angle = (progress * np.pi / 2).astype(dtype)
     return np.cos(angle) ** 2
 

@@ -8,7 +8,7 @@ log det(I + C / c), a smooth stand-in for the group's rank.
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, aligned_empty
 from .._core.jit import inlined, kernel
 from .._core.lane_tiles import SIDE, add_to_tile, load_tile
 from .._core.lanes import FLOATS, at, lane_sum, load, splat, store
@@ -36,7 +36,8 @@ def unshared(image: Array, groups: Groups, share_out: ShareOut) -> Array:
     for apart in bands[0::2], bands[1::2]:
 
         def work(part: slice, apart: Array = apart) -> None:
-            patches, matrix = _aligned_vectors(MEMBERS), _aligned_vectors(FLOATS)
+            patches = aligned_empty((MEMBERS * FLOATS,), np.float32)
+            matrix = aligned_empty((FLOATS * FLOATS,), np.float32)
             for first, stop in apart[part]:
                 _filter(image, *groups, first, stop, _IDENTITY, patches, matrix, total, cover)
 
@@ -44,13 +45,6 @@ def unshared(image: Array, groups: Groups, share_out: ShareOut) -> Array:
             share_out(work, len(apart))
     total /= cover
     return total
-
-
-def _aligned_vectors(count: int) -> Array:
-    """Room for vectors that each lie in one cache line, from which they are read back sooner."""
-    room = np.empty((count + 1) * FLOATS, np.float32)
-    start = -(room.ctypes.data // room.itemsize) % FLOATS
-    return room[start : start + count * FLOATS]
 
 
 @kernel

@@ -8,7 +8,7 @@ from ._angles import distinct, linear_by_column, merged, over_rows
 from ._beam import Beam
 from ._coverage import was_measured
 from ._cubic import read_columns
-from ._edges import FADE_PARTS
+from ._edges import FADE_PARTS, fade_at
 
 
 def rebinned_angles(degrees: Array, width: int, center: float | Array, beam: Beam) -> Array:
@@ -51,6 +51,5 @@ def _at_offsets(views: Array, center: float, offsets: Array) -> Array:
     width = views.shape[-1]
     columns = center + offsets
     past_the_end = np.maximum(np.abs(columns - (width - 1) / 2) - (width - 1) / 2, 0)
-    progress = np.minimum(past_the_end / (width / FADE_PARTS), 1)
-    fade = np.cos(progress * np.pi / 2) ** 2
+    fade = fade_at(past_the_end, width / FADE_PARTS)
     return read_columns(views, columns) * fade.astype(views.dtype)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
+from ._beam import HALF_TURN
 from ._stripe_filters import running_median, widened
 
 _SLACK = 0.6  # Pixels by which even a good estimate of the axis may be off.
@@ -55,7 +56,7 @@ class Axis(NamedTuple):
 
 def locate_axis(views: Array, degrees: Array, center: float) -> Axis:
     """Weigh the given centre against what the views, (view, detector), suggest."""
-    gaps = np.abs((degrees - degrees[0]) % 360 - 180)
+    gaps = np.abs((degrees - degrees[0]) % 360 - HALF_TURN)
     found = [_by_mirror(views[0], views[np.argmin(gaps)])]
     profile = running_median(views.mean(axis=0))
     ends = profile[[0, -1]]
