@@ -26,8 +26,7 @@ def upsample(views: int | None, method: "Upsampler", mirror: bool, **scan_flags:
     with opened(flags, needs_center=mirror) as scan:
         if views is not None:
             check_size(views * ROWS_PER_SLAB * scan.width, "--views")
-        # Only in a parallel beam is a view's mirror image a view too.
-        degrees = even_angles(scan.degrees, scan.width, views, mirror and scan.fan is None)
+        degrees = even_angles(scan.degrees, scan.width, views, mirror, scan.fan)
         # The middle row goes first: it gives any warning once, and the picture.
         measured = one_row(middle_rows(scan, 1), 0)
         upsampled = measured.upsample(

@@ -193,7 +193,7 @@ class Sinogram:
         if degrees is None and radians is None:
             if views is not None:  # Checked first, as even the angles could fill the memory.
                 check_size(check_count(views, "views") * numbers_per_view, "views")
-            targets = even_angles(self.degrees, self._width, views, mirror and self.fan is None)
+            targets = even_angles(self.degrees, self._width, views, mirror, self.fan)
         elif views is not None:
             raise ValueError("give either views or the new angles, not both")
         else:

@@ -149,10 +149,9 @@ class _Job:
         s = s._with(views, s.degrees)
         init = self._settings.init
         if isinstance(init, str) and init == "upsampled":
-            is_parallel = s.fan is None
-            targets = even_angles(s.degrees, s._width, views=None, mirror=is_parallel)
+            targets = even_angles(s.degrees, s._width, views=None, mirror=True, fan=s.fan)
             # A full turn of a fan does without its complementary rays, which take longer.
-            mirror = is_parallel or has_wedge(s.degrees, s._beam.period)
+            mirror = s.fan is None or has_wedge(s.degrees, s._beam.period)
             s = s._upsampled(targets, "voronoi", mirror, threads)
         image = filtered_backprojection(s, field.size, "ramp", field.radius, threads)
         return image * np.float32(s.image_pixel_size)

@@ -11,6 +11,7 @@ from ..manifolds import Circle
 from ._angles import SAME_ANGLE, SortedViews, distinct, linear_between, merged
 from ._beam import HALF_TURN, Beam
 from ._coverage import is_full_turn
+from ._fan import Fan
 from ._fan_upsample import FanViews
 from ._mirror import closed_circle
 from ._trace import follow_traces
@@ -19,12 +20,15 @@ Upsampler = Literal["voronoi", "linear", "trace"]
 UPSAMPLERS = get_args(Upsampler)
 
 
-def even_angles(degrees: Array, width: int, views: int | None, mirror: bool) -> Array:
+def even_angles(
+    degrees: Array, width: int, views: int | None, mirror: bool, fan: Fan | None
+) -> Array:
     """Evenly spaced angles over a full turn.
 
-    If a view's `mirror` image is a view too, a half turn does for a scan that goes no further.
+    Without a fan, a view's `mirror` image is a view too, so a half turn does for a scan that goes
+    no further.
     """
-    period = HALF_TURN if mirror and not is_full_turn(degrees) else 360
+    period = HALF_TURN if mirror and fan is None and not is_full_turn(degrees) else 360
     if views is None:
         # At the rim of the field, neighbouring views are then at most a pixel apart.
         needed = math.radians(period) * width / 2
