@@ -26,7 +26,7 @@ def read_columns(views: Array, positions: Array) -> Array:
     whole, fraction = np.divmod(positions, 1)
     weights = cubic_taps(fraction).astype(views.dtype)
     result = np.zeros((*views.shape[:-1], len(positions)), views.dtype)
-    for tap in range(TAPS):
+    for tap in np.flatnonzero(weights.any(axis=0)):  # On whole pixels, one tap has all the weight.
         columns = whole.astype(int) + FIRST_TAP + tap
         result += weights[:, tap] * views.take(columns, axis=-1, mode="clip")
     return result
