@@ -46,15 +46,13 @@ def draw(flags: Flags, f: Columns, samples: Samples, result: Array) -> None:
             values = f(canvas.coordinates)
     fields = _fields(samples, values)
     cells = f.cell(canvas.coordinates) if flags.cells else None
-    known = np.empty(0, bool)
+    by_rows = {}  # Columns often have their values in the same rows.
     for field in fields:
-        field.cells = cells
-        if not np.array_equal(
-            known, ~np.isnan(field.at_samples)
-        ):  # Columns often share their rows.
-            known = ~np.isnan(field.at_samples)
-            far = remoteness(space.manifold, sites[known], canvas.places)
-        field.remoteness = far
+        known = ~np.isnan(field.at_samples)
+        rows = known.tobytes()
+        if rows not in by_rows:
+            by_rows[rows] = remoteness(space.manifold, sites[known], canvas.places)
+        field.cells, field.remoteness = cells, by_rows[rows]
     figure = field_panels(canvas, sites, fields)
     if not space.shape and not space.lonlat:
         for ax in figure.axes:

@@ -63,6 +63,8 @@ class _ShapeCanvas(Canvas):
 
     def __init__(self, corners: Array, normals: Array, up: str) -> None:
         self._normals = normals
+        self._last_dots: Array | None = None
+        self._last_sights: list[_Sight] = []
         self._cameras = cameras(np.ptp(corners, axis=0), up)
         turned = (corners @ camera.rotation for camera in self._cameras)
         low, high = np.stack([(x.min(axis=0), x.max(axis=0)) for x in turned], axis=1)
@@ -86,8 +88,7 @@ class _ShapeCanvas(Canvas):
         dots = dots @ self._to_three if 0 < len(dots) <= _MAX_DOTS else np.empty((0, 3))
         colours = field.colours()
         width, height = self._size
-        for number, middle in enumerate(self._middles):
-            sight = self._sight(self._cameras[number], middle, dots)
+        for number, sight in enumerate(self._sights(dots)):
             row, column = divmod(number, self._across)
             left, bottom = column * width, (self._rows - 1 - row) * height
             box = left, left + width, bottom, bottom + height
@@ -102,6 +103,14 @@ class _ShapeCanvas(Canvas):
         ax.set_axis_off()
         add_key(ax, field, ax.images[-1])
         add_caption(ax, field, len(dots))
+
+    def _sights(self, dots: Array) -> list[_Sight]:
+        """Every view. Several fields with the same samples share them, as painting is slow."""
+        if self._last_dots is None or not np.array_equal(dots, self._last_dots):
+            views = zip(self._cameras, self._middles)
+            self._last_sights = [self._sight(camera, middle, dots) for camera, middle in views]
+            self._last_dots = dots
+        return self._last_sights
 
     def _sight(self, camera: Camera, middle: Array, dots: Array) -> _Sight:
         from ._raster import paint_balls
