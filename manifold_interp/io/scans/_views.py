@@ -1,6 +1,7 @@
 """From the frames of a file to line integrals, a slab of detector rows at a time."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Views:
         self._judged_rows = rows[:: _step(len(rows), _ROWS_TO_JUDGE_BY)]
         self._judged_views = slice(None, None, _step(views.shape.frames, _VIEWS_TO_JUDGE_BY))
         needs_no_look = kind in ("attenuation", "transmission") or flats is not None
-        sample = np.empty(0) if needs_no_look else self._sample()
+        sample = np.empty(0) if needs_no_look else self._sample
         self._kind = settled_kind(file, kind, sample, flats is not None, darks is not None)
         if self._kind == "attenuation":
             return
@@ -60,13 +61,14 @@ class Views:
         flats = None if self._flats is None else self._flats.read(span)
         return line_integrals(views, flats, self._darks.read(span), self._drift, found)
 
+    @cached_property
     def _sample(self) -> Array:
         return self._views.only(self._judged_views).read_each(self._judged_rows)
 
     def _choose_flats_and_darks(self) -> None:
         darks = self._darks.read_each(self._judged_rows)
         if self._flats is None:  # The brightest of the views stands in, to judge the darks by.
-            brightest = np.fmax.reduce(self._sample(), axis=0, keepdims=True)
+            brightest = np.fmax.reduce(self._sample, axis=0, keepdims=True)
             self._darks = self._darks.only(usable_frames(brightest, darks).darks)
             return
         usable = usable_frames(self._flats.read_each(self._judged_rows), darks, self._flats.times)
@@ -80,20 +82,21 @@ class Views:
             return Drift()
         dark = known_mean(self._darks.read_each(self._judged_rows))
         flats = self._flats.read_each(self._judged_rows) - dark
-        return drift_of_undated_flats(self._sample() - dark, flats, self._views.shape.frames)
+        return drift_of_undated_flats(self._sample - dark, flats, self._views.shape.frames)
 
     def _check_against_air(self, file: ScanFile) -> None:
         """Correct a change of the beam that nothing recorded, or else say what seems wrong."""
-        air = self._air(self._judged_views)
+        air = self._air(self._sample.copy(), self._judged_views)
         # Without flats, the ends read 0 even if the object covers them, so they prove nothing.
         if self._flats is not None and air.follows_the_beam():
-            self._drift = with_air_as_monitor(self._drift, self._air(slice(None)))
+            all_views = self._views.read_each(self._judged_rows)
+            self._drift = with_air_as_monitor(self._drift, self._air(all_views, slice(None)))
         elif doubt := air.doubt():
             warn(f"in {file.path}, {doubt}; check {file.names.flat} and {file.names.kind}")
 
-    def _air(self, which_views: slice) -> Air:
+    def _air(self, views: Array, which_views: slice) -> Air:
+        """From the judged rows of some views, which are overwritten."""
         rows = self._judged_rows
-        views = self._views.only(which_views).read_each(rows)
         flats = None if self._flats is None else self._flats.read_each(rows)
         darks = self._darks.read_each(rows)
         drift = self._drift.only(which_views)
