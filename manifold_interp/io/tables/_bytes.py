@@ -4,6 +4,7 @@ import io
 import re
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,19 @@ def check_size(name: str, size: int) -> None:
             f"{name} is past the limit of {MAX_BYTES / _GIB:g} GiB for a table; split it, or pass "
             "arrays to the Python interface"
         )
+
+
+@contextmanager
+def refusing_damage(
+    name: str, kind: str, errors: tuple[type[Exception], ...] = (Exception,)
+) -> Iterator[None]:
+    """Turn a library's `errors` into the complaint that a file is not of this `kind`."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except errors as error:
+        raise ValueError(f"{name} is not a readable {kind} ({error}); copy it again") from None
 
 
 def _stored_bytes(path: str) -> bytes:

@@ -2,8 +2,7 @@
 
 import json
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ._arrow import ArrowColumn, as_numpy
-from ._bytes import check_size
+from ._bytes import check_size, refusing_damage
 from ._columns import Column, TextColumn
 from ._dates import clock_text
 from ._numbers import StoredNumber
@@ -69,16 +68,9 @@ def parquet_source(name: str, data: bytes) -> RecordSource:
     return RecordSource(name, [*stored, *axes], count, column, "row")
 
 
-@contextmanager
-def _reading(name: str) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
-        raise ValueError(
-            f"{name} is not a readable Parquet file ({error}); copy it again"
-        ) from None
+def _reading(name: str) -> AbstractContextManager[None]:
+    errors = pa.ArrowException, OSError, ValueError, LookupError, TypeError
+    return refusing_damage(name, "Parquet file", errors)
 
 
 def _no_use(name: str, title: str, kind: Any) -> ValueError:

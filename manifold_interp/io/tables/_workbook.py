@@ -4,11 +4,11 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from ._bytes import check_size
+from ._bytes import check_size, refusing_damage
 from ._dates import clock_text
 from ._format import TableFormat
 from ._numbers import StoredNumber
@@ -64,16 +64,9 @@ def _open_workbook(name: str, data: bytes) -> "Workbook":
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 
 
-@contextmanager
-def _reading(name: str) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception as error:  # The archive, its compression and the XML each have their own.
-        raise ValueError(
-            f"{name} is not a readable .xlsx workbook or zip archive ({error}); copy it again"
-        ) from None
+def _reading(name: str) -> AbstractContextManager[None]:
+    # The archive, its compression and the XML each have errors of their own.
+    return refusing_damage(name, ".xlsx workbook or zip archive")
 
 
 def _as_text(cell: object) -> str:
