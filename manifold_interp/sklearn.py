@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from numpy.typing import ArrayLike
 
 from ._core.arrays import Array
-from ._core.extras import needs_extra
+from ._core.messages import needs_extra
 from ._core.stored import stamped, unstamped
 from .interpolation import Bounds, KrigingInterpolator, VoronoiInterpolator
 from .manifolds import Euclidean, Manifold, check_manifold

@@ -6,9 +6,9 @@ from helpers import dense, problem
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manifold_interp as mi
-from manifold_interp._core import lane_math, lanes
+from manifold_interp._core import simd
 from manifold_interp._core.jit import inlined
-from manifold_interp._core.lanes import WIDTH, load, store
+from manifold_interp._core.simd import WIDTH, load, store
 
 AROUND_THE_EDGES = [1, 2, 7, 8, 9, 15, 16, 17, 23, 24, 25, 31, 32, 33, 47, 48, 49]
 SPHERE = mi.Sphere()
@@ -36,14 +36,14 @@ def compiled(function):
 
 OPERATIONS = {
     "arithmetic": (lambda a, b: (a + b) / (2.0 - a) * b, None),
-    "minimum": (lambda a, b: lanes.minimum(a, b), np.minimum),
-    "maximum": (lambda a, b: lanes.maximum(a, 0.5), lambda a, b: np.maximum(a, 0.5)),
-    "root": (lambda a, b: lanes.sqrt(lanes.absolute(a - b)), lambda a, b: np.abs(a - b) ** 0.5),
+    "minimum": (lambda a, b: simd.minimum(a, b), np.minimum),
+    "maximum": (lambda a, b: simd.maximum(a, 0.5), lambda a, b: np.maximum(a, 0.5)),
+    "root": (lambda a, b: simd.sqrt(simd.absolute(a - b)), lambda a, b: np.abs(a - b) ** 0.5),
     "where": (
-        lambda a, b: lanes.where((a < b) & (a >= 0.2) | (b > 0.9), a, 3.0),
+        lambda a, b: simd.where((a < b) & (a >= 0.2) | (b > 0.9), a, 3.0),
         lambda a, b: np.where((a < b) & (a >= 0.2) | (b > 0.9), a, 3),
     ),
-    "truncate": (lambda a, b: lanes.truncate(a * 16.0 - 8.0), lambda a, b: np.trunc(a * 16 - 8)),
+    "truncate": (lambda a, b: simd.truncate(a * 16.0 - 8.0), lambda a, b: np.trunc(a * 16 - 8)),
 }
 
 
@@ -58,9 +58,7 @@ def test_operations_in_both_precisions(name):
 
 def test_each_lane_alone_is_seen():
     def summary(a, b):
-        return lanes.splat(
-            lanes.lane_sum(a) + 10.0 * lanes.anywhere(b > 0.0) + 100 * lanes.lane(a, 7)
-        )
+        return simd.splat(simd.lane_sum(a) + 10.0 * simd.anywhere(b > 0.0) + 100 * simd.lane(a, 7))
 
     one_each = np.vstack([np.eye(WIDTH), np.zeros(WIDTH)]).ravel()
     assert compiled(summary)(one_each, one_each)[::WIDTH].tolist() == [*[11] * 7, 111, 0]
@@ -68,11 +66,11 @@ def test_each_lane_alone_is_seen():
 
 def test_elementary_functions_over_their_whole_ranges():
     x = np.linspace(-1022, 1023, 4096)
-    assert_allclose(compiled(lambda a, b: lane_math.exp2(a))(x, x), np.exp2(x), rtol=1e-13)
+    assert_allclose(compiled(lambda a, b: simd.exp2(a))(x, x), np.exp2(x), rtol=1e-13)
     x = np.geomspace(1e-300, 1e300, 4096)
-    assert_allclose(compiled(lambda a, b: lane_math.log(a))(x, x), np.log(x), rtol=1e-13)
+    assert_allclose(compiled(lambda a, b: simd.log(a))(x, x), np.log(x), rtol=1e-13)
     s = np.random.default_rng(0).permutation(np.geomspace(1e-20, 0.5, 4096))
-    stretch = compiled(lambda a, b: lane_math.arc_stretch(a))(s, s)
+    stretch = compiled(lambda a, b: simd.arc_stretch(a))(s, s)
     assert_allclose(stretch, np.arcsin(s**0.5) ** 2 / s, rtol=1e-13)
 
 

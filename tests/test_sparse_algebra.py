@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, eigh
 from scipy.sparse import csr_array
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from manifold_interp._core.blas import one_blas_thread
+from manifold_interp._core.threads import one_blas_thread
 from manifold_interp.estimators.sparse_kriging._cholesky import Cholesky, Pattern
 from manifold_interp.estimators.sparse_kriging._likelihood import Likelihood, Repeats
 from manifold_interp.estimators.sparse_kriging._model import Model

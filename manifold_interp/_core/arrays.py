@@ -1,6 +1,7 @@
 """Turning what callers pass into plain arrays and numbers, or into a clear refusal."""
 
 import math
+import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -110,3 +111,50 @@ def check_count(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}")
     return int(value)
+
+
+# An array that grows at its end in amortised constant time.
+
+
+class Growing:
+    """An immutable array whose extensions share its memory.
+
+    `extended` writes only past the end of every array handed out so far, so other threads can go
+    on reading those.
+    """
+
+    def __init__(self, array: Array) -> None:
+        self.array = array
+        self._spare: list[Array] = []  # Taken with an atomic pop: only one extension gets it.
+
+    def extended(self, rows: Array) -> "Growing":
+        """This array followed by `rows`."""
+        used, needed = len(self.array), len(self.array) + len(rows)
+        try:
+            storage = self._spare.pop()
+        except IndexError:
+            storage = self.array[:0]
+        if len(storage) < needed:
+            storage = np.empty((needed + needed // 4 + 16, *self.array.shape[1:]), self.array.dtype)
+            storage[:used] = self.array
+        storage[used:needed] = rows
+        longer = Growing(storage[:needed])
+        longer._spare.append(storage)
+        return longer
+
+    def __reduce__(self) -> tuple[type, tuple[Array]]:
+        return Growing, (self.array,)
+
+
+# Recognising Dask arrays without importing Dask.
+
+
+def is_lazy(data: Any) -> bool:
+    """Whether `data` is a Dask array."""
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(data, module.Array)
+
+
+def task_threads(workers: int) -> int:
+    """Threads within a Dask task. Dask fills the cores itself, so "all of them" becomes one."""
+    return 1 if workers == -1 else workers

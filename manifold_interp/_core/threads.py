@@ -6,9 +6,10 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 Advance = Callable[[int], object]
@@ -118,3 +119,39 @@ def progress_bar(shown: bool, total: int, unit: str) -> Iterator[Advance]:
 
         yield advance
         advance(total)
+
+
+# Keeping BLAS to one thread.
+#
+# Its threads wait for each other by spinning. Over thousands of small products they gain nothing on
+# an idle machine, and take ten times as long on a busy one.
+
+
+_counting = threading.Lock()
+_limits = ExitStack()
+_users = 0
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The limit holds for the whole process, until the last thread that asked for it is done."""
+    global _users
+    with _counting:
+        if not _users:
+            _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _users += 1
+    try:
+        yield
+    finally:
+        with _counting:
+            _users -= 1
+            if not _users:
+                _limits.close()
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  The controller knows only the libraries that are loaded.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

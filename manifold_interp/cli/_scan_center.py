@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.messages import warn
 from .._core.threads import blocks
-from .._core.warnings import warn
 from ..io.scans import Scan
 from ..sinogram import Axis, Repairs, find_axis, row_signal, rows_with_signal, stacked_rows
 from ._messages import say

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._core.arrays import Array
-from .._core.html import html_table
+from .._core.messages import html_table
 from .._core.stored import Stamped
 
 

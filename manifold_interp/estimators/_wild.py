@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.warnings import warn
+from .._core.messages import warn
 from ._base import Answer, Fit, Queries, Table, Weights
 from .voronoi import Voronoi
 

@@ -12,8 +12,15 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._core.arrays import Array, check_choice, check_count, check_positive, flat_rows
-from .._core.lazy import is_lazy, task_threads
+from .._core.arrays import (
+    Array,
+    check_choice,
+    check_count,
+    check_positive,
+    flat_rows,
+    is_lazy,
+    task_threads,
+)
 from .._core.stored import stamped, unstamped
 from .._core.threads import progress_bar, thread_count
 from ..estimators import Answer, Estimator, Queries

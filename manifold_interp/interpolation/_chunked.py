@@ -12,8 +12,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.lazy import is_lazy
+from .._core.arrays import Array, is_lazy
 from ..manifolds import Manifold, check_point_shape
 
 

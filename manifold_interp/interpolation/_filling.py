@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.lazy import is_lazy, task_threads
+from .._core.arrays import Array, is_lazy, task_threads
 from ..manifolds import Manifold
 from ._methods import method_class
 from ._one_call import learned_options, values_with_ends

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.warnings import warn
+from .._core.messages import warn
 from ..estimators import Answer, Estimator, Queries
 from ._gaps import ColumnFits
 from ._intervals import Calibration

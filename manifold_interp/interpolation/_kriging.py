@@ -6,8 +6,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array
-from .._core.lazy import is_lazy
+from .._core.arrays import Array, is_lazy
 from ..estimators import Estimator
 from ..manifolds import Manifold, check_manifold, has_elements, runs_along_a_shape
 from ._base import Duplicates, Interpolator, NanPolicy

@@ -7,8 +7,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.lazy import is_lazy, task_threads
+from .._core.arrays import Array, is_lazy, task_threads
 from ..manifolds import Manifold
 from ._base import Interpolator
 from ._chunked import as_promised, assemble, promised_dtype, query_blocks, shared

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array
-from .._core.lazy import is_lazy
-from .._core.warnings import warn
+from .._core.arrays import Array, is_lazy
+from .._core.messages import warn
 from ..manifolds import Manifold, along_one_axis, check_manifold, is_single_precision
 from ._base import Interpolator
 from ._methods import MethodName, method_class

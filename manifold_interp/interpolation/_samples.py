@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array, flat_rows
-from .._core.growing import Growing
+from .._core.arrays import Array, Growing, flat_rows
 from ..estimators import Estimator, Table
 from ..manifolds import CheckedManifold, Manifold, along_one_axis, is_single_precision
 from ..search import Request, Search

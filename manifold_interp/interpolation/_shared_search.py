@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core.arrays import Array, read_only
 from .._core.jit import inlined, kernel
-from .._core.lanes import WIDTH, at, load, splat, store, where
+from .._core.simd import WIDTH, at, load, splat, store, where
 from ..estimators import Fit, Queries, Weights
 
 _MOST_MISSING = 0.3  # A column that lacks more of the sites would need too many rounds.

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.html import html_table
+from .._core.messages import html_table
 from ._fitted import UNBOUNDED, Fitted
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Seed, as_numbers, as_reals, check_count, flat_rows
-from .._core.extras import install_command
+from .._core.messages import install_command
 from .._core.threads import blocks
 from ..search import NUMBERS_PER_CALL, Distance, Search, pivot_search
 from ._base import BuiltIn

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Seed, as_reals, check_choice, check_count, check_positive, length
-from .._core.warnings import warn
+from .._core.messages import warn
 from ..search import Distance, Frame, Search, TreeSearch
 from . import _unit_vectors as unit
 from ._base import BuiltIn

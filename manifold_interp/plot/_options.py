@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 
-from .._core.warnings import warn
+from .._core.messages import warn
 from ._figure import new_axes
 
 # Habits from other functions, with what does the same here.

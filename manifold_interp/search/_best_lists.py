@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import inlined
-from .._core.lanes import WIDTH, Lanes, anywhere, load, maximum, minimum, splat, store, where
+from .._core.simd import WIDTH, Lanes, anywhere, load, maximum, minimum, splat, store, where
 
 LEAST_SCORE = 1e-200  # Zero with a number in its low bits would be subnormal, and slow.
 TAG_SLACK = 1 + 1e-6  # A tag changes a score by less than this, for up to 2^32 samples.

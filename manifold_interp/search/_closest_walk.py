@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import kernel
-from .._core.lanes import WIDTH, at, lane, maximum, tagged
+from .._core.simd import WIDTH, at, lane, maximum, tagged
 from ._best_lists import LEAST_SCORE, TAG_SLACK, clear, flush, offer, worst
 from ._kdtree import Tree
 from ._metric import Metric, to_point

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._core.arrays import Array, aligned_empty
-from .._core.lanes import WIDTH
+from .._core.simd import WIDTH
 from .._core.threads import blocks
 from ._base import Batch, Request
 from ._far_walk import Accuracy, collect_far

@@ -17,15 +17,17 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import inlined, kernel
-from .._core.lane_math import LOG2_E, exp2, log
-from .._core.lanes import (
+from .._core.simd import (
+    LOG2_E,
     WIDTH,
     Lanes,
     absolute,
     anywhere,
     at,
+    exp2,
     lane,
     load,
+    log,
     maximum,
     minimum,
     put,

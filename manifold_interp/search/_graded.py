@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._core.arrays import Array, aligned_empty
-from .._core.lanes import WIDTH
+from .._core.simd import WIDTH
 from .._core.threads import in_blocks
 from ._best_lists import waiting_lists
 from ._graded_walk import lowest_scores

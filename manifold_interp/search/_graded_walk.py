@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import inlined, kernel
-from .._core.lanes import WIDTH, Lanes, anywhere, at, load, maximum, minimum, splat, tagged, where
+from .._core.simd import WIDTH, Lanes, anywhere, at, load, maximum, minimum, splat, tagged, where
 from ._best_lists import LEAST_SCORE, TAG_SLACK, clear, flush, offer, worst
 
 

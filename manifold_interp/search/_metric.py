@@ -10,12 +10,12 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import inlined
-from .._core.lane_math import arc_stretch
-from .._core.lanes import (
+from .._core.simd import (
     WIDTH,
     Lanes,
     absolute,
     anywhere,
+    arc_stretch,
     at,
     load,
     maximum,

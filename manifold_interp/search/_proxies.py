@@ -17,7 +17,7 @@ from numpy.polynomial import chebyshev
 
 from .._core.arrays import Array, aligned_empty, length
 from .._core.jit import inlined, kernel
-from .._core.lanes import WIDTH, Lanes, anywhere, at, lane, lane_sum, load, put, splat, store
+from .._core.simd import WIDTH, Lanes, anywhere, at, lane, lane_sum, load, put, splat, store
 from .._core.threads import in_blocks
 from ._kdtree import Tree
 

@@ -8,9 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from .._core.arrays import Array, aligned_empty
-from .._core.growing import Growing
-from .._core.lanes import WIDTH
+from .._core.arrays import Array, Growing, aligned_empty
+from .._core.simd import WIDTH
 from ._frame import Frame
 from ._kdtree import Tree, build_tree
 from ._metric import ANTIPODAL, OPEN, PERIODIC, Metric

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import inlined, kernel
-from .._core.lanes import WIDTH, Lanes, at, lane, load, maximum, put, splat, sqrt, store, where
+from .._core.simd import WIDTH, Lanes, at, lane, load, maximum, put, splat, sqrt, store, where
 from ._metric import ANTIPODAL, PERIODIC, Metric
 
 _TINY = 1e-300

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.arrays import Array, aligned_empty
 from .._core.jit import kernel
-from .._core.lanes import WIDTH
+from .._core.simd import WIDTH
 from ._base import CROWDED, Batch, Pairs
 from ._frame import Frame
 from ._metric import Metric

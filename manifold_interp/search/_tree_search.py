@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._core.arrays import Array, aligned_empty
-from .._core.lanes import WIDTH
+from .._core.simd import WIDTH
 from .._core.threads import blocks, in_blocks
 from ._base import Batch, Closest, Request, Search
 from ._best_lists import waiting_lists

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, overload
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.warnings import warn
+from .._core.messages import warn
 from ._center_by_mass import Estimate
 from ._center_search import search_slice
 from ._sinogram import Sinogram, check_sinogram

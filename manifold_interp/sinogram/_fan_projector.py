@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.lanes import FLOATS
+from .._core.simd import FLOATS
 from . import _fan_kernels as kernels
 from ._projector import DETECTOR_WINDOW, Geometry, Projector
 

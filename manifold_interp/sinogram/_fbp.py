@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import fft
 
-from .._core.arrays import Array, check_choice
-from .._core.lazy import is_lazy
+from .._core.arrays import Array, check_choice, is_lazy
 from ._beam import FanBeam
 from ._cubic import read_columns
 from ._edges import FADE_PARTS, cosine_fade

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.warnings import warn
+from .._core.messages import warn
 from ._saturation import Saturation, spikes
 
 # Faults make darks brighter and flats dimmer, so each is judged against its better quartile.

@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import Array, check_count
-from .._core.lazy import task_threads
+from .._core.arrays import Array, check_count, task_threads
 from .._core.threads import in_blocks, thread_count
 from ._checks import check_size
 from ._chunked import LazyArray

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import inlined, kernel
-from .._core.lanes import FLOATS, Lanes, load, maximum, pick, store, truncate
+from .._core.simd import FLOATS, Lanes, load, maximum, pick, store, truncate
 from ._projector import (
     BORDER,
     DETECTOR_WINDOW,

@@ -10,8 +10,7 @@ import numpy as np
 
 from .._core.arrays import Array, aligned_empty
 from .._core.jit import inlined, kernel
-from .._core.lane_tiles import SIDE, add_to_tile, load_tile
-from .._core.lanes import FLOATS, at, lane_sum, load, splat, store
+from .._core.simd import FLOATS, SIDE, add_to_tile, at, lane_sum, load, load_tile, splat, store
 from .._core.threads import ShareOut
 from ._patch_groups import MEMBERS, REACH, Groups
 

@@ -11,8 +11,19 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import inlined, kernel
-from .._core.lane_tiles import SIDE
-from .._core.lanes import FLOATS, Lanes, anywhere, at, load, maximum, minimum, splat, store, where
+from .._core.simd import (
+    FLOATS,
+    SIDE,
+    Lanes,
+    anywhere,
+    at,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
 from .._core.threads import ShareOut
 
 MEMBERS = 12

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array, as_numbers, check_count, check_positive
-from .._core.lazy import is_lazy
+from .._core.arrays import Array, as_numbers, check_count, check_positive, is_lazy
 from ._beam import check_fan
 from ._checks import check_center, check_size
 from ._fan import Fan

@@ -18,7 +18,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import inlined
-from .._core.lanes import FLOATS, Lanes, pick, truncate
+from .._core.simd import FLOATS, Lanes, pick, truncate
 from .._core.threads import in_blocks, thread_count
 
 _LEAST_BLOCKS_TO_SHARE = 0.4  # Less work than this is over about as soon as threads have started.

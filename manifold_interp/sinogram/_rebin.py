@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.warnings import warn
+from .._core.messages import warn
 from ._angles import distinct, linear_by_column, merged, over_rows
 from ._beam import Beam
 from ._coverage import was_measured

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.warnings import warn
+from .._core.messages import warn
 from ._angles import distinct, linear_between
 from ._dead_columns import dead_columns
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.warnings import warn
+from .._core.messages import warn
 
 # What a full detector reads: all bits set, or all of 12 or 14 bits at the top of a 16-bit word.
 _CEILINGS = np.array([*(2**bits - 1 for bits in range(8, 33)), 65520, 65532], np.float32)

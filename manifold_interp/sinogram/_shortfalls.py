@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.warnings import warn
+from .._core.messages import warn
 from ._angles import distinct
 from ._beam import HALF_TURN, beam_of
 from ._coverage import in_wedge, is_covered, missing_wedge

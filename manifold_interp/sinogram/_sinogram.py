@@ -11,8 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._core.arrays import Array, as_numbers, check_choice, check_count, check_positive, read_only
-from .._core.lazy import is_lazy, task_threads
+from .._core.arrays import (
+    Array,
+    as_numbers,
+    check_choice,
+    check_count,
+    check_positive,
+    is_lazy,
+    read_only,
+    task_threads,
+)
 from .._core.stored import stamped, unstamped
 from ._beam import Beam, beam_of, check_fan
 from ._checks import check_center, check_shape, check_size

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.messages import warn
 from .._core.threads import in_blocks
-from .._core.warnings import warn
 from ._stripe_axis import locate_axis
 from ._stripe_faults import mend_faults
 from ._stripe_filters import running_median

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.jit import inlined, kernel
-from .._core.lanes import FLOATS, Lanes, load, minimum, store
+from .._core.simd import FLOATS, Lanes, load, minimum, store
 from .._core.threads import in_blocks
 from ._angles import neighbours
 from ._cubic import FIRST_TAP, TAPS, cubic_taps

@@ -10,10 +10,9 @@ from typing import Any, cast, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array, as_reals, check_choice, check_count, check_positive
-from .._core.lazy import is_lazy
+from .._core.arrays import Array, as_reals, check_choice, check_count, check_positive, is_lazy
+from .._core.messages import warn
 from .._core.stored import stamped, unstamped
-from .._core.warnings import warn
 from ._angles import distinct, merged
 from ._images import image_size, lazy_images
 from ._shortfalls import warn_of_cone, warn_of_shortfalls

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, as_reals
-from .._core.warnings import warn
+from .._core.messages import warn
 
 _FEWEST_TO_DOUBT = 5  # Fewer angles say too little about their unit.
 

@@ -1,6 +1,6 @@
 """Interpolating labelled data on the globe."""
 
-from .._core.extras import needs_extra
+from .._core.messages import needs_extra
 
 with needs_extra("xarray"):
     import cf_xarray as _cf_xarray  # noqa: F401

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.lazy import is_lazy
+from .._core.arrays import is_lazy
 from ._attributes import PACKING, text, without
 from ._notes import Note
 

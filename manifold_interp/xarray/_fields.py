@@ -7,8 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from .._core.arrays import Array
-from .._core.lazy import is_lazy
+from .._core.arrays import Array, is_lazy
 from ..manifolds import Circle, Sphere
 from ._decoding import valid_values, without_flags
 from ._grid import Grid

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from .._core.lazy import is_lazy
+from .._core.arrays import is_lazy
 from ..manifolds import Sphere
 
 MAX_NUMBERS = 2**31

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.arrays import Array
-from .._core.lazy import is_lazy
+from .._core.arrays import Array, is_lazy
 from ..interpolation import build_interpolator, interpolate_fields
 from ..manifolds import Sphere
 from ._fields import Field, Settings

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .._core.warnings import warn
+from .._core.messages import warn
 
 Note = Callable[[str], object]
 

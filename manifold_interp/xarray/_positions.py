@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.lazy import is_lazy
+from .._core.arrays import is_lazy
 from ._attributes import text
 from ._decoding import unpacked, valid_limits
 from ._notes import Note

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.lazy import is_lazy
+from .._core.arrays import is_lazy
 from ._attributes import LIMITS, PACKING, standard_name, without
 from ._fields import Field, Settings, interval_attrs, interval_names, level_for, read_field
 from ._moving import END, Mover, is_much_coarser

@@ -14,8 +14,7 @@ the query last. A `matrix` is a lower triangle of vectors, row after row.
 
 from ..._core.arrays import Array
 from ..._core.jit import inlined
-from ..._core.lane_math import LOG2_E, exp2
-from ..._core.lanes import WIDTH, Lanes, at, load, maximum, minimum, splat, sqrt, store
+from ..._core.simd import LOG2_E, WIDTH, Lanes, at, exp2, load, maximum, minimum, splat, sqrt, store
 
 JITTER = 1e-10
 """Of the field's variance, added to the diagonal. It keeps the factor clear of round-off."""

@@ -16,8 +16,8 @@ from functools import partial
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.messages import warn
 from ..._core.threads import team
-from ..._core.warnings import warn
 from .._base import Table
 from ._embedding import MOST_AXES, Embedding
 from ._model import GAUSSIAN, SHAPES, Family, Model

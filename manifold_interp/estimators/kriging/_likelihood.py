@@ -15,8 +15,7 @@ import numpy as np
 
 from ..._core.arrays import Array, aligned_empty
 from ..._core.jit import inlined, kernel
-from ..._core.lane_math import log
-from ..._core.lanes import WIDTH, Lanes, at, load, maximum, splat, store, where
+from ..._core.simd import WIDTH, Lanes, at, load, log, maximum, splat, store, where
 from ..._core.threads import ShareOut
 from ._covariance import (
     JITTER,

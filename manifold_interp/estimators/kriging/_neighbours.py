@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.lanes import WIDTH
+from ..._core.simd import WIDTH
 from ...search import Found, GradedIndex, Tiled
 from .._correction import blend
 from ._model import mapped

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array, flat_rows
-from ..._core.lanes import WIDTH
+from ..._core.simd import WIDTH
 from ..._core.threads import ShareOut
 from ...search import spatial_order
 from .._base import Table

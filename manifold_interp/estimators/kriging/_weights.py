@@ -17,7 +17,7 @@ import numpy as np
 
 from ..._core.arrays import Array, aligned_empty
 from ..._core.jit import inlined, kernel
-from ..._core.lanes import (
+from ..._core.simd import (
     WIDTH,
     Lanes,
     anywhere,

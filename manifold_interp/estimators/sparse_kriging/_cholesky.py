@@ -11,8 +11,8 @@ from scipy.linalg import blas, lapack
 from scipy.sparse import csr_array
 
 from ..._core.arrays import Array
-from ..._core.blas import one_blas_thread
 from ..._core.jit import kernel
+from ..._core.threads import one_blas_thread
 from ._dissection import dissect
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.blas import one_blas_thread
+from ..._core.threads import one_blas_thread
 from ._lessons import coarsened, near_gaps, thinned
 from ._likelihood import LEAST_VARIANCE, Likelihood, Repeats
 from ._model import Model

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.arrays import Array, length
 from ..._core.jit import kernel
-from ..._core.lanes import WIDTH, anywhere, at, lane, load, splat
+from ..._core.simd import WIDTH, anywhere, at, lane, load, splat
 from ...manifolds import CheckedManifold
 from . import _polyharmonic
 from ._stencils import TRUSTED, Basis, Gradients, Stencils, concatenated

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..._core.lanes import WIDTH
+from ..._core.simd import WIDTH
 from .._base import Table
 from ._polyharmonic import DEGREES
 

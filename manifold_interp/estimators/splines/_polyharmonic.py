@@ -17,8 +17,7 @@ import numpy as np
 
 from ..._core.arrays import Array, aligned_empty
 from ..._core.jit import inlined, kernel
-from ..._core.lane_math import log
-from ..._core.lanes import WIDTH, Lanes, at, lane_sum, load, maximum, put, splat, sqrt, store
+from ..._core.simd import WIDTH, Lanes, at, lane_sum, load, log, maximum, put, splat, sqrt, store
 
 POWERS = (0, 1, 2, 5, 7)
 """Of r in the radial term, for each order."""

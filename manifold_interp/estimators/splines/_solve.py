@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Array, aligned_empty
 from ..._core.jit import inlined, kernel
-from ..._core.lanes import WIDTH, at, load, put, splat, store
+from ..._core.simd import WIDTH, at, load, put, splat, store
 from ._polyharmonic import POWERS
 from ._stencils import Basis
 

@@ -4,8 +4,20 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.jit import inlined, kernel
-from ..._core.lane_math import LOG2_E, exp2
-from ..._core.lanes import WIDTH, Lanes, at, lane, load, maximum, put, splat, store, where
+from ..._core.simd import (
+    LOG2_E,
+    WIDTH,
+    Lanes,
+    at,
+    exp2,
+    lane,
+    load,
+    maximum,
+    put,
+    splat,
+    store,
+    where,
+)
 from ...search import Tiles
 from .._base import Weights
 

@@ -4,8 +4,7 @@ import numpy as np
 
 from ..._core.arrays import Array, read_only
 from ..._core.jit import kernel
-from ..._core.lane_math import LOG2_E, exp2
-from ..._core.lanes import WIDTH, at, lane, load, splat, where
+from ..._core.simd import LOG2_E, WIDTH, at, exp2, lane, load, splat, where
 from ...search import Batch, FarField, Tiles
 from .._base import Answer, Queries, Table, visit_neighbours
 from . import _compiled_formula

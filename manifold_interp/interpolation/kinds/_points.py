@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..._core.arrays import Array, flat_rows
-from ..._core.warnings import warn
+from ..._core.messages import warn
 from ...estimators import Answer, Estimator, Fit, Queries, Table, Weights
 from ...manifolds import CheckedManifold, Manifold, is_single_precision
 from ._base import Kind

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.extras import needs_extra
+from ..._core.messages import needs_extra
 from .._output import replacing
 from .._quantities import Quantity
 from . import _freesurfer, _gifti, _npy, _ply, _vtk

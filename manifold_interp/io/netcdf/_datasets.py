@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..._core.arrays import Array
-from ..._core.extras import needs_extra
+from ..._core.messages import needs_extra
 
 with needs_extra("xarray"):
     import netCDF4  # noqa: F401  (xarray loads it later, and its error would not name the extra)

@@ -1,6 +1,6 @@
 """Opening and writing NetCDF files."""
 
-from ..._core.extras import needs_extra
+from ..._core.messages import needs_extra
 from .._output import replacing
 
 with needs_extra("xarray"):

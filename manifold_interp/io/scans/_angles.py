@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array, as_reals
-from ..._core.warnings import warn
+from ..._core.messages import warn
 from ...sinogram import as_degrees, looks_like_radians
 from ._frames import explained
 from ._named_arrays import ANGLE_NAMES, as_list

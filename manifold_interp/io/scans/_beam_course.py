@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.warnings import warn
+from ..._core.messages import warn
 from ...sinogram import Air, Drift, flats_after_the_scan
 from ._frames import Frames
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.warnings import warn
+from ..._core.messages import warn
 from ._angles import Angles, in_degrees
 from ._file import ScanFile
 

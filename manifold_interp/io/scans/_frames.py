@@ -13,7 +13,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.extras import install_command
+from ..._core.messages import install_command
 
 ALL_ROWS = slice(None)
 

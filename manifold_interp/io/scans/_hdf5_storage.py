@@ -14,7 +14,7 @@ from pathlib import Path
 
 import h5py
 
-from ..._core.extras import install_command
+from ..._core.messages import install_command
 from ._hdf5_tree import open_hdf5
 
 _TALL_CHUNK = 16  # A compressed chunk of more rows would be unpacked again for several slabs.

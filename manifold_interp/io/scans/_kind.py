@@ -5,7 +5,7 @@ from typing import get_args
 import numpy as np
 
 from ..._core.arrays import Array, check_choice
-from ..._core.warnings import warn
+from ..._core.messages import warn
 from ...sinogram import appearance, open_beam
 from ._contents import Kind
 from ._file import ScanFile

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core.arrays import Array, check_count, check_positive
-from ..._core.warnings import warn
+from ..._core.messages import warn
 from ...sinogram import (
     Fan,
     Repairs,

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.warnings import warn
+from ..._core.messages import warn
 from ...sinogram import Air, Drift, Saturation, known_mean, line_integrals, usable_frames
 from ._beam_course import drift_of_undated_flats, recorded_drift, with_air_as_monitor
 from ._contents import Kind

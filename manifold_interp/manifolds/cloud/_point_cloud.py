@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core.arrays import Array, Seed, as_reals, check_count, length, read_only
+from ..._core.messages import warn
 from ..._core.stored import stamped
-from ..._core.warnings import warn
 from ...geometry import Elements
 from ...geometry import cloud as geometry
 from ...search import Distance, Search

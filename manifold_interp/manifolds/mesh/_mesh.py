@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from ..._core.arrays import Array, Seed, as_reals, check_choice, check_count, length, read_only
-from ..._core.warnings import warn
+from ..._core.messages import warn
 from ...geometry import (
     Charts,
     Elements,

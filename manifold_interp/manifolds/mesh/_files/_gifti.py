@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...._core.extras import needs_extra
 from ...._core.labels import Label
+from ...._core.messages import needs_extra
 from .._polygons import Polygons
 from ._contents import Contents, VertexArray
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...._core.arrays import Array
-from ...._core.extras import needs_extra
+from ...._core.messages import needs_extra
 from .._polygons import NO_FACES, Polygons, unstripped
 from . import _vtk_program
 from ._contents import Contents, VertexArray

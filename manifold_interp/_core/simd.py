@@ -6,15 +6,21 @@ the vector to fit whichever processor it runs on. Arithmetic and comparisons mix
 numbers. Loads and stores take an offset into a C-contiguous array's flat memory, unchecked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.polynomial import Chebyshev, Polynomial
+
+from .arrays import Array
+from .jit import inlined
 
 WIDTH = 8
 """Doubles in a vector."""
@@ -357,3 +363,103 @@ def polynomial(typing: Any, coefficients: Any, x: Any) -> Any:
         return terms[0]
 
     return x(coefficients, x), emit
+
+
+# Elementary functions on lanes, as polynomials. The C library's take one number at a time.
+
+
+def _fit(f: Callable[[Array], Array], low: float, high: float, degree: int) -> tuple[float, ...]:
+    series = Chebyshev.interpolate(f, degree, domain=[low, high])
+    return tuple(float(c) for c in series.convert(kind=Polynomial).coef)
+
+
+def _stretch(s: Array) -> Array:
+    return np.arcsin(np.sqrt(s)) ** 2 / s
+
+
+# The relative error of each fit is below 3e-14.
+_EXP2 = _fit(np.exp2, -0.5, 0.5, 9)
+_LOG = _fit(lambda s: 2 * np.arctanh(np.sqrt(s)) / np.sqrt(s), 0.0, 0.03, 7)
+_SHORT_ARC = 0.01
+_STRETCH_SHORT = _fit(_stretch, 0.0, _SHORT_ARC, 5)
+_STRETCH_LONG = _fit(_stretch, 0.0, 0.5, 15)
+
+# Adding this rounds to a whole number, and leaves that number's exponent field in the low bits.
+_ROUNDER = 1.5 * 2.0**52 + 1023
+LOG2_E, _LN_2, _ROOT_2 = math.log2(math.e), math.log(2), math.sqrt(2)
+
+
+@inlined
+def exp2(x: Lanes) -> Lanes:
+    """2 ** x, for x between -1022 and 1023."""
+    rounded = x + _ROUNDER
+    return polynomial(_EXP2, x - (rounded - _ROUNDER)) * to_exponent(rounded)
+
+
+@inlined
+def log(x: Lanes) -> Lanes:
+    """The natural logarithm, for positive normal numbers."""
+    exponent = exponent_field(x * _ROOT_2) - 1023.0
+    mantissa = x * to_exponent(_ROUNDER - exponent)
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    return exponent * _LN_2 + z * polynomial(_LOG, z * z)
+
+
+@inlined
+def arc_stretch(s: Lanes) -> Lanes:
+    """(arc / chord) ** 2 on a unit sphere, from s = (chord / 2) ** 2 between 0 and 1/2."""
+    # Each lane gets the same polynomial whatever the others hold, so that a query's result does
+    # not depend, even in the last bit, on the queries that come with it.
+    if not anywhere(s > _SHORT_ARC):
+        return polynomial(_STRETCH_SHORT, s)
+    stretch = polynomial(_STRETCH_LONG, s)
+    if anywhere(s <= _SHORT_ARC):
+        stretch = where(s <= _SHORT_ARC, polynomial(_STRETCH_SHORT, s), stretch)
+    return stretch
+
+
+# Loading and storing a square of 4 x 4 floats of an image as one vector, row after row.
+
+
+SIDE = 4
+"""A tile of this many rows and columns of floats fills a vector."""
+
+_ROW = ir.VectorType(ir.FloatType(), SIDE)
+
+
+def _row_addresses(context: Any, builder: Any, image: Any, args: Any) -> list[Any]:
+    array = context.make_array(image)(context, builder, args[0])
+    width = builder.extract_value(array.shape, 1)
+    starts = (builder.add(args[1], builder.mul(width, width.type(row))) for row in range(SIDE))
+    return [builder.bitcast(builder.gep(array.data, [i]), _ROW.as_pointer()) for i in starts]
+
+
+def _lane_range(start: int, stop: int) -> Any:
+    return ir.VectorType(ir.IntType(32), stop - start)(list(range(start, stop)))
+
+
+@intrinsic
+def load_tile(typing: Any, image: Any, corner: Any) -> Any:
+    """The tile of a C-contiguous float32 image whose first pixel is at a flat offset, unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows = [builder.load(row, align=1) for row in _row_addresses(context, builder, image, args)]
+        upper = builder.shuffle_vector(rows[0], rows[1], _lane_range(0, 2 * SIDE))
+        lower = builder.shuffle_vector(rows[2], rows[3], _lane_range(0, 2 * SIDE))
+        return builder.shuffle_vector(upper, lower, _lane_range(0, FLOATS))
+
+    return _vector_of(types.float32)(image, types.intp), emit
+
+
+@intrinsic
+def add_to_tile(typing: Any, image: Any, corner: Any, vector: Any) -> Any:
+    """Add a vector to the tile that `load_tile` would read."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for row, address in enumerate(_row_addresses(context, builder, image, args)):
+            lanes = _lane_range(row * SIDE, (row + 1) * SIDE)
+            addend = builder.shuffle_vector(args[2], args[2], lanes)
+            builder.store(builder.fadd(builder.load(address, align=1), addend), address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(image, types.intp, vector), emit

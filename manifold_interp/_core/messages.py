@@ -1,0 +1,57 @@
+"""What the package says to its users: warnings, missing extras, and tables for notebooks."""
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from html import escape
+
+_OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` from the first frame outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_OURS):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+# Optional dependencies.
+
+
+def install_command(extra: str) -> str:
+    """What to run, in the environment that has this package, to add an extra."""
+    return f'pip install "manifold-interp[{extra}]"'
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Turn a failed import into a message that names the cure."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"this needs {error.name}, which is not installed; run: {install_command(extra)}",
+            name=error.name,
+        ) from None
+
+
+# Tables for notebooks, which give them their own style.
+
+
+_CELL = 'style="text-align: left; vertical-align: top; white-space: pre-wrap"'
+
+
+def html_table(caption: str, rows: Sequence[Sequence[str]], has_header: bool = False) -> str:
+    """Rows of plain text. The first column names each row."""
+    lines = []
+    for number, row in enumerate(rows):
+        cells = []
+        for column, text in enumerate(row):
+            tag = "th" if column == 0 or (has_header and number == 0) else "td"
+            cells.append(f"<{tag} {_CELL}>{escape(text)}</{tag}>")
+        lines.append(f"<tr>{''.join(cells)}</tr>")
+    return f"<table><caption {_CELL}><b>{escape(caption)}</b></caption>{''.join(lines)}</table>"
