@@ -3,6 +3,8 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from . import _former_names
+
 __version__ = "0.1.0"
 
 __all__ = [
@@ -38,6 +40,8 @@ if _TYPE_CHECKING:
 
 _INTERPOLATORS = ("KrigingInterpolator", "VoronoiInterpolator", "interpolate")
 _SUBPACKAGES = ("diagnostics", "io", "plot", "sinogram")
+
+_former_names.install()
 
 
 def __getattr__(name: str) -> object:

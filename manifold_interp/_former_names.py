@@ -1,0 +1,48 @@
+"""The modules that stored pickles name, but that no longer exist.
+
+A pickle records the private module of each class. When a class moves, add its old module here.
+"""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+# Each former module, and the module that now exports its classes.
+FORMER_MODULES = {
+    "diagnostics._report": "diagnostics",
+    "diagnostics._spectrum": "diagnostics",
+    "interpolation._interpolator": "interpolation",
+    "interpolation._kriging": "interpolation",
+    "interpolation._voronoi": "interpolation",
+    "manifolds._circle": "manifolds",
+    "manifolds._euclidean": "manifolds",
+    "manifolds._torus": "manifolds",
+    "manifolds.cloud": "manifolds",
+    "manifolds.cloud._point_cloud": "manifolds",
+    "manifolds.mesh": "manifolds",
+    "manifolds.mesh._mesh": "manifolds",
+    "sinogram._fan": "sinogram",
+    "sinogram._sinogram": "sinogram",
+    "sinogram._tv": "sinogram",
+}
+_PREFIX = f"{__package__}."
+
+
+class _FormerModules(MetaPathFinder, Loader):
+    """Imports a former module as a stand-in, which looks its names up in their present home."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        if name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in FORMER_MODULES:
+            return ModuleSpec(name, self, is_package=True)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        home = import_module(_PREFIX + FORMER_MODULES[module.__name__.removeprefix(_PREFIX)])
+        vars(module)["__getattr__"] = lambda name: getattr(home, name)
+
+
+def install() -> None:
+    """Let the former modules be imported. Python asks this finder last, so no file is hidden."""
+    sys.meta_path.append(_FormerModules())
