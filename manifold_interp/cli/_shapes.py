@@ -55,7 +55,7 @@ class Shape:
 
 def read_shape(flags: SimpleNamespace, form: TableFormat) -> Shape:
     """The shape of `--mesh` or `--cloud`. Without those, the file of samples may hold it."""
-    from ..manifolds.mesh import format_of
+    from ..geometry.formats import format_of
 
     path = flags.mesh or flags.cloud
     if not path and not format_of(flags.samples):

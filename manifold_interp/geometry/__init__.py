@@ -1,6 +1,7 @@
 """Triangle surfaces: locating points, distances along them, and their Laplacian."""
 
 from ._charts import Charts
+from ._coastlines import coastlines
 from ._elements import Elements
 from ._laplacian import stiffness_matrix, vertex_areas
 from ._locate import Locator
@@ -20,6 +21,7 @@ __all__ = [
     "Surface",
     "SurfaceElements",
     "SurfaceSearch",
+    "coastlines",
     "has_overlaps",
     "in_plane",
     "measure",

@@ -9,9 +9,9 @@ from .._core.arrays import Array, as_reals
 from ..manifolds import Manifold, Sphere
 from ._canvas import Canvas
 from ._charts import LineCanvas, PlaneCanvas
-from ._coastlines import length_unit
 from ._maps import MapCanvas
 from ._projections import projection_around, projection_of_extent
+from ._remoteness import length_unit
 from ._shapes import CloudCanvas, MeshCanvas
 
 _POINTS_OF_OWN_SURFACE = 60_000  # Drawn as small balls, this many look like a closed surface.

@@ -10,9 +10,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Transform
 
 from .._core.arrays import Array
+from ..geometry import coastlines
 from ..manifolds import Sphere
 from ._canvas import ImageCanvas, pixel_centres
-from ._coastlines import coastlines
 from ._colours import NO_VALUE
 from ._figure import thin_ticks
 from ._projections import Plain, Projection, World, around

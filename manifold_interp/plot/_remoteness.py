@@ -6,8 +6,10 @@ import numpy as np
 
 from .._core.arrays import Array
 from ..interpolation import build_interpolator
-from ..manifolds import Manifold
-from ._coastlines import length_unit
+from ..manifolds import EARTH_RADIUS_KM, Manifold, Sphere
+
+_RADIUS_TOLERANCE = 0.01  # The Earth's radius is quoted from 6,357 to 6,378 km.
+_RADIUS_IN = {" km": EARTH_RADIUS_KM, " m": 1000 * EARTH_RADIUS_KM, " miles": 3959, " rad": 1}
 
 # Far is farther than most samples are from a thin random draw of the others. Thinning keeps that
 # from shrinking to nothing where the samples lie in tracks or clusters. Of the space between
@@ -53,3 +55,12 @@ def remoteness(manifold: Manifold, sites: Array, places: Array) -> Remoteness | 
 def _distances(manifold: Manifold, sites: Array, places: Array) -> Array:
     nearest = build_interpolator("nearest", manifold, sites, np.zeros(len(sites)))
     return nearest.bandwidth(places)
+
+
+def length_unit(manifold: Manifold) -> str:
+    """The unit, after a space, in which a sphere is the Earth or has radius 1; else empty."""
+    if isinstance(manifold, Sphere):
+        for unit, radius in _RADIUS_IN.items():
+            if abs(manifold.radius / radius - 1) < _RADIUS_TOLERANCE:
+                return unit
+    return ""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.labels import Label
-from ...manifolds.mesh import format_of, read_file
+from ...geometry.formats import format_of, read_file
 from ._data import UNLABELLED, VertexData, in_32_bits
 
 _BLANK_LABEL = Label(UNLABELLED, (1.0, 1.0, 1.0, 0.0))  # as Connectome Workbench writes it

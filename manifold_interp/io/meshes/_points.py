@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..._core.arrays import Array, as_reals
-from ...manifolds.mesh import format_of, read_file
+from ...geometry.formats import format_of, read_file
 from ..tables import TableFile, TableFormat, is_column_number
 from ._npy import is_npy, read_rows
 

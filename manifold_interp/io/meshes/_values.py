@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.labels import Label
-from ...manifolds.mesh import Contents, VertexArray, format_of, read_file
+from ...geometry.formats import Contents, VertexArray, format_of, read_file
 from .._quantities import Quantity
 from ..tables import MISSING_TEXT, TableFormat, outlying_sentinels
 from ._data import UNLABELLED

@@ -1,9 +1,5 @@
 """Triangle meshes."""
 
-from ._files import Contents as Contents
-from ._files import VertexArray as VertexArray
-from ._files import format_of as format_of
-from ._files import read_file as read_file
 from ._mesh import Mesh
 from ._mesh import places_on as places_on
 from ._mesh import surface_of as surface_of

@@ -23,10 +23,10 @@ from ...geometry import (
     prepare,
     trace,
 )
+from ...geometry.formats import load
 from ...search import Distance, Frame, Search, TreeSearch
 from .._base import BuiltIn
 from .._points import METRICS, ROUND_OFF, MetricName, with_point_shape
-from ._load import load
 from ._transport import carried, face_normals
 
 _FAR_OFF = 0.02  # of the diagonal of the mesh's bounding box

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import manifold_interp as mi
-from manifold_interp.manifolds.mesh._load import load
+from manifold_interp.geometry.formats import load
 
 BALL = trimesh.creation.icosphere(1)
 
@@ -290,7 +290,7 @@ def test_only_the_new_formats_need_the_extra(tmp_path):
     code = """
 import pathlib, sys
 sys.modules["nibabel"] = sys.modules["vtkmodules"] = None
-from manifold_interp.manifolds.mesh._load import load
+from manifold_interp.geometry.formats import load
 for path in pathlib.Path(sys.argv[1]).iterdir():
     try:
         print(len(load(path)[1]), "triangles")

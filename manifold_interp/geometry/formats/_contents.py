@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...._core.arrays import Array
-from ...._core.labels import Label
-from .._polygons import NO_FACES, Polygons
+from ..._core.arrays import Array
+from ..._core.labels import Label
+from ._polygons import NO_FACES, Polygons
 
 
 class VertexArray(NamedTuple):

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._polygons import Polygons
 from ._contents import Contents, cut_short
+from ._polygons import Polygons
 from ._text import text_lines
 
 # The letters before OFF announce texture coordinates, colours and normals after each position.

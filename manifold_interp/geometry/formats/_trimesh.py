@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._polygons import Polygons
 from ._contents import Contents, cut_short
+from ._polygons import Polygons
 from ._text import text_lines
 
 _STL_TITLE, _STL_HEADER, _STL_FACE = 80, 84, 50  # bytes; the header ends with the number of faces

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...._core.labels import Label
-from ...._core.messages import needs_extra
-from .._polygons import Polygons
+from ..._core.labels import Label
+from ..._core.messages import needs_extra
 from ._contents import Contents, VertexArray
+from ._polygons import Polygons
 
 # NIfTI's codes for what an array means.
 _LABEL, _POINTSET, _TRIANGLE, _NODE_INDEX = 1002, 1008, 1009, 2002

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array, as_reals
-from ._files import gifti_contents, vtk_contents
+from ._gifti import gifti_contents
 from ._polygons import NO_FACES, Polygons
+from ._vtk import vtk_contents
 
 # More quads than this do not start at one vertex, so their first column is a count of corners.
 _MAX_QUADS_AT_A_VERTEX = 8

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...._core.labels import Label
-from ...._core.messages import needs_extra
-from .._polygons import Polygons
+from ..._core.labels import Label
+from ..._core.messages import needs_extra
 from ._contents import Contents, VertexArray, cut_short
+from ._polygons import Polygons
 
 # These files are named for what they hold, as in lh.white, and only their first bytes tell them.
 _TRIANGLES, _QUADS, _MORPHOMETRY = b"\xff\xff\xfe", b"\xff\xff\xfd", b"\xff\xff\xff"

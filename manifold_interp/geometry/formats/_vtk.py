@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ...._core.arrays import Array
-from ...._core.messages import needs_extra
-from .._polygons import NO_FACES, Polygons, unstripped
+from ..._core.arrays import Array
+from ..._core.messages import needs_extra
 from . import _vtk_program
 from ._contents import Contents, VertexArray
+from ._polygons import NO_FACES, Polygons, unstripped
 
 # VTK's numbers for the types of cell.
 _WITHOUT_AREA = 0, 1, 2, 3, 4, 21  # empty cells, points and lines

@@ -5,7 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ._contents import Contents
-from ._freesurfer import has_freesurfer_mark, read_annot, read_freesurfer, read_mgh
+from ._freesurfer import (
+    has_freesurfer_mark,
+    read_annot,
+    read_freesurfer,
+    read_mgh,
+)
 from ._gifti import read_gifti
 from ._obj import read_obj
 from ._off import read_off

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._polygons import Polygons
 from ._contents import Contents
+from ._polygons import Polygons
 from ._text import text_lines
 
 

@@ -6,7 +6,6 @@ from importlib.resources import files
 import numpy as np
 
 from .._core.arrays import Array
-from ..manifolds import EARTH_RADIUS_KM, Manifold, Sphere
 
 _SHORE_LEVELS = _SEA, _LAKE, _ANTARCTIC_ICE = 1, 2, 5
 _LAKE_PENALTY = 10  # A lake must be this many times larger than an island, or they clutter the map.
@@ -14,17 +13,6 @@ _KM_PER_DEGREE = 111
 _FINE_BELOW = 25  # Degrees across a map. The coarse shores are true to 5 km, the fine ones to 1.
 _USELESS_BELOW = 0.25  # Degrees. On a smaller map even those would be visibly misplaced.
 _ISLANDS_ACROSS = 300  # An island or a lake is left out if more of it would fit across the map.
-_RADIUS_TOLERANCE = 0.01  # The Earth's radius is quoted from 6,357 to 6,378 km.
-_RADIUS_IN = {" km": EARTH_RADIUS_KM, " m": 1000 * EARTH_RADIUS_KM, " miles": 3959, " rad": 1}
-
-
-def length_unit(manifold: Manifold) -> str:
-    """The unit, after a space, in which a sphere is the Earth or has radius 1; else empty."""
-    if isinstance(manifold, Sphere):
-        for unit, radius in _RADIUS_IN.items():
-            if abs(manifold.radius / radius - 1) < _RADIUS_TOLERANCE:
-                return unit
-    return ""
 
 
 def coastlines(span: float) -> Array:

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._core.arrays import Array
-from .._polygons import NO_FACES, Polygons, unstripped
+from ..._core.arrays import Array
 from ._contents import Contents, VertexArray, cut_short
+from ._polygons import NO_FACES, Polygons, unstripped
 from ._text import text_lines
 
 _TYPES = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.arrays import Array, first_index
 from ..._core.messages import warn
-from ._files import read_file
+from ._formats import read_file
 from ._objects import unpack
 from ._polygons import Polygons, triangulate
 
