@@ -1,6 +1,7 @@
 """Imports run one way, and nothing is public by accident."""
 
 import ast
+import graphlib
 import importlib.util
 import subprocess
 import sys
@@ -12,20 +13,23 @@ import manifold_interp as mi
 
 PACKAGE = ROOT / "manifold_interp"
 LAYERS = [
+    "_core",
     "search",
     "geometry",
     "manifolds",
     "estimators",
     "interpolation",
-    "sinogram diagnostics sklearn xarray",
-    "io plot",
+    "sinogram",
+    "diagnostics",
+    "xarray",
+    "sklearn",
+    "io",
+    "plot",
+    "_workflows",
     "cli",
+    "__main__",
 ]
-RANK = {name: rank for rank, names in enumerate(LAYERS, 1) for name in names.split()}
-RANK["__main__"] = RANK["cli"]  # _core, which anything may use, has rank 0.
-
-
-FILES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
+FILES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "_former_names.py"})
 
 
 def part_of(path):
@@ -56,7 +60,22 @@ def is_private(name):
 def test_imports_run_one_way():
     edges = {(part_of(path), names[0]) for path in FILES for names in imported(path)}
     assert ("manifolds", "search") in edges
-    assert not {(a, b) for a, b in edges if RANK.get(a, 0) < RANK.get(b, 0)}
+    between_parts = {(a, b) for a, b in edges if b in LAYERS}
+    assert not {(a, b) for a, b in between_parts if LAYERS.index(a) < LAYERS.index(b)}
+
+
+def file_of(names):
+    """The file that defines, or exports, an imported name."""
+    path = PACKAGE.joinpath(*names)
+    files = [path.with_suffix(".py"), path / "__init__.py"]
+    return next((file for file in files if file.exists()), None) or file_of(names[:-1])
+
+
+def test_no_files_import_each_other():
+    """Imports inside functions, and those only for annotations, count too."""
+    graph = {path: {file_of(names) for names in imported(path)} - {path} for path in FILES}
+    assert sum(map(len, graph.values())) > len(FILES)
+    graphlib.TopologicalSorter(graph).prepare()  # It raises an error that lists the circle.
 
 
 def test_parts_import_each_other_only_through_their_doors():
