@@ -2,7 +2,7 @@
 
 from ._base import Answer, Estimator, Fit, Queries, Table, Weights
 from ._coverage import is_flat, trial_weights, weighted_quantiles
-from ._merged import without_clumps
+from ._near_duplicates import without_clumps
 from .nearest import Nearest
 from .voronoi import Voronoi
 

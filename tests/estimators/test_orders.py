@@ -77,7 +77,7 @@ def test_leave_one_out_equals_refitting(order, smoothing):
 
 @orders
 def test_columns_gaps_adding_and_pickling(order, monkeypatch):
-    monkeypatch.setattr("manifold_interp.estimators.splines._all_splines._COEFFICIENTS_KEPT", 1)
+    monkeypatch.setattr("manifold_interp.estimators.splines._local_splines._COEFFICIENTS_KEPT", 1)
     points, values, queries = problem(SPHERE, 150, shape=(3,))
     values[::7, 1] = np.nan
     f = mi.VoronoiInterpolator(SPHERE, points[:140], values[:140], order=order, max_distance=0.2)

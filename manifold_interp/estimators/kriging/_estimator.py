@@ -12,7 +12,7 @@ from ..._core.threads import in_blocks
 from ...search import Request, spatial_order
 from .._base import Answer, Estimator, Fit, Queries, Table, Weights
 from .._differences import gradient_by_differences
-from .._merged import MergedFit, Merger, fit_without_clumps, without_clumps
+from .._near_duplicates import MergedFit, Merger, fit_without_clumps, without_clumps
 from .._wild import WildFit, tamed, tamed_with_warning
 from ._crowds import find_crowds, is_mostly_crowds
 from ._learning import learn

@@ -3,7 +3,7 @@
 A spline's *stencil* is the site at its centre and that site's nearest neighbours, its *nodes*.
 """
 
-from ._choice import ChosenSplines
 from ._estimator import Splines
+from ._selection import ChosenSplines
 
 __all__ = ["ChosenSplines", "Splines"]

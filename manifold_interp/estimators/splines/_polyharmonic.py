@@ -20,13 +20,11 @@ from ..._core.jit import inlined, kernel
 from ..._core.simd import WIDTH, Lanes, at, lane_sum, load, log, maximum, put, splat, sqrt, store
 
 POWERS = (0, 1, 2, 5, 7)
-"""Of r in the radial term, for each order."""
+"""The power of r in the radial term, for each order."""
 DEGREES = (0, 0, 1, 2, 3)
-"""Of the polynomial, for each order."""
+"""The degree of the polynomial, for each order."""
 _LEAST_R = 1e-100  # Stands in for r = 0, where a logarithm or a quotient is multiplied by 0 anyway.
-_PLACES_AT_ONCE = (
-    16  # Short loops over several places overlap their steps better than one long one.
-)
+_PLACES_AT_ONCE = 16  # Short loops over several places pipeline better than one long one.
 
 
 @cache
@@ -39,7 +37,7 @@ def monomials(dim: int, order: int) -> Array:
 
 @cache
 def degrees(dim: int, order: int) -> Array:
-    """Of each term, the constant included."""
+    """The degree of each term, the constant included."""
     found = [0]
     for earlier, _ in monomials(dim, order):
         found.append(found[earlier] + 1)
@@ -153,7 +151,9 @@ def _combine(
             _row(nodes, spline, at(orders, spline), terms, own_places[j], rows[j])
         for column in range(columns):
             for j in some:
-                row, own, lanes = rows[j], (own_splines[j] * columns + column) * width, splat(0.0)
+                row = rows[j]
+                own = (own_splines[j] * columns + column) * width
+                lanes = splat(0.0)
                 for first in range(0, count, WIDTH):
                     lanes += load(row, first) * load(coefficients, own + first)
                 total = lane_sum(lanes)

@@ -1,21 +1,39 @@
-"""Which sites each spline is fitted to, and what a basis of functions on them has to offer."""
+"""Which sites each spline is fitted to.
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple, Self, TypeVar
+A stencil is a site and its nearest neighbours. Its size follows from the order. Where the nearest
+neighbours do not span a gap, or all lie on one track, stencils come from a coarser *level*: a
+thinned subset of the sites.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
-from ...manifolds import CheckedManifold
-from ...search import Closest
-from ._levels import SAME_DISTANCE
+from ..._core.simd import WIDTH
+from ...search import Closest, place_keys
+from .._base import Table
+from ._polyharmonic import DEGREES
 
 # n points in a unit ball of dimension d lie about this many times n^(-1/d) apart.
 _SPACING_FACTOR = 1.5
-TRUSTED = 2.3, 3.0  # An even cloud of nodes ends at about 2 standard deviations.
-Arrays = TypeVar("Arrays", bound=tuple)
+
+HIGHEST_ORDER = 4
+_LARGEST_STENCIL = 160  # The time to fit a spline grows with the cube of this.
+_NODES_ON_A_LINE = 16  # Eight on each side are plenty for every order.
+_NODES_BY_ORDER = 24, 24, 24, 32, 40  # In two dimensions, about three rings of neighbours or more.
+# A polynomial is fitted stably by about twice as many nodes as it has terms, and a few to spare
+# for those that are thinned out.
+_NODES_PER_TERM = 2.4
+_SPARE_NODES = 8
+
+SAME_DISTANCE = 1e-6
+"""Relative. On a grid, distances that differ by less are equal but for round-off."""
+_THINNING_NEIGHBOURS = 4  # A site stays if its key is the lowest of so many: a third do.
+_TIED_NEIGHBOURS = 6
+_LEAST_THINNING = 0.9
 
 
 class Stencils(NamedTuple):
@@ -64,86 +82,107 @@ class Stencils(NamedTuple):
         return points[np.where(members >= 0, members, members[:, :1])]
 
 
-class Gradients(NamedTuple):
-    """Gradients at some places, as tangent vectors."""
-
-    functions: Array
-    """(place, component, function)"""
-    outwardness: Array | None
-    """(place, component)"""
+class OrderLimit(NamedTuple):
+    order: int
+    reason: str
+    """Why the next order does not work."""
 
 
-class Basis(ABC):
-    """The functions that each spline is a sum of: one for each node, then a polynomial's terms.
-
-    In the methods, `splines` names one spline for each place.
-    """
-
-    space: CheckedManifold
-    points: Array
-    stencils: Stencils
-
-    @property
-    def degrees(self) -> Array:
-        """Of each term of the polynomial."""
-        return np.zeros(1, int)
-
-    @cached_property
-    def centres(self) -> Array:
-        """Those of the stencils, side by side in memory."""
-        return self.stencils.centres.copy()
-
-    @property
-    def trusted(self) -> tuple[float, float]:
-        """The `outwardness` at which a spline starts to fade, and that at which it is gone."""
-        return TRUSTED
-
-    @property
-    def width(self) -> int:
-        """How many functions a spline has."""
-        return self.stencils.size + len(self.degrees)
-
-    @abstractmethod
-    def joined(self, others: Sequence[Self]) -> Self:
-        """These splines followed by those of the others."""
-
-    @abstractmethod
-    def places(self, splines: Array, queries: Array, rows: Array) -> Array:
-        """`queries[rows]` in the form that the methods below take."""
-
-    @abstractmethod
-    def functions(self, splines: Array, places: Array) -> Array:
-        """Every function's value, as (place, function)."""
-
-    @abstractmethod
-    def values(self, splines: Array, places: Array, coefficients: Array) -> Array:
-        """The splines' values (place, column), from coefficients (spline, column, function)."""
-
-    @abstractmethod
-    def gradients(self, splines: Array, places: Array, queries: Array) -> Gradients:
-        """The gradients of `functions` and of `outwardness`."""
-
-    @abstractmethod
-    def at_nodes(self, splines: Array) -> Array:
-        """The functions at the nodes, as (spline, node, function)."""
-
-    @abstractmethod
-    def in_use(self, splines: Array) -> Array:
-        """Which functions each spline really has, as (spline, function)."""
-
-    @abstractmethod
-    def numbers_per_place(self, columns: int) -> int:
-        """About how much memory `values` needs for each place."""
-
-    def outwardness(self, splines: Array, places: Array) -> Array:
-        """How far out each place is, in deviations of the nodes; 0 if that sets no limit."""
-        return np.zeros(len(splines))
-
-    def probe(self, splines: Array, coefficients: Array) -> Array | None:
-        """Values (spline, probe, column) all over each stencil; None if they cannot overshoot."""
-        return None
+def stencil_size(dim: int, order: int) -> int:
+    """How many nodes a spline of this order starts from: a whole number of SIMD vectors."""
+    usual = _NODES_ON_A_LINE if dim == 1 else _NODES_BY_ORDER[order]
+    terms = math.comb(dim + DEGREES[order], dim)
+    return WIDTH * math.ceil(max(usual, _NODES_PER_TERM * terms + _SPARE_NODES) / WIDTH)
 
 
-def concatenated(parts: Sequence[Arrays]) -> Arrays:
-    """Named tuples of arrays, joined field by field."""
-    return type(parts[0])(*(np.concatenate(field) for field in zip(*parts)))
+def highest_order(table: Table) -> OrderLimit:
+    """The highest order that works on the table's manifold."""
+    order, reason = _allowed_by_coordinates(table)
+    while stencil_size(table.space.dim, order) > _LARGEST_STENCIL:
+        order -= 1
+        reason = f"it would need more than {_LARGEST_STENCIL} samples a stencil"
+    return OrderLimit(order, reason)
+
+
+def check_order(table: Table, order: int) -> None:
+    """Refuse an order that does not work on the table's manifold."""
+    highest, reason = highest_order(table)
+    if order > highest:
+        raise ValueError(
+            f"order={order} does not work on {table.space!r}: {reason}; use up to {highest}"
+        )
+
+
+def _allowed_by_coordinates(table: Table) -> OrderLimit:
+    space = table.space
+    point = table.points[:1]
+    if space.has_local_coordinates:
+        if space.local_coordinates(point, point).shape[1] == space.dim:
+            return OrderLimit(HIGHEST_ORDER, "")
+        return OrderLimit(2, "it needs just `dim` coordinates, which creases like a mesh's prevent")
+    if space.has_log:
+        return OrderLimit(2, "it needs the method local_coordinates(base, point)")
+    return OrderLimit(1, "it needs a real log(base, point) that was written for this distance")
+
+
+@dataclass
+class Level:
+    """Some of the sites of a table, as a table of their own."""
+
+    table: Table
+    sites: Array | None = None
+    """Their numbers in the whole table; None for the whole."""
+    _keys: Array | None = None
+    _coarser: "list[Level | None]" = field(default_factory=list)
+
+    def local_numbers(self, sites: Array) -> Array:
+        """For sites of the whole table, their numbers here, or -1."""
+        if self.sites is None:
+            return sites
+        places = np.minimum(np.searchsorted(self.sites, sites), len(self.sites) - 1)
+        return np.where(self.sites[places] == sites, places, -1)
+
+    def closest(self, sites: Array, k: int, workers: int) -> Closest:
+        """The k nearest sites. Ties are ordered by key, so the rows' order does not matter."""
+        found = self.table.search.closest(sites, k, workers)
+        members, distances = found
+        is_farther = distances[:, 1:] > distances[:, :-1] * (1 + SAME_DISTANCE)
+        tied = np.flatnonzero(~(is_farther | np.isinf(distances[:, 1:])).all(axis=1))
+        if len(tied):
+            shells = np.cumsum(is_farther[tied], axis=1, dtype=np.uint64)
+            # The shell takes the highest 8 bits, and the site's key the others.
+            keys = shells << np.uint64(56) | self.keys()[members[tied, 1:]] >> np.uint64(8)
+            order = 1 + np.argsort(keys, axis=1)
+            members[tied, 1:] = members[tied[:, None], order]
+            distances[tied, 1:] = distances[tied[:, None], order]
+        return found
+
+    def keys(self) -> Array:
+        """Each site's pseudo-random key, which depends on its place alone."""
+        if self._keys is None:
+            self._keys = place_keys(self.table.points)
+        return self._keys
+
+    def coarser(self, workers: int) -> "Level | None":
+        """The next level, unless the sites cannot be thinned any further."""
+        if not self._coarser:
+            self._coarser.append(self._thinned(workers))
+        return self._coarser[0]
+
+    def _thinned(self, workers: int) -> "Level | None":
+        table = self.table
+        count = len(table.points)
+        members, distances = table.search.closest(
+            np.arange(count), _THINNING_NEIGHBOURS + _TIED_NEIGHBOURS, workers
+        )
+        reach = distances[:, _THINNING_NEIGHBOURS - 1] * (1 + SAME_DISTANCE)
+        reach[reach >= distances[:, -1]] = 0  # Which of the tied sites were found is arbitrary.
+        # Neighbours must be mutual, so that a lone site across a gap is never lost.
+        is_neighbour = distances <= np.minimum(reach[:, None], reach[members])
+        has_lower_key = (is_neighbour & (self.keys()[members] < self.keys()[:, None])).any(axis=1)
+        kept = np.flatnonzero(~has_lower_key)
+        if len(kept) > _LEAST_THINNING * count:
+            return None
+        points = table.points[kept]
+        coarse = Table.of(table.space, points, table.space.search(points), table.values[kept])
+        return Level(coarse, kept if self.sites is None else self.sites[kept], self.keys()[kept])

@@ -22,6 +22,7 @@ from ...search import Tiles
 from .._base import Weights
 
 _RUN = 2 * WIDTH  # From this many columns on, vectors run along them instead of across the queries.
+_LEAST_EXPONENT = -500.0  # Of 2: a smaller weight is negligible, and only slows the sum.
 
 
 def average_into(out: Array, tiles: Tiles, values: Array) -> None:
@@ -125,6 +126,23 @@ def _average(
                 _sum_lane(w, index, values, k, base, lane(share, k), scratch)
                 for column in range(columns):
                     target[column] = scratch[column]
+
+
+@kernel
+def two_sums(
+    found: tuple[Array, Array, Array, Array, Array], rows: Array, sums: Array, out: Array
+) -> None:
+    """The weighted sums of the counts and of one column: the usual case, in one pass."""
+    start, index, squared, _, eps2 = found
+    for first in range(0, len(rows), WIDTH):
+        rate, count, total = -LOG2_E / load(eps2, first), splat(0.0), splat(0.0)
+        for j in range(start[first // WIDTH], start[first // WIDTH + 1]):
+            exponent = load(squared, j * WIDTH) * rate
+            w = where(exponent > _LEAST_EXPONENT, exp2(exponent), 0.0)
+            count += w * at(sums, 2 * at(index, j))
+            total += w * at(sums, 2 * at(index, j) + 1)
+        for k in range(min(WIDTH, len(rows) - first)):
+            out[rows[first + k], 0], out[rows[first + k], 1] = lane(count, k), lane(total, k)
 
 
 @kernel

@@ -1,4 +1,8 @@
-"""Streams neighbourhoods from the search through the formula."""
+"""The paper's interpolant: neighbourhoods stream from the search through the formula.
+
+A query far from dense samples has thousands of them in reach. For such a *crowded* query, the sum
+runs over the search's far-field proxies, which each stand for many samples.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,12 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.arrays import Array, read_only
-from ...search import CROWDED, Batch, Pairs, Tiles, TreeSearch
+from ...search import CROWDED, Batch, FarField, Pairs, Tiles, TreeSearch
 from .._base import Answer, Estimator, Fit, Queries, Table, Weights, visit_neighbours
 from . import _compiled_formula, _formula
-from ._far import FarSums
 
 _LEAST_TOL_WITH_PROXIES = 1e-14
+
+_MEDIAN_SITES = 1000
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,9 @@ class VoronoiFit(Fit):
 
     def __init__(self, table: Table, tol: float) -> None:
         super().__init__(table)
-        self._tol, self._reach = tol, _formula.reach(tol, len(table.points))
-        self._built_far_sums: FarSums | None = None
+        self._tol = tol
+        self._reach = _formula.reach(tol, len(table.points))
+        self._built_far_sums: FarFieldSums | None = None
 
     def predict(self, queries: Queries) -> Answer:
         values = read_only(self.table.values)
@@ -43,12 +49,13 @@ class VoronoiFit(Fit):
             else:
                 out[batch.rows] = _formula.average(batch.pairs(), values)
 
-        search, crowd = self.table.search, self._crowd(queries)
-        nearest = visit_neighbours(search, queries, average, self._reach, crowd=crowd)
-        return self._finished(Answer(out, nearest), queries, FarSums.predict)
+        crowd = self._crowd(queries)
+        nearest = visit_neighbours(self.table.search, queries, average, self._reach, crowd=crowd)
+        return self._answer_crowded(Answer(out, nearest), queries, FarFieldSums.predict)
 
     def gradient(self, queries: Queries) -> Answer:
-        table, values = self.table, read_only(self.table.values)
+        table = self.table
+        values = read_only(table.values)
         out = np.empty((len(queries), values.shape[1], table.points[0].size))
 
         def differentiate(batch: Batch) -> None:
@@ -61,7 +68,7 @@ class VoronoiFit(Fit):
 
         crowd = self._crowd(queries)
         nearest = visit_neighbours(table.search, queries, differentiate, self._reach, True, crowd)
-        return self._finished(Answer(out, nearest), queries, FarSums.gradient)
+        return self._answer_crowded(Answer(out, nearest), queries, FarFieldSums.gradient)
 
     def weights(self, queries: Queries, consume: Callable[[Weights], object]) -> Array:
         def weigh(batch: Batch) -> None:
@@ -74,14 +81,17 @@ class VoronoiFit(Fit):
         return visit_neighbours(self.table.search, queries, weigh, self._reach)
 
     def _crowd(self, queries: Queries) -> float:
-        """Proxies cannot leave a site out, or be more exact than their own round-off."""
+        """How many sites in reach make a query crowded.
+
+        Proxies cannot leave a site out, or be more exact than their own round-off.
+        """
         may_use_proxies = queries.skip is None and self._tol >= _LEAST_TOL_WITH_PROXIES
         return self.table.search.crowd if may_use_proxies else np.inf
 
-    def _finished(
-        self, answer: Answer, queries: Queries, far: Callable[[FarSums, Queries], Answer]
+    def _answer_crowded(
+        self, answer: Answer, queries: Queries, far: Callable[["FarFieldSums", Queries], Answer]
     ) -> Answer:
-        """With the crowded queries answered too, and NaN for those out of reach."""
+        """Answer the crowded queries by proxies, and give NaN to those out of reach."""
         out, nearest, _ = answer
         rows = np.flatnonzero(nearest == CROWDED)
         if len(rows):
@@ -90,11 +100,11 @@ class VoronoiFit(Fit):
         out[nearest < 0] = np.nan
         return answer
 
-    def _far_sums(self, workers: int) -> FarSums:
+    def _far_sums(self, workers: int) -> "FarFieldSums":
         if self._built_far_sums is None:
             search = self.table.search
             assert isinstance(search, TreeSearch)
-            self._built_far_sums = FarSums(self.table, search.far_field(self._tol, workers))
+            self._built_far_sums = FarFieldSums(self.table, search.far_field(self._tol, workers))
         return self._built_far_sums
 
 
@@ -104,3 +114,43 @@ def distance_gradients(table: Table, queries: Array, pairs: Pairs) -> Array:
         return -2 * pairs.logs
     bases = queries[pairs.rows].take(pairs.owner, axis=0)
     return table.space.squared_distance_gradient(bases, table.points.take(pairs.index, axis=0))
+
+
+class FarFieldSums:
+    """Averages of the proxies' sums, which are then divided by the average of their counts."""
+
+    def __init__(self, table: Table, far_field: FarField) -> None:
+        self._table, self._far_field = table, far_field
+        values = table.values
+        self._range = values.min(axis=0), values.max(axis=0)
+        # Sums of differences keep a constant exact. A median is not moved by an outlier.
+        self._median = np.median(values[:: len(values) // _MEDIAN_SITES + 1], axis=0)
+        columns = np.column_stack([np.ones(len(values)), values - self._median])
+        self._sums = read_only(far_field.summarised(columns))
+
+    def predict(self, queries: Queries) -> Answer:
+        """The interpolant at crowded queries."""
+        sums = np.empty((len(queries), self._sums.shape[1]))
+
+        def average(tiles: Batch) -> None:
+            assert isinstance(tiles, Tiles)
+            if self._sums.shape[1] == 2:
+                _compiled_formula.two_sums(tiles.found, tiles.lane_rows, self._sums, sums)
+            else:
+                _compiled_formula.average_into(sums, tiles, self._sums)
+
+        nearest = visit_neighbours(self._far_field, queries, average)
+        # Proxies have weights of either sign, so their error could lead just out of the range.
+        return Answer(np.clip(self._median + sums[:, 1:] / sums[:, :1], *self._range), nearest)
+
+    def gradient(self, queries: Queries) -> Answer:
+        """Its gradient, by the quotient rule."""
+        out = np.empty((len(queries), len(self._median), self._table.points[0].size))
+
+        def differentiate(tiles: Batch) -> None:
+            assert isinstance(tiles, Tiles)
+            sums, slopes = _compiled_formula.gradient(tiles, queries.points, self._sums)
+            counts, means = sums[:, :1, None], (sums[:, 1:] / sums[:, :1])[..., None]
+            out[tiles.rows] = (slopes[:, 1:] - means * slopes[:, :1]) / counts
+
+        return Answer(out, visit_neighbours(self._far_field, queries, differentiate))
