@@ -15,6 +15,10 @@ _CACHE_LINE = 64  # bytes
 _SAFE_TO_SQUARE = 1e140  # Between this and its reciprocal, a square keeps all of its digits.
 
 
+class NotNumbers(ValueError):
+    """An array holds text, dates or other objects where numbers are needed."""
+
+
 def as_numbers(data: Any, name: str) -> Array:
     """Return `data` as a numeric array, NaN where it is masked or missing. May share its memory."""
     if isinstance(data, list | tuple) and any(hasattr(row, "mask") for row in data):
@@ -27,7 +31,7 @@ def as_numbers(data: Any, name: str) -> Array:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "biufc":
-        raise ValueError(f"{name} must be numbers, but has dtype {array.dtype}; convert it first")
+        raise NotNumbers(f"{name} must be numbers, but has dtype {array.dtype}; convert it first")
     if hasattr(data, "_mask") and isinstance(data, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(data), np.nan, array)
     return array
