@@ -7,7 +7,7 @@ Duplicates, gaps, kinds of value, shapes and pickling are dealt with before it i
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -45,17 +45,17 @@ class Table:
 
 @dataclass(frozen=True)
 class Queries:
-    """Points (query, *point_shape) to answer at, and how to go about it."""
+    """The points (query, *point_shape) at which to predict, and the settings of the call."""
 
     points: Array
     workers: int = -1
     max_distance: float = np.inf
     """A query with no site this close gets no answer."""
     skip: Array | None = None
-    """For each query, a site to do without, or -1. This is how samples are left out in turn.
-    A local average also takes a row of sites, as far as its search does."""
+    """For each query, a site to leave out, or -1. Leave-one-out prediction uses this. A local
+    average also accepts (query, k), for k up to its search's `most_skips`."""
     dtype: DTypeLike = np.float64
-    """Of the values to give back."""
+    """The type of the values to give back."""
     advance: Advance = silent
     """Moves the progress bar on by a number of queries."""
 
@@ -80,9 +80,9 @@ class Answer(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """Rows of the matrix that takes the sites' values to the queries'.
+    """Rows of the matrix that takes the sites' values to the queries', in compressed form (CSR).
 
-    Query `rows[j]` gives the sites `sites[start[j]:start[j + 1]]` the same range of `shares`.
+    With `k = slice(start[j], start[j + 1])`, query `rows[j]` weights `sites[k]` by `shares[k]`.
     """
 
     rows: Array
@@ -126,7 +126,16 @@ class Fit(ABC):
 
 
 class Estimator(ABC):
-    """A method with its options."""
+    """A method with its options. It overrides those options and abilities below that it has."""
+
+    order: int | None = 0
+    """The order of its splines: 0 if it has none, and None until `tuned` has chosen it."""
+    smoothing: float | None = 0.0
+    """The smoothing of its splines, which is likewise None until it has been chosen."""
+    tol: float = 0.0
+    """It drops the samples that weigh less than this, relative to the nearest one."""
+    parameters: Any = None
+    """Its model of the covariance, if it has one and that has been given or learned."""
 
     is_local_average = False
     """Whether it averages with weights that depend only on a site's distance and the nearest
@@ -137,6 +146,18 @@ class Estimator(ABC):
     """Whether values in another unit give the same results, in that unit, with the same options."""
     has_std = False
     """Whether its fits have `predict_with_std` and `interval`. If not, residuals give intervals."""
+    has_constant_mean = False
+    """Whether it assumes that each column varies about one level, as ordinary kriging does."""
+
+    @property
+    def may_smooth(self) -> bool:
+        """Whether its results may differ from the samples at their own sites."""
+        return self.smoothing != 0
+
+    @property
+    def may_curve(self) -> bool:
+        """Whether its results, along a line, may leave the chord between two samples."""
+        return self.order not in (0, 1)
 
     @abstractmethod
     def fit(self, table: Table) -> Fit:
@@ -145,7 +166,7 @@ class Estimator(ABC):
     def tuned(
         self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float
     ) -> "Estimator":
-        """The estimator to use, once it has learned what it needs from some typical tables."""
+        """A copy that has learned what it needs. `tables()` makes some typical tables for that."""
         return self
 
 
