@@ -34,6 +34,7 @@ class Kriging(Estimator):
     noise: float | None = None
     parameters: KrigingParameters | None = None
     has_std = True
+    has_constant_mean = may_smooth = may_curve = True
 
     def tuned(
         self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float

@@ -37,6 +37,7 @@ class SparseKriging(Estimator):
     noise: float | None = None
     parameters: SparseParameters | None = None
     has_std = True
+    has_constant_mean = may_smooth = may_curve = True
 
     def tuned(
         self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float
