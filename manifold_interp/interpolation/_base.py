@@ -29,7 +29,7 @@ from ..search import Request
 from ._fitted import UNBOUNDED, Bounds, Fitted, checked_bounds, values_of, warn_of_unreached
 from ._gaps import typical_tables
 from ._samples import Rows, Rules, Samples
-from .kinds import restored_kind
+from .kinds import restore_kind
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -89,7 +89,7 @@ class Interpolator(ABC):
         samples = Samples.read(manifold, points, values, codomain, self._rules, vectors)
         ends = checked_bounds(bounds, samples)
         tables = partial(typical_tables, samples.table_for(estimator))
-        estimator = samples.kind.tuned(estimator, tables, workers, limit)
+        estimator = samples.kind.tune(estimator, tables, workers, limit)
         # `add` replaces this whole, so a call that reads it once sees one state.
         self._fitted = Fitted(samples, estimator, workers, limit, ends)
 
@@ -325,7 +325,7 @@ class Interpolator(ABC):
         workers, max_distance = options.pop("workers"), options.pop("max_distance")
         bounds = options.pop("bounds", UNBOUNDED)  # Version 0 had none.
         space = CheckedManifold(state["manifold"], rows.points)
-        kind = restored_kind(state["layout"], rows.values, state["codomain"], space)
+        kind = restore_kind(state["layout"], rows.values, state["codomain"], space)
         samples = Samples.of_rows(space, kind, rows)
         self._fitted = Fitted(
             samples, self._restored_estimator(**options), workers, max_distance, bounds
@@ -386,7 +386,7 @@ class Interpolator(ABC):
         return map_queries(snapshot, method, queries, limited=fitted.max_distance < np.inf)
 
     def _needs_numbers(self, method: str) -> None:
-        if reason := self._fitted.samples.kind.not_linear:
+        if reason := self._fitted.samples.kind.why_not_linear:
             raise ValueError(f"{method} is not available: {reason}")
 
     def _needs_real_numbers(self, method: str) -> None:
@@ -408,7 +408,7 @@ def sampled(f: Interpolator) -> Sampled:
     """What an interpolator was given, after repeats have been merged."""
     samples = f._fitted.samples
     kind, points = samples.kind, samples.site_points.array
-    columns = kind.at_queries(np.array(samples.site_values.array), points)
+    columns = kind.at_points(np.array(samples.site_values.array), points)
     values = kind.from_columns(columns, (len(points),))
     return Sampled(points, values, kind.codomain, "vectors" in kind.layout())
 

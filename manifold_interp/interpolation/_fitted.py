@@ -36,7 +36,7 @@ class Fitted:
         """The fits that answer the queries."""
         samples = self.samples
         table = samples.table_for(self.estimator)
-        return ColumnFits(samples.kind.adapted(self.estimator), table, samples.has_gaps)
+        return ColumnFits(samples.kind, self.estimator, table, samples.has_gaps)
 
     def queries(self, points: Array, skip: Array | None = None) -> Queries:
         """Points to ask the fits about."""
@@ -51,7 +51,7 @@ class Fitted:
     def predict_at_points(self, queries: Queries) -> Answer:
         """The same, in the form that the kind of value has at those points."""
         answer = self.predict(queries)
-        return answer._replace(values=self.samples.kind.at_queries(answer.values, queries.points))
+        return answer._replace(values=self.samples.kind.at_points(answer.values, queries.points))
 
     def gradient(self, queries: Queries) -> Answer:
         """The gradients, which are zero where a bound holds the value."""
@@ -124,7 +124,7 @@ def checked_bounds(bounds: Bounds | None, samples: Samples) -> tuple[float, floa
     ends = [free if end is None else end for end, free in zip(given, UNBOUNDED)]
     if len(given) != 2 or not all(isinstance(end, Real) for end in ends) or not ends[0] <= ends[1]:
         raise ValueError(f"bounds must be (low, high), each a number or None; got {bounds!r}")
-    if samples.kind.not_linear or samples.kind.layout()["dtype"].kind == "c":
+    if samples.kind.why_not_linear or samples.kind.layout()["dtype"].kind == "c":
         raise ValueError("bounds are for real numbers, not for complex ones, vectors or a codomain")
     low, high = map(float, ends)
     values = samples.rows.values

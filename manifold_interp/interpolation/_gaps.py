@@ -10,6 +10,7 @@ import numpy as np
 from .._core.arrays import Array
 from ..estimators import Answer, Estimator, Fit, Queries, Table
 from ._shared_search import SharedSearch
+from .kinds import Kind
 
 _HEAVY_FITS_KEPT = 16  # Each may hold a hundred numbers a site. With more, they are built anew.
 _TYPICAL_TABLES = 4
@@ -60,10 +61,12 @@ def typical_tables(table: Table) -> list[Table]:
 class ColumnFits:
     """One `Fit` for each pattern of gaps, built when it is first needed."""
 
-    def __init__(self, estimator: Estimator, table: Table, has_gaps: bool) -> None:
-        self._estimator, self.table = estimator, table
+    def __init__(self, kind: Kind, estimator: Estimator, table: Table, has_gaps: bool) -> None:
+        self._kind, self._estimator, self.table = kind, estimator, table
         self._fits: dict[int, Fit] = {}
-        self.complete = None if has_gaps and np.isnan(table.values).any() else estimator.fit(table)
+        self.complete = (
+            None if has_gaps and np.isnan(table.values).any() else kind.fit(estimator, table)
+        )
         """The fit that serves every column, if there are no gaps."""
 
     @cached_property
@@ -77,7 +80,7 @@ class ColumnFits:
             return self.complete
         fit = self._fits.get(number)
         if fit is None:
-            fit = self._estimator.fit(self.patterns[number].table_from(self.table))
+            fit = self._kind.fit(self._estimator, self.patterns[number].table_from(self.table))
             if self._estimator.is_light or len(self.patterns) <= _HEAVY_FITS_KEPT:
                 self._fits[number] = fit
         return fit
@@ -86,7 +89,11 @@ class ColumnFits:
         """The values of every column."""
         if self.complete:
             return self.complete.predict(queries)
-        if self._estimator.is_local_average and len(self.patterns) > _FEW_PATTERNS:
+        if (
+            self._estimator.is_local_average
+            and self._kind.has_independent_columns
+            and len(self.patterns) > _FEW_PATTERNS
+        ):
             return self._predict_with_shared_search(queries)
         return self.by_pattern(queries, lambda number, some: self.fit(number).predict(some))
 

@@ -74,8 +74,7 @@ class Samples:
         space = CheckedManifold(manifold, checked)
         array = as_values(values, codomain, rules.keep_type and not vectors)
         kind = kind_of(array, leading, codomain, space if vectors else None)
-        columns = kind.to_columns(array, len(checked), rules.refuse_missing)
-        columns = kind.at_samples(columns, checked)
+        columns = kind.to_columns(array, checked, rules.refuse_missing)
         sites = _assign_sites(space, checked, columns, is_single_precision(points), None)
         if rules.refuse_duplicates:
             _refuse_duplicates(sites)
@@ -119,7 +118,7 @@ class Samples:
         """Powers of two to divide the columns by, if sums or squares might leave the floats."""
         exponents = np.frexp(self.largest)[1]
         is_extreme = np.abs(exponents) > _LARGEST_EXPONENT
-        if not (is_extreme.any() and estimator.is_scale_free) or self.kind.not_linear:
+        if not (is_extreme.any() and estimator.is_scale_free) or self.kind.why_not_linear:
             return None
         return np.ldexp(1.0, np.where(is_extreme, exponents - 1, 0))
 
@@ -134,8 +133,7 @@ class Samples:
         """These samples and more, in time that depends on the new ones alone."""
         checked, _ = _checked_points(self.space.manifold, points)
         array = as_values(values, self.kind.codomain, rules.keep_type)
-        columns = self.kind.to_columns(array, len(checked), rules.refuse_missing)
-        columns = self.kind.at_samples(columns, checked)
+        columns = self.kind.to_columns(array, checked, rules.refuse_missing)
         sites = _assign_sites(self.space, checked, columns, is_single_precision(points), self)
         first = _first_rows(sites, len(self.site_rows.array))
         has_duplicates = np.count_nonzero(sites >= 0) > len(first)

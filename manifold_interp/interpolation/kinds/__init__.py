@@ -1,32 +1,33 @@
-"""Kinds of value: how each becomes columns of real numbers for an estimator, and comes back."""
+"""Kinds of value: how each becomes columns of real numbers for an estimator, and comes back.
+
+`_base` has the contract, with numbers and labels. `_vectors` has tangent vectors, and `_points` has
+points of a codomain. Splines and kriging see those two through `_linearised`, in the coordinates
+of `_charts` or `_rolling`.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import Array, as_numbers
+from ..._core.arrays import Array, NotNumbers, as_numbers
 from ...manifolds import CheckedManifold, Manifold
-from ._base import Kind, value_shape
-from ._labels import Labels, as_labels
-from ._numbers import Numbers, result_dtype
+from ._base import Kind, Labels, Numbers, as_labels, result_dtype, value_shape
 from ._points import Points, as_codomain_points
 from ._vectors import Vectors
 
-__all__ = ["Kind", "as_values", "kind_of", "restored_kind", "result_dtype", "value_shape"]
+__all__ = ["Kind", "as_values", "kind_of", "restore_kind", "result_dtype", "value_shape"]
 
 
-def as_values(given: Any, codomain: Manifold | None, keep_type: bool) -> Array:
-    """The caller's values as an array. With `keep_type`, labels come back as a masked array."""
+def as_values(given: Any, codomain: Manifold | None, allow_labels: bool) -> Array:
+    """The caller's values as an array. Labels, where they are allowed, become a masked array."""
     if codomain is not None:
         return as_codomain_points(given, codomain)
-    labels = as_labels(given) if keep_type else None
+    labels = as_labels(given) if allow_labels else None
     if labels is not None:
         return labels
     try:
         return as_numbers(given, "values")
-    except ValueError as error:
-        if "must be numbers" not in str(error):
-            raise
+    except NotNumbers as error:
         cure = 'for classes or names, use interpolate(..., method="nearest")'
         raise ValueError(f"{error}, or {cure}") from None
 
@@ -41,19 +42,22 @@ def kind_of(
     shape = value_shape(values, leading)
     if isinstance(values, np.ma.MaskedArray):
         return Labels.among(values, shape)
-    numbers = Numbers(shape, result_dtype(values.dtype))
+    dtype = result_dtype(values.dtype)
     if tangent_to:
-        return Vectors.of(numbers, tangent_to)
-    return numbers if codomain is None else Points.among(values, numbers, codomain)
+        return Vectors.checked(shape, dtype, tangent_to)
+    if codomain is not None:
+        return Points.among(values, shape, dtype, codomain)
+    return Numbers(shape, dtype)
 
 
-def restored_kind(
+def restore_kind(
     layout: dict[str, Any], columns: Array, codomain: Manifold | None, space: CheckedManifold
 ) -> Kind:
     """The kind whose `layout()` was stored, given the columns that it made."""
     if "labels" in layout:
         return Labels(**layout)
-    numbers = Numbers(layout["shape"], layout["dtype"])
     if layout.get("vectors"):
-        return Vectors(numbers, space)
-    return numbers if codomain is None else Points.among(columns, numbers, codomain)
+        return Vectors(layout["shape"], layout["dtype"], space)
+    if codomain is not None:
+        return Points.among(columns, layout["shape"], layout["dtype"], codomain)
+    return Numbers(**layout)
