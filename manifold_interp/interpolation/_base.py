@@ -3,14 +3,12 @@
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from .._core.arrays import (
     Array,
@@ -21,45 +19,29 @@ from .._core.arrays import (
     is_lazy,
     task_threads,
 )
+from .._core.messages import html_table, warn
 from .._core.stored import stamped, unstamped
 from .._core.threads import progress_bar, thread_count
-from ..estimators import Answer, Estimator, Queries
+from ..estimators import Answer, Estimator
 from ..manifolds import CheckedManifold, Manifold, along_one_axis, check_manifold
 from ..search import Request
-from ._fitted import UNBOUNDED, Bounds, Fitted, checked_bounds, values_of, warn_of_unreached
-from ._gaps import typical_tables
-from ._samples import Rows, Rules, Samples
+from ._fitted import UNBOUNDED, Fitted
+from ._samples import Policies, Rows, Samples
 from .kinds import restore_kind
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+Bounds = tuple[float | None, float | None]
 Duplicates = Literal["mean", "raise"]
 NanPolicy = Literal["omit", "raise"]
-
-
-class _Asked(NamedTuple):
-    """A caller's queries."""
-
-    points: Array
-    """Those that are not NaN, along one axis."""
-    usable: Array
-    """A mask of them, in the caller's shape."""
-
-    def with_all_rows(self, results: Array, fill: float = np.nan) -> Array:
-        """Put back the rows of the queries that were NaN."""
-        if len(results) == self.usable.size:
-            return results
-        full = np.full((self.usable.size, *results.shape[1:]), fill, results.dtype)
-        full[self.usable.ravel()] = results
-        return full
 
 
 class Interpolator(ABC):
     """Samples on a manifold, and an estimator. A subclass turns its options into the estimator."""
 
-    _keeps_type = False
-    """Whether the estimator only picks among the values, so that they may be labels."""
+    _allows_labels = False
+    """Whether the estimator only picks among the values, so that they need not be numbers."""
 
     def __init__(
         self,
@@ -83,15 +65,16 @@ class Interpolator(ABC):
             raise ValueError(
                 f"vectors must be True or False, and False with a codomain; got {vectors!r:.60}"
             )
-        limit = _checked_limit(max_distance)
+        max_distance = _check_max_distance(max_distance)
         thread_count(workers)
-        self._set_policies(duplicates, nan_policy)
-        samples = Samples.read(manifold, points, values, codomain, self._rules, vectors)
-        ends = checked_bounds(bounds, samples)
-        tables = partial(typical_tables, samples.table_for(estimator))
-        estimator = samples.kind.tune(estimator, tables, workers, limit)
+        check_choice(duplicates, "duplicates", ("mean", "raise"))
+        check_choice(nan_policy, "nan_policy", ("omit", "raise"))
+        policies = Policies(duplicates, nan_policy, self._allows_labels)
+        samples = Samples.read(manifold, points, values, policies, codomain, vectors)
+        fitted = Fitted(samples, estimator, workers, max_distance, _check_bounds(bounds, samples))
         # `add` replaces this whole, so a call that reads it once sees one state.
-        self._fitted = Fitted(samples, estimator, workers, limit, ends)
+        self._fitted = fitted.tuned()
+        self._adding = threading.Lock()
 
     @property
     def manifold(self) -> Manifold:
@@ -118,10 +101,14 @@ class Interpolator(ABC):
         """
         if is_lazy(queries):
             return self._lazily("__call__", queries)
-        fitted, asked = self._fitted, self._asked(queries)
+        fitted = self._fitted
         kind = fitted.samples.kind
-        columns = self._run(fitted.predict_at_points, fitted, asked, progress, kind.column_dtype)
-        return kind.from_columns(columns, asked.usable.shape)
+        points, is_valid = self._check_queries(queries)
+        with progress_bar(progress, len(points), "queries") as advance:
+            answer = fitted.predict(fitted.queries(points, advance, kind.column_dtype))
+        self._warn_of_nan(answer)
+        columns = kind.at_points(answer.values, points)
+        return kind.from_columns(with_invalid_rows(columns, is_valid), is_valid.shape)
 
     def gradient(self, queries: ArrayLike, *, progress: bool = False) -> Array:
         """The gradient of the interpolant.
@@ -142,13 +129,17 @@ class Interpolator(ABC):
             >>> f.gradient([2.3]).round(6).tolist()
             [[2.0]]
         """
-        self._needs_numbers("gradient")
+        self._require_linear("gradient")
         if is_lazy(queries):
             return self._lazily("gradient", queries)
-        fitted, asked = self._fitted, self._asked(queries)
-        columns = self._run(fitted.gradient, fitted, asked, progress)
+        fitted = self._fitted
+        points, is_valid = self._check_queries(queries)
+        with progress_bar(progress, len(points), "queries") as advance:
+            answer = fitted.gradient(fitted.queries(points, advance))
+        self._warn_of_nan(answer)
+        columns = with_invalid_rows(answer.values, is_valid)
         vectors = columns.reshape(*columns.shape[:2], *self.manifold.point_shape)
-        return fitted.samples.kind.from_columns(vectors, asked.usable.shape)
+        return fitted.samples.kind.from_columns(vectors, is_valid.shape)
 
     def interval(
         self, queries: ArrayLike, level: float = 0.9, *, progress: bool = False
@@ -174,13 +165,17 @@ class Interpolator(ABC):
             >>> bool(low < f(6.2) < high)
             True
         """
-        self._needs_real_numbers("interval")
-        fitted, asked = self._fitted, self._asked(queries)
-        ends = self._run(
-            partial(fitted.interval, level=check_level(level)), fitted, asked, progress
-        )
-        kind, leading = fitted.samples.kind, asked.usable.shape
-        return kind.from_columns(ends[..., 0], leading), kind.from_columns(ends[..., 1], leading)
+        self._require_real("interval")
+        fitted = self._fitted
+        points, is_valid = self._check_queries(queries)
+        level = check_level(level)
+        with progress_bar(progress, len(points), "queries") as advance:
+            answer = fitted.interval(fitted.queries(points, advance), level)
+        self._warn_of_nan(answer)
+        ends = with_invalid_rows(answer.values, is_valid)
+        low = fitted.samples.kind.from_columns(ends[..., 0], is_valid.shape)
+        high = fitted.samples.kind.from_columns(ends[..., 1], is_valid.shape)
+        return low, high
 
     def bandwidth(self, queries: ArrayLike) -> Array:
         """The distance from each query to the nearest sample, even beyond `max_distance`.
@@ -199,9 +194,10 @@ class Interpolator(ABC):
         """
         if is_lazy(queries):
             return self._lazily("bandwidth", queries)
-        fitted, asked = self._fitted, self._asked(queries)
-        nearest = fitted.samples.search.nearest(Request(asked.points, workers=fitted.workers))
-        return asked.with_all_rows(nearest.distance).reshape(asked.usable.shape)[()]
+        fitted = self._fitted
+        points, is_valid = self._check_queries(queries)
+        distances = fitted.samples.search.nearest(Request(points, workers=fitted.workers)).distance
+        return with_invalid_rows(distances, is_valid).reshape(is_valid.shape)[()]
 
     def cell(self, queries: ArrayLike) -> Array:
         """Which sample is nearest to each query.
@@ -220,10 +216,11 @@ class Interpolator(ABC):
         """
         if is_lazy(queries):
             return self._lazily("cell", queries)
-        fitted, asked = self._fitted, self._asked(queries)
-        site = fitted.samples.search.nearest(Request(asked.points, workers=fitted.workers)).sample
-        row = np.where(site >= 0, fitted.samples.site_rows.array[site], -1)
-        return asked.with_all_rows(row, -1).reshape(asked.usable.shape)[()]
+        fitted = self._fitted
+        points, is_valid = self._check_queries(queries)
+        sites = fitted.samples.search.nearest(Request(points, workers=fitted.workers)).sample
+        rows = np.where(sites >= 0, fitted.samples.site_rows.array[sites], -1)
+        return with_invalid_rows(rows, is_valid, -1).reshape(is_valid.shape)[()]
 
     def weights(self, queries: ArrayLike, *, max_entries: int = 200_000_000) -> "csr_array":
         """The sparse matrix W for which `W @ values` is the interpolant at the queries.
@@ -242,15 +239,14 @@ class Interpolator(ABC):
             >>> f.weights([0]).toarray().round(6).tolist()
             [[0.5, 0.5, 0.0]]
         """
-        from ._matrix import weight_matrix
-
-        self._needs_numbers("weights")
-        fitted, asked = self._fitted, self._asked(queries)
+        self._require_linear("weights")
+        fitted = self._fitted
+        points, is_valid = self._check_queries(queries)
         if fitted.bounds != UNBOUNDED:
             raise ValueError("no weight matrix can keep bounds; build an interpolator without them")
-        limit, wanted = check_count(max_entries, "max_entries"), fitted.queries(asked.points)
-        matrix, nearest = weight_matrix(fitted.fits.complete, wanted, asked.usable.ravel(), limit)
-        warn_of_unreached(nearest, wanted)
+        max_entries = check_count(max_entries, "max_entries")
+        matrix, nearest = fitted.weights(fitted.queries(points), is_valid.ravel(), max_entries)
+        self._warn_of_unreached(nearest)
         return matrix
 
     def leave_one_out(self) -> Array:
@@ -267,11 +263,11 @@ class Interpolator(ABC):
             [4.0, 3.5, 1.5]
         """
         fitted = self._fitted
-        kind, rows = fitted.samples.kind, fitted.samples.rows
-        queries = replace(fitted.queries(rows.points, skip=rows.sites), dtype=kind.column_dtype)
-        return kind.from_columns(
-            values_of(fitted.predict_at_points(queries), queries), (len(queries),)
-        )
+        kind = fitted.samples.kind
+        points, _, sites = fitted.samples.rows
+        answer = fitted.predict(fitted.queries(points, dtype=kind.column_dtype, skip=sites))
+        _warn_of_ambiguous(answer)
+        return kind.from_columns(kind.at_points(answer.values, points), (len(points),))
 
     def add(self, points: ArrayLike, values: ArrayLike) -> None:
         """Add one sample or many to this interpolator. After an error it is unchanged.
@@ -288,59 +284,67 @@ class Interpolator(ABC):
             12.0
         """
         with self._adding:
-            samples = self._fitted.samples.extended(points, values, self._rules)
+            samples = self._fitted.samples.extended(points, values)
             self._fitted = replace(self._fitted, samples=samples)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {count_sites(self):,} samples on {self.manifold!r}>"
 
     def _repr_html_(self) -> str:
-        """The summary that a notebook shows."""
-        from ._summary import summary
-
-        return summary(type(self).__name__, self._fitted, sampled(self), self._stored_options())
+        """The summary that a notebook shows. Nothing is interpolated to make it."""
+        fitted = self._fitted
+        rows = [
+            ("space", repr(self.manifold)),
+            ("samples", _describe_samples(fitted.samples)),
+            ("values", _describe_values(sampled(self))),
+        ]
+        rows += [(name, str(value)) for name, value in self._learned_options().items()]
+        if fitted.bounds != UNBOUNDED:
+            rows.append(("bounds", "{:g} to {:g}".format(*fitted.bounds)))
+        if np.isfinite(fitted.max_distance):
+            rows.append(("max_distance", f"{fitted.max_distance:g}"))
+        return html_table(type(self).__name__, rows)
 
     def __getstate__(self) -> dict[str, Any]:
         # Only plain data are stored: an index is quick to rebuild, and free to change its layout.
         fitted = self._fitted
-        limits = {
+        samples = fitted.samples
+        settings = {
             "max_distance": fitted.max_distance,
             "workers": fitted.workers,
             "bounds": fitted.bounds,
         }
         state = {
             "manifold": self.manifold,
-            "codomain": fitted.samples.kind.codomain,
-            "rows": tuple(fitted.samples.rows),
-            "layout": fitted.samples.kind.layout(),
-            "settings": self._stored_options() | limits,
-            "policies": self._policies,
+            "codomain": samples.kind.codomain,
+            "rows": tuple(samples.rows),
+            "layout": samples.kind.layout(),
+            "settings": self._stored_options() | settings,
+            "policies": (samples.policies.duplicates, samples.policies.nan_policy),
         }
         return stamped(state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = unstamped(state, f"this {type(self).__name__}")
-        self._set_policies(*state["policies"])
-        rows, options = Rows(*state["rows"]), dict(state["settings"])
-        workers, max_distance = options.pop("workers"), options.pop("max_distance")
-        bounds = options.pop("bounds", UNBOUNDED)  # Version 0 had none.
+        rows = Rows(*state["rows"])
         space = CheckedManifold(state["manifold"], rows.points)
         kind = restore_kind(state["layout"], rows.values, state["codomain"], space)
-        samples = Samples.of_rows(space, kind, rows)
-        self._fitted = Fitted(
-            samples, self._restored_estimator(**options), workers, max_distance, bounds
-        )
+        duplicates, nan_policy = state["policies"]
+        policies = Policies(duplicates, nan_policy, self._allows_labels)
+        samples = Samples.of_rows(space, kind, policies, rows)
 
-    def _stored_options(self) -> dict[str, Any]:
-        """What `_restored_estimator` needs, as plain data."""
-        return {}
+        options = dict(state["settings"])
+        workers = options.pop("workers")
+        max_distance = options.pop("max_distance")
+        bounds = options.pop("bounds", UNBOUNDED)  # Version 0 had none.
+        estimator = self._restore_estimator(**options)
+        self._fitted = Fitted(samples, estimator, workers, max_distance, bounds)
+        self._adding = threading.Lock()
 
-    @abstractmethod
-    def _restored_estimator(self, *args: Any, **options: Any) -> Estimator:
-        """The estimator of a pickled interpolator."""
+    # What a subclass says about its options.
 
     @staticmethod
-    def _learns(options: dict[str, Any]) -> bool:
+    def _needs_learning(options: dict[str, Any]) -> bool:
         """Whether these options leave something to be learned from the values."""
         return False
 
@@ -348,51 +352,118 @@ class Interpolator(ABC):
         """Options that make another interpolator take over what this one has learned."""
         return {}
 
-    def _set_policies(self, duplicates: str, nan_policy: str) -> None:
-        check_choice(duplicates, "duplicates", ("mean", "raise"))
-        check_choice(nan_policy, "nan_policy", ("omit", "raise"))
-        self._policies = duplicates, nan_policy
-        self._rules = Rules(duplicates == "raise", nan_policy == "raise", self._keeps_type)
-        self._adding = threading.Lock()
+    def _stored_options(self) -> dict[str, Any]:
+        """The arguments of `_restore_estimator`, as plain data."""
+        return self._learned_options()
 
-    def _asked(self, queries: ArrayLike) -> _Asked:
+    @abstractmethod
+    def _restore_estimator(self, *args: Any, **options: Any) -> Estimator:
+        """The estimator of a pickled interpolator."""
+
+    # Steps that several methods share.
+
+    def _check_queries(self, queries: ArrayLike) -> tuple[Array, Array]:
+        """The queries that are not NaN, along one axis; and their mask, in the caller's shape."""
         points, leading = along_one_axis(self.manifold, self.manifold.as_points(queries, "queries"))
         if not np.isnan(points).any():
-            return _Asked(points, np.ones(leading, bool))
-        usable = np.asarray(~np.isnan(flat_rows(points)).any(axis=1))
-        return _Asked(points[usable], usable.reshape(leading))
+            return points, np.ones(leading, bool)
+        is_valid = np.asarray(~np.isnan(flat_rows(points)).any(axis=1))
+        return points[is_valid], is_valid.reshape(leading)
 
-    @staticmethod
-    def _run(
-        work: Callable[[Queries], Answer],
-        fitted: Fitted,
-        asked: _Asked,
-        progress: bool,
-        dtype: DTypeLike = float,
-    ) -> Array:
-        """The result of `work` for every query, with a progress bar and any warnings."""
-        with progress_bar(progress, len(asked.points), "queries") as advance:
-            queries = replace(fitted.queries(asked.points), dtype=dtype, advance=advance)
-            answer = work(queries)
-        return asked.with_all_rows(values_of(answer, queries))
+    def _warn_of_nan(self, answer: Answer) -> None:
+        """Warn of any NaN that the caller has not asked for."""
+        self._warn_of_unreached(answer.nearest)
+        _warn_of_ambiguous(answer)
+
+    def _warn_of_unreached(self, nearest: Array) -> None:
+        if self._fitted.max_distance == np.inf and (nearest < 0).any():
+            warn(
+                f"{np.count_nonzero(nearest < 0):,} of {len(nearest):,} queries lie on a piece of "
+                "the manifold that has no sample, and get NaN"
+            )
+
+    def _with_interval(self, queries: Any, level: float | None, progress: bool = False) -> Array:
+        """The values; or with a `level`, those and their intervals' ends along a new last axis."""
+        values = self(queries, progress=progress)
+        if level is None:
+            return values
+        return np.stack([values, *self.interval(queries, level, progress=progress)], axis=-1)
 
     def _lazily(self, method: str, queries: Any) -> Any:
         """A Dask array from a snapshot of this interpolator, which later additions do not touch."""
-        from ._chunked import map_queries
+        from ._dask import map_queries
 
-        snapshot, fitted = object.__new__(type(self)), self._fitted
+        fitted = self._fitted
+        snapshot = object.__new__(type(self))  # `copy.copy` would build the index again.
         vars(snapshot).update(vars(self))
         snapshot._fitted = replace(fitted, workers=task_threads(fitted.workers))
-        return map_queries(snapshot, method, queries, limited=fitted.max_distance < np.inf)
+        return map_queries(snapshot, method, queries, fitted.max_distance)
 
-    def _needs_numbers(self, method: str) -> None:
+    def _require_linear(self, method: str) -> None:
         if reason := self._fitted.samples.kind.why_not_linear:
             raise ValueError(f"{method} is not available: {reason}")
 
-    def _needs_real_numbers(self, method: str) -> None:
-        self._needs_numbers(method)
-        if self._fitted.samples.kind.layout()["dtype"].kind == "c":
+    def _require_real(self, method: str) -> None:
+        self._require_linear(method)
+        if self._fitted.samples.kind.is_complex:
             raise ValueError(f"{method} needs real values; interpolate the two parts as columns")
+
+
+def with_invalid_rows(results: Array, is_valid: Array, fill: float = np.nan) -> Array:
+    """Put back the rows of the queries that were NaN."""
+    if len(results) == is_valid.size:
+        return results
+    full = np.full((is_valid.size, *results.shape[1:]), fill, results.dtype)
+    full[is_valid.ravel()] = results
+    return full
+
+
+def _warn_of_ambiguous(answer: Answer) -> None:
+    ambiguous = answer.ambiguous
+    if ambiguous is not None and ambiguous.any():
+        warn(
+            f"at {ambiguous.sum():,} of {len(ambiguous):,} queries the mean of the values is "
+            "not unique or was not found, as between opposite directions; they get NaN"
+        )
+
+
+# Checking options.
+
+
+def check_level(level: float) -> float:
+    """Return the probability of an interval, if it is one."""
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, as 0.9; got {level!r}")
+    return float(level)
+
+
+def _check_max_distance(max_distance: float | None) -> float:
+    if max_distance is None:
+        return math.inf
+    if max_distance in (0, math.inf):
+        return float(max_distance)
+    return check_positive(max_distance, "max_distance")
+
+
+def _check_bounds(bounds: Bounds | None, samples: Samples) -> tuple[float, float]:
+    """The bounds as two numbers, after a warning about any samples outside them."""
+    if bounds is None:
+        return UNBOUNDED
+    given: list[Any] = list(bounds) if np.iterable(bounds) else []
+    ends = [free if end is None else end for end, free in zip(given, UNBOUNDED)]
+    if len(given) != 2 or not all(isinstance(end, Real) for end in ends) or not ends[0] <= ends[1]:
+        raise ValueError(f"bounds must be (low, high), each a number or None; got {bounds!r}")
+    if samples.kind.why_not_linear or samples.kind.is_complex:
+        raise ValueError("bounds are for real numbers, not for complex ones, vectors or a codomain")
+    low, high = map(float, ends)
+    values = samples.rows.values
+    outside = np.count_nonzero((values < low) | (values > high))
+    if outside:
+        warn(f"{outside:,} of the values lie outside bounds={bounds}; the results will not")
+    return low, high
+
+
+# Describing an interpolator, for notebooks, pictures and the command line.
 
 
 class Sampled(NamedTuple):
@@ -407,10 +478,11 @@ class Sampled(NamedTuple):
 def sampled(f: Interpolator) -> Sampled:
     """What an interpolator was given, after repeats have been merged."""
     samples = f._fitted.samples
-    kind, points = samples.kind, samples.site_points.array
+    kind = samples.kind
+    points = samples.site_points.array
     columns = kind.at_points(np.array(samples.site_values.array), points)
     values = kind.from_columns(columns, (len(points),))
-    return Sampled(points, values, kind.codomain, "vectors" in kind.layout())
+    return Sampled(points, values, kind.codomain, kind.is_tangent_vector)
 
 
 def count_sites(f: Interpolator) -> int:
@@ -423,16 +495,26 @@ def typical_errors(f: Interpolator) -> tuple[Array, Array]:
     return f._fitted.typical_errors()
 
 
-def check_level(level: float) -> float:
-    """Return the probability of an interval, if it is one."""
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, as 0.9; got {level!r}")
-    return float(level)
+def _describe_samples(samples: Samples) -> str:
+    sites = samples.rows.sites
+    distinct = len(samples.site_rows.array)
+    empty = np.count_nonzero(sites < 0)
+    repeats = len(sites) - empty - distinct
+    parts = [f"{distinct:,} distinct places"]
+    if repeats:
+        parts.append(f"{repeats:,} repeat(s) merged")
+    if empty:
+        parts.append(f"{empty:,} row(s) without a value left out")
+    return "; ".join(parts)
 
 
-def _checked_limit(max_distance: float | None) -> float:
-    if max_distance is None:
-        return math.inf
-    if max_distance in (0, math.inf):
-        return float(max_distance)
-    return check_positive(max_distance, "max_distance")
+def _describe_values(given: Sampled) -> str:
+    if given.codomain is not None:
+        return f"points of {given.codomain!r}"
+    if given.are_vectors:
+        return "tangent vectors"
+    values = given.values
+    each = f"of shape {values.shape[1:]}, " if values.ndim > 1 else ""
+    if values.dtype.kind != "f":
+        return f"{each}of type {values.dtype}"
+    return f"{each}from {np.nanmin(values):.4g} to {np.nanmax(values):.4g}"

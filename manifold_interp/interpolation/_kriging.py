@@ -1,4 +1,4 @@
-"""The kriging interpolator."""
+"""The kriging interpolator: its options, and the choice of an estimator for the manifold."""
 
 import math
 from numbers import Real
@@ -7,10 +7,10 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, is_lazy
+from .._core.threads import progress_bar
 from ..estimators import Estimator
 from ..manifolds import Manifold, check_manifold, has_elements, runs_along_a_shape
-from ._base import Duplicates, Interpolator, NanPolicy
-from ._fitted import Bounds
+from ._base import Bounds, Duplicates, Interpolator, NanPolicy, with_invalid_rows
 
 
 class KrigingInterpolator(Interpolator):
@@ -63,11 +63,12 @@ class KrigingInterpolator(Interpolator):
         nan_policy: NanPolicy = "omit",
         workers: int = -1,
     ) -> None:
+        check_manifold(manifold, "manifold")
         super().__init__(
             manifold,
             points,
             values,
-            _estimator(check_manifold(manifold, "manifold"), _checked_noise(noise), parameters),
+            _estimator(manifold, _check_noise(noise), parameters),
             bounds=bounds,
             codomain=codomain,
             vectors=vectors,
@@ -84,7 +85,7 @@ class KrigingInterpolator(Interpolator):
         Its `noise` is a measurement's standard deviation. Its `layers` are the parts of the field,
         each with a `std`, a `smoothness`, and `ranges` and `stretches` for the factors or axes.
         """
-        return vars(self._fitted.estimator)["parameters"]
+        return self._fitted.estimator.parameters
 
     def std(self, queries: ArrayLike, *, progress: bool = False) -> Array:
         """The standard deviation of a new measurement about the interpolant.
@@ -106,17 +107,18 @@ class KrigingInterpolator(Interpolator):
             >>> bool(f.std(60) > 2 * f.std(20.5))
             True
         """
-        self._needs_real_numbers("std")
+        self._require_real("std")
         if is_lazy(queries):
             return self._lazily("std", queries)
-        fitted, asked = self._fitted, self._asked(queries)
-        with_std = self._run(fitted.predict_with_std, fitted, asked, progress)
-        return fitted.samples.kind.from_columns(with_std[:, :, 1], asked.usable.shape)
+        fitted = self._fitted
+        points, is_valid = self._check_queries(queries)
+        with progress_bar(progress, len(points), "queries") as advance:
+            answer = fitted.predict_with_std(fitted.queries(points, advance))
+        self._warn_of_nan(answer)
+        std = with_invalid_rows(answer.values[:, :, 1], is_valid)
+        return fitted.samples.kind.from_columns(std, is_valid.shape)
 
-    def _stored_options(self) -> dict[str, Any]:
-        return self._learned_options()
-
-    def _restored_estimator(self, parameters: Any) -> Estimator:
+    def _restore_estimator(self, parameters: Any) -> Estimator:
         from ..estimators.kriging import Kriging, KrigingParameters
 
         if isinstance(parameters, KrigingParameters):
@@ -126,7 +128,7 @@ class KrigingInterpolator(Interpolator):
         return SparseKriging(parameters=parameters)
 
     @staticmethod
-    def _learns(options: dict[str, Any]) -> bool:
+    def _needs_learning(options: dict[str, Any]) -> bool:
         return options.get("parameters") is None
 
     def _learned_options(self) -> dict[str, Any]:
@@ -138,7 +140,7 @@ def _estimator(manifold: Manifold, noise: float | None, parameters: Any) -> Esti
     if has_elements(manifold):
         from ..estimators.sparse_kriging import SparseKriging, SparseParameters
 
-        return SparseKriging(noise, _checked_parameters(parameters, SparseParameters))
+        return SparseKriging(noise, _check_parameters(parameters, SparseParameters))
     if runs_along_a_shape(manifold):
         raise ValueError(
             f"kriging runs along a mesh or a cloud only if that is the whole space, with its own "
@@ -147,11 +149,11 @@ def _estimator(manifold: Manifold, noise: float | None, parameters: Any) -> Esti
         )
     from ..estimators.kriging import Kriging, KrigingParameters
 
-    return Kriging(noise, _checked_parameters(parameters, KrigingParameters))
+    return Kriging(noise, _check_parameters(parameters, KrigingParameters))
 
 
-def _checked_parameters(parameters: Any, kind: type) -> Any:
-    if parameters is not None and not isinstance(parameters, kind):
+def _check_parameters(parameters: Any, expected: type) -> Any:
+    if parameters is not None and not isinstance(parameters, expected):
         raise ValueError(
             "parameters must be another KrigingInterpolator's, from the same kind of space; "
             f"got {parameters!r:.60}"
@@ -159,7 +161,7 @@ def _checked_parameters(parameters: Any, kind: type) -> Any:
     return parameters
 
 
-def _checked_noise(noise: object) -> float | None:
+def _check_noise(noise: object) -> float | None:
     if isinstance(noise, str) and noise == "auto":
         return None
     if isinstance(noise, bool) or not isinstance(noise, Real) or not 0 <= float(noise) < math.inf:

@@ -1,6 +1,10 @@
-"""The caller's rows, and the distinct sites that they come down to."""
+"""Checking the caller's samples, and merging their duplicates.
 
-from dataclasses import dataclass, replace
+A *row* is a sample as the caller gave it. A *site* is a distinct place, where one or more rows lie.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,20 +12,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Growing, flat_rows
-from ..estimators import Estimator, Table
-from ..manifolds import CheckedManifold, Manifold, along_one_axis, is_single_precision
-from ..search import Request, Search
-from ._duplicates import first_twin
+from .._core.threads import blocks
+from ..estimators import Table
+from ..manifolds import ROUND_OFF, CheckedManifold, Manifold, along_one_axis, is_single_precision
+from ..search import NUMBERS_PER_CALL, Request, Search
 from .kinds import Kind, as_values, kind_of
 
-_LARGEST_EXPONENT = 200  # of 2. Within it, there is room for squares and for steep gradients.
+_MOST_LISTED = 10  # An error lists no more sites than this, and no more rows of each.
+_PIVOT_WEIGHTS = (0.43, 0.31, 0.26)  # They are unequal, so that a grid's symmetries cause no ties.
+_NUMBERS_PER_CALL = NUMBERS_PER_CALL // 8  # With so few, a distance's arrays stay in cache.
 
 
 class Rows(NamedTuple):
     """Samples as the caller gave them, but along one axis and with their values as columns.
 
-    Rows at the same place share a site. Sites are numbered in the order in which they appear, and
-    a row with no value at all has the site -1.
+    Sites are numbered in the order in which they appear. A row with no value has the site -1.
     """
 
     points: Array
@@ -29,12 +34,12 @@ class Rows(NamedTuple):
     sites: Array
 
 
-class Rules(NamedTuple):
-    """What is refused, in place of being tidied."""
+class Policies(NamedTuple):
+    """What is accepted. The first two are the interpolators' options of those names."""
 
-    refuse_duplicates: bool = False
-    refuse_missing: bool = False
-    keep_type: bool = False
+    duplicates: str = "mean"
+    nan_policy: str = "omit"
+    allow_labels: bool = False
     """Whether integers and text are labels."""
 
 
@@ -44,6 +49,7 @@ class Samples:
 
     space: CheckedManifold
     kind: Kind
+    policies: Policies
     row_points: Growing
     row_values: Growing
     row_sites: Growing
@@ -52,8 +58,8 @@ class Samples:
     site_points: Growing
     site_values: Growing
     search: Search
-    has_gaps: bool
-    """Whether some site may lack a value in some column."""
+    may_have_gaps: bool
+    """False if every site is known to have a value in every column."""
     largest: Array
     """The greatest magnitude in each column."""
 
@@ -63,35 +69,39 @@ class Samples:
         manifold: Manifold,
         points: ArrayLike,
         values: ArrayLike,
-        codomain: Manifold | None,
-        rules: Rules,
+        policies: Policies,
+        codomain: Manifold | None = None,
         vectors: bool = False,
     ) -> "Samples":
-        """Check and tidy what a caller passed."""
-        checked, leading = _checked_points(manifold, points)
+        """Check what a caller passed, turn the values into columns, and find the sites."""
+        checked, leading = _check_points(manifold, points)
         if not len(checked):
             raise ValueError("points is empty; at least one sample is needed")
         space = CheckedManifold(manifold, checked)
-        array = as_values(values, codomain, rules.keep_type and not vectors)
+        array = as_values(values, codomain, policies.allow_labels and not vectors)
         kind = kind_of(array, leading, codomain, space if vectors else None)
-        columns = kind.to_columns(array, checked, rules.refuse_missing)
+        columns = kind.to_columns(array, checked, policies.nan_policy == "raise")
         sites = _assign_sites(space, checked, columns, is_single_precision(points), None)
-        if rules.refuse_duplicates:
+        if policies.duplicates == "raise":
             _refuse_duplicates(sites)
-        return cls.of_rows(space, kind, Rows(checked, columns, sites))
+        return cls.of_rows(space, kind, policies, Rows(checked, columns, sites))
 
     @classmethod
-    def of_rows(cls, space: CheckedManifold, kind: Kind, rows: Rows) -> "Samples":
-        """From rows that have been checked before."""
+    def of_rows(
+        cls, space: CheckedManifold, kind: Kind, policies: Policies, rows: Rows
+    ) -> "Samples":
+        """Merge rows that have been checked, and index their sites."""
         first = _first_rows(rows.sites, 0)
         if not len(first):
             raise ValueError("values are all missing (NaN or masked); at least one is needed")
         site_points, site_values = rows.points, rows.values
         if len(first) < len(rows.points):
-            site_points, site_values = rows.points[first], _merged(kind, rows.values, rows.sites)
+            site_points = rows.points[first]
+            site_values = _merge_rows(kind, rows.values, rows.sites)
         return cls(
             space,
             kind,
+            policies,
             row_points=Growing(rows.points),
             row_values=Growing(rows.values),
             row_sites=Growing(rows.sites),
@@ -99,8 +109,8 @@ class Samples:
             site_points=Growing(site_points),
             site_values=Growing(site_values),
             search=space.search(site_points),
-            has_gaps=bool(np.isnan(site_values).any()),
-            largest=_largest(rows.values),
+            may_have_gaps=bool(np.isnan(site_values).any()),
+            largest=_largest_magnitudes(rows.values),
         )
 
     @property
@@ -111,48 +121,37 @@ class Samples:
     @cached_property
     def table(self) -> Table:
         """The sites and their values, which may have gaps."""
-        points, values, rows = self.site_points.array, self.site_values.array, self.rows
+        rows = self.rows
+        points, values = self.site_points.array, self.site_values.array
         return Table(self.space, points, self.search, values, rows.sites, rows.values)
 
-    def units_for(self, estimator: Estimator) -> Array | None:
-        """Powers of two to divide the columns by, if sums or squares might leave the floats."""
-        exponents = np.frexp(self.largest)[1]
-        is_extreme = np.abs(exponents) > _LARGEST_EXPONENT
-        if not (is_extreme.any() and estimator.is_scale_free) or self.kind.why_not_linear:
-            return None
-        return np.ldexp(1.0, np.where(is_extreme, exponents - 1, 0))
-
-    def table_for(self, estimator: Estimator) -> Table:
-        """The table, in those units."""
-        table, units = self.table, self.units_for(estimator)
-        if units is None:
-            return table
-        return replace(table, values=table.values / units, row_values=table.row_values / units)
-
-    def extended(self, points: ArrayLike, values: ArrayLike, rules: Rules) -> "Samples":
-        """These samples and more, in time that depends on the new ones alone."""
-        checked, _ = _checked_points(self.space.manifold, points)
-        array = as_values(values, self.kind.codomain, rules.keep_type)
-        columns = self.kind.to_columns(array, checked, rules.refuse_missing)
+    def extended(self, points: ArrayLike, values: ArrayLike) -> "Samples":
+        """These samples and more. Without duplicates, the time depends on the new ones alone."""
+        policies = self.policies
+        checked, _ = _check_points(self.space.manifold, points)
+        array = as_values(values, self.kind.codomain, policies.allow_labels)
+        columns = self.kind.to_columns(array, checked, policies.nan_policy == "raise")
         sites = _assign_sites(self.space, checked, columns, is_single_precision(points), self)
         first = _first_rows(sites, len(self.site_rows.array))
         has_duplicates = np.count_nonzero(sites >= 0) > len(first)
-        if has_duplicates and rules.refuse_duplicates:
+        if has_duplicates and policies.duplicates == "raise":
             _refuse_duplicates(np.concatenate([self.row_sites.array, sites]))
 
-        row_values, row_sites = self.row_values.extended(columns), self.row_sites.extended(sites)
+        row_values = self.row_values.extended(columns)
+        row_sites = self.row_sites.extended(sites)
+        new_values = columns[first]
         site_points = self.site_points.extended(checked[first])
-        site_values = self.site_values.extended(columns[first])
-        changed = columns[first]
+        site_values = self.site_values.extended(new_values)
         if has_duplicates:
-            touched = np.unique(sites[sites >= 0])
-            rows = np.flatnonzero(np.isin(row_sites.array, touched))
-            changed = _merged(self.kind, row_values.array[rows], row_sites.array[rows])
+            changed = np.unique(sites[sites >= 0])
+            rows = np.flatnonzero(np.isin(row_sites.array, changed))
+            new_values = _merge_rows(self.kind, row_values.array[rows], row_sites.array[rows])
             site_values = Growing(site_values.array.copy())
-            site_values.array[touched] = changed
+            site_values.array[changed] = new_values
         return Samples(
             self.space,
             self.kind,
+            policies,
             row_points=self.row_points.extended(checked),
             row_values=row_values,
             row_sites=row_sites,
@@ -160,17 +159,17 @@ class Samples:
             site_points=site_points,
             site_values=site_values,
             search=self.search.extended(site_points.array) if len(first) else self.search,
-            has_gaps=self.has_gaps or bool(np.isnan(changed).any()),
-            largest=np.maximum(self.largest, _largest(columns)),
+            may_have_gaps=self.may_have_gaps or bool(np.isnan(new_values).any()),
+            largest=np.maximum(self.largest, _largest_magnitudes(columns)),
         )
 
 
 def distinct_samples(manifold: Manifold, points: ArrayLike, values: ArrayLike) -> Table:
     """Samples checked and merged into sites, as an interpolator would have them."""
-    return Samples.read(manifold, points, values, None, Rules()).table
+    return Samples.read(manifold, points, values, Policies()).table
 
 
-def _checked_points(manifold: Manifold, given: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+def _check_points(manifold: Manifold, given: ArrayLike) -> tuple[Array, tuple[int, ...]]:
     """A copy of the points along one axis, and the leading shape that they came in."""
     points, leading = along_one_axis(manifold, manifold.as_points(given, "points"))
     if np.isnan(points).any():
@@ -189,55 +188,142 @@ def _assign_sites(
     single_precision: bool,
     earlier: Samples | None,
 ) -> Array:
-    """The site of each new row."""
+    """The site of each new row: one of the earlier samples' sites, or a new one."""
     sites = np.full(len(points), -1)
     rows = np.flatnonzero(~np.isnan(columns).all(axis=1))
     if not len(rows):
         return sites
     resolution = space.resolution(points, single_precision)
-    known = 0
+    first_new_site = 0
     if earlier is not None:
-        known = len(earlier.site_rows.array)
-        site, distance = earlier.search.nearest(Request(points[rows], workers=1))
-        equal = flat_rows(points[rows] == earlier.site_points.array[site]).all(axis=1)
-        seen = equal | (distance <= resolution[rows])
-        sites[rows[seen]] = site[seen]
-        rows = rows[~seen]
-    twin = first_twin(space, points.take(rows, axis=0), resolution[rows])
-    is_first = twin == np.arange(len(rows))
-    sites[rows] = known + np.cumsum(is_first)[twin] - 1
+        first_new_site = len(earlier.site_rows.array)
+        nearest, distance = earlier.search.nearest(Request(points[rows], workers=1))
+        is_equal = flat_rows(points[rows] == earlier.site_points.array[nearest]).all(axis=1)
+        is_known = is_equal | (distance <= resolution[rows])
+        sites[rows[is_known]] = nearest[is_known]
+        rows = rows[~is_known]
+    first = _first_occurrences(space, points.take(rows, axis=0), resolution[rows])
+    is_first = first == np.arange(len(rows))
+    sites[rows] = first_new_site + np.cumsum(is_first)[first] - 1
     return sites
 
 
-def _refuse_duplicates(sites: Array, most_listed: int = 10) -> None:
+def _refuse_duplicates(sites: Array) -> None:
     """Raise if rows share a site, and say which."""
 
-    def listed(items: list[str], total: int, separator: str) -> str:
-        return separator.join([*items, "..."] if total > most_listed else items)
+    def join(items: list[str], total: int, separator: str) -> str:
+        return separator.join([*items, "..."] if total > _MOST_LISTED else items)
 
     repeated = np.flatnonzero(np.bincount(sites[sites >= 0]) > 1)
     if len(repeated):
-        groups = [np.flatnonzero(sites == site) for site in repeated[:most_listed]]
-        rows = [listed([str(row) for row in g[:most_listed]], len(g), ", ") for g in groups]
+        groups = [np.flatnonzero(sites == site) for site in repeated[:_MOST_LISTED]]
+        rows = [join([str(row) for row in g[:_MOST_LISTED]], len(g), ", ") for g in groups]
         raise ValueError(
             f"points has duplicates at {len(repeated)} site(s): rows "
-            f"{listed(rows, len(repeated), '; ')}. Remove them, or use duplicates='mean'"
+            f"{join(rows, len(repeated), '; ')}. Remove them, or use duplicates='mean'"
         )
 
 
-def _largest(columns: Array) -> Array:
+def _largest_magnitudes(columns: Array) -> Array:
     return np.fmax(np.fmax.reduce(columns, initial=0), -np.fmin.reduce(columns, initial=0))
 
 
-def _first_rows(sites: Array, known: int) -> Array:
-    """The rows at which the sites from `known` on first appear."""
-    highest_so_far = np.maximum.accumulate(np.concatenate([[known - 1], sites]))
+def _first_rows(sites: Array, first_site: int) -> Array:
+    """The rows at which the sites from `first_site` on first appear."""
+    highest_so_far = np.maximum.accumulate(np.concatenate([[first_site - 1], sites]))
     return np.flatnonzero(highest_so_far[1:] > highest_so_far[:-1])
 
 
-def _merged(kind: Kind, columns: Array, sites: Array) -> Array:
+def _merge_rows(kind: Kind, columns: Array, sites: Array) -> Array:
     """One row for each site that occurs, in the order of the sites."""
     by_site = np.argsort(sites, kind="stable")
     rows = by_site[np.count_nonzero(sites < 0) :]
     first = np.flatnonzero(np.diff(sites[rows], prepend=-1))
     return kind.merge(columns[rows], np.append(first, len(rows)))
+
+
+# Finding points that are equal up to round-off, from distances alone.
+#
+# Duplicates are equally far from any third point. So sorting by the distance to a few pivots brings
+# them together, and only neighbours in that order need comparing.
+
+
+class _Candidates(NamedTuple):
+    """The points that may have a duplicate, sorted by a key that duplicates share."""
+
+    rows: Array
+    key: Array
+    limit: Array
+    """The largest key that a duplicate could have."""
+
+    def select(self, chosen: Array) -> "_Candidates":
+        return _Candidates(self.rows[chosen], self.key[chosen], self.limit[chosen])
+
+
+def _first_occurrences(space: CheckedManifold, points: Array, resolution: Array) -> Array:
+    """For each point, the index of the first that is the same place: usually its own."""
+    first = np.arange(len(points))
+    if len(points) < 2:
+        return first
+
+    def distance(a: Array, b: Array) -> Array:
+        parts = blocks(len(a), _NUMBERS_PER_CALL // points[0].size)
+        found = [space.separation(points[a[part]], points[b[part]]) for part in parts]
+        return np.concatenate([np.empty(0), *found])
+
+    def are_same(a: Array, b: Array) -> Array:
+        is_equal = flat_rows(points[a] == points[b]).all(axis=1)
+        return is_equal | (distance(a, b) <= np.maximum(resolution[a], resolution[b]))
+
+    candidates = _find_candidates(distance, resolution)
+    if not len(candidates.rows):
+        return first
+    # Runs of duplicates collapse first, so that many copies of one point cost linear time.
+    starts_run = np.append(True, ~are_same(candidates.rows[1:], candidates.rows[:-1]))
+    runs = candidates.select(starts_run)
+    group = _group_duplicates(runs, are_same)[np.cumsum(starts_run) - 1]
+    lowest = np.full(len(runs.rows), len(points))
+    np.minimum.at(lowest, group, candidates.rows)
+    first[candidates.rows] = lowest[group]
+    return first
+
+
+def _find_candidates(distance: Callable[[Array, Array], Array], resolution: Array) -> _Candidates:
+    """Add one pivot's distance to the key at a time, and drop the points that then stand alone."""
+    count = len(resolution)
+    found = _Candidates(np.arange(count), np.zeros(count), np.zeros(count))
+    pivots = np.random.default_rng(0).integers(count, size=len(_PIVOT_WEIGHTS))
+    for pivot, weight in zip(pivots, _PIVOT_WEIGHTS):
+        to_pivot = distance(found.rows, np.full(len(found.rows), pivot))
+        key = found.key + weight * np.nan_to_num(to_pivot, posinf=0)
+        order = np.argsort(key)
+        rows, key = found.rows[order], key[order]
+        limit = key * (1 + ROUND_OFF) + 2 * resolution[rows]
+        is_near_next = key[1:] <= limit[:-1]
+        has_neighbour = np.append(is_near_next, False) | np.append(False, is_near_next)
+        found = _Candidates(rows, key, limit).select(has_neighbour)
+        if not len(found.rows):
+            break
+    return found
+
+
+def _group_duplicates(candidates: _Candidates, are_same: Callable[[Array, Array], Array]) -> Array:
+    """A number for each candidate, which it shares with those that a chain of duplicates joins."""
+    rows, key, limit = candidates
+    count = len(rows)
+    links = [np.empty((2, 0), int)]
+    active = np.arange(count)
+    for offset in range(1, count):
+        active = active[active + offset < count]
+        active = active[key[active + offset] <= limit[active]]
+        if not len(active):
+            break
+        linked = active[are_same(rows[active], rows[active + offset])]
+        links.append(np.stack([linked, linked + offset]))
+    starts, ends = np.hstack(links)
+    if not len(starts):
+        return np.arange(count)
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(starts)), (starts, ends)), shape=(count, count))
+    return csgraph.connected_components(graph, directed=False)[1]

@@ -1,15 +1,15 @@
-"""The paper's interpolator, and its higher orders."""
+"""Interpolators on Voronoi cells: the paper's, with its higher orders, and nearest neighbour."""
 
 import math
 from numbers import Integral, Real
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimators import Estimator, Voronoi
+from ..estimators import Estimator, Nearest, Voronoi
 from ..manifolds import Manifold
-from ._base import Duplicates, Interpolator, NanPolicy
-from ._fitted import Bounds
+from ._base import Bounds, Duplicates, Interpolator, NanPolicy
 
 Auto = Literal["auto"]
 _ORDERS = range(5)
@@ -73,12 +73,11 @@ class VoronoiInterpolator(Interpolator):
         tol: float = 1e-12,
         workers: int = -1,
     ) -> None:
-        fixed_order, fixed_smoothing = _checked_order(order), _checked_smoothing(smoothing)
         super().__init__(
             manifold,
             points,
             values,
-            _estimator(fixed_order, fixed_smoothing, _checked_tol(tol)),
+            _estimator(_check_order(order), _check_smoothing(smoothing), _check_tol(tol)),
             bounds=bounds,
             codomain=codomain,
             vectors=vectors,
@@ -91,21 +90,21 @@ class VoronoiInterpolator(Interpolator):
     @property
     def order(self) -> int:
         """The order in use, from 0 to 4. What "auto" chose is kept when samples are added."""
-        return self._stored_options()["order"]
+        return self._fitted.estimator.order or 0
 
     @property
     def smoothing(self) -> float:
         """The smoothing in use, which has no unit. What "auto" chose is kept likewise."""
-        return self._stored_options()["smoothing"]
+        return self._fitted.estimator.smoothing or 0.0
 
     def _stored_options(self) -> dict[str, Any]:
-        return {"order": 0, "smoothing": 0.0} | vars(self._fitted.estimator)
+        return self._learned_options() | {"tol": self._fitted.estimator.tol}
 
-    def _restored_estimator(self, order: int, smoothing: float, tol: float) -> Estimator:
+    def _restore_estimator(self, order: int, smoothing: float, tol: float) -> Estimator:
         return _estimator(order, smoothing, tol)
 
     @staticmethod
-    def _learns(options: dict[str, Any]) -> bool:
+    def _needs_learning(options: dict[str, Any]) -> bool:
         return any(isinstance(options.get(name), str) for name in ("order", "smoothing"))
 
     def _learned_options(self) -> dict[str, Any]:
@@ -113,7 +112,7 @@ class VoronoiInterpolator(Interpolator):
 
 
 def _estimator(order: int | None, smoothing: float | None, tol: float) -> Estimator:
-    """None stands for "auto"."""
+    """The estimator for these options, in which None stands for "auto"."""
     if order == 0 and smoothing == 0:
         return Voronoi(tol)
     from ..estimators.splines import ChosenSplines, Splines  # They bring in scipy.
@@ -123,7 +122,7 @@ def _estimator(order: int | None, smoothing: float | None, tol: float) -> Estima
     return Splines(order, smoothing, tol)
 
 
-def _checked_order(order: object) -> int | None:
+def _check_order(order: object) -> int | None:
     if isinstance(order, str) and order == "auto":
         return None
     if isinstance(order, bool) or not isinstance(order, Integral) or int(order) not in _ORDERS:
@@ -131,7 +130,7 @@ def _checked_order(order: object) -> int | None:
     return int(order)
 
 
-def _checked_smoothing(smoothing: object) -> float | None:
+def _check_smoothing(smoothing: object) -> float | None:
     if isinstance(smoothing, str) and smoothing == "auto":
         return None
     if not isinstance(smoothing, Real) or not 0 <= float(smoothing) < math.inf:
@@ -141,7 +140,65 @@ def _checked_smoothing(smoothing: object) -> float | None:
     return float(smoothing)
 
 
-def _checked_tol(tol: object) -> float:
+def _check_tol(tol: object) -> float:
     if not isinstance(tol, Real) or not 0 <= float(tol) < 1:
         raise ValueError(f"tol must be at least 0 and below 1; got {tol!r}")
     return float(tol)
+
+
+class NearestInterpolator(Interpolator):
+    """The nearest sample's value, in its own type."""
+
+    _allows_labels = True
+
+    def __init__(
+        self,
+        manifold: Manifold,
+        points: ArrayLike,
+        values: ArrayLike,
+        *,
+        codomain: Manifold | None = None,
+        vectors: bool = False,
+        max_distance: float | None = None,
+        duplicates: Duplicates = "mean",
+        nan_policy: NanPolicy = "omit",
+        workers: int = -1,
+    ) -> None:
+        super().__init__(
+            manifold,
+            points,
+            values,
+            Nearest(),
+            bounds=None,
+            codomain=codomain,
+            vectors=vectors,
+            max_distance=max_distance,
+            duplicates=duplicates,
+            nan_policy=nan_policy,
+            workers=workers,
+        )
+
+    def _restore_estimator(self) -> Estimator:
+        return Nearest()
+
+
+def as_classes(f: Interpolator, column: int) -> Interpolator:
+    """The nearest sample's class, from one column of whole numbers that `f` was given."""
+    fitted = f._fitted
+    kind = fitted.samples.kind
+    # The rows are taken as they came, since the mean of two classes at one place is no class.
+    rows = fitted.samples.rows
+    numbers = rows.values[:, column]
+    is_known = ~np.isnan(numbers)
+    if kind.is_tangent_vector or kind.codomain is not None or np.any(numbers[is_known] % 1):
+        raise ValueError(
+            "classes must be whole numbers; np.unique(values, return_inverse=True) gives the "
+            "names and their numbers"
+        )
+    return NearestInterpolator(
+        f.manifold,
+        rows.points[is_known],
+        numbers[is_known].astype(np.int64),
+        max_distance=fitted.max_distance,
+        workers=fitted.workers,
+    )
