@@ -27,14 +27,14 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         rows, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
         options = self.get_params(deep=False)
         manifold = options.pop("manifold")
-        manifold = (
-            Euclidean(rows.shape[1]) if manifold is None else check_manifold(manifold, "manifold")
-        )
-        self.interpolator_ = build(manifold, _points(manifold, rows), y, **options)
+        if manifold is None:
+            manifold = Euclidean(rows.shape[1])
+        check_manifold(manifold, "manifold")
+        self.interpolator_ = build(manifold, _as_points(manifold, rows), y, **options)
 
     def _queries(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
-        return _points(self.interpolator_.manifold, validate_data(self, X, reset=False))
+        return _as_points(self.interpolator_.manifold, validate_data(self, X, reset=False))
 
     def __getstate__(self) -> dict[str, Any]:
         return stamped(super().__getstate__())
@@ -99,7 +99,8 @@ class VoronoiRegressor(_Regressor):
             1
         """
         self._fit(VoronoiInterpolator, X, y)
-        self.order_, self.smoothing_ = self.interpolator_.order, self.interpolator_.smoothing
+        self.order_ = self.interpolator_.order
+        self.smoothing_ = self.interpolator_.smoothing
         return self
 
     def predict(self, X: ArrayLike) -> Array:
@@ -160,7 +161,7 @@ class KrigingRegressor(_Regressor):
         self.workers = workers
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"codomain": None} | state)  # Older pickles lack it.
+        super().__setstate__({"codomain": None} | state)  # Some stored regressors lack it.
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Take in the samples, and learn their covariance.
@@ -207,7 +208,7 @@ class KrigingRegressor(_Regressor):
         return (f(queries), f.std(queries)) if return_std else f(queries)
 
 
-def _points(manifold: Manifold, X: Array) -> Array:
+def _as_points(manifold: Manifold, X: Array) -> Array:
     size = math.prod(manifold.point_shape)
     if X.shape[1] != size:
         raise ValueError(f"X has {X.shape[1]} features, but a point of {manifold!r} has {size}")
