@@ -193,3 +193,11 @@ def test_a_query_far_beyond_everything():
 def test_refusals(space, points, values, options, cause):
     with pytest.raises(ValueError, match=cause):
         mi.VoronoiInterpolator(space, points, values, **options)
+
+
+def test_only_labels_are_pointed_to_the_nearest_method():
+    with pytest.raises(ValueError, match='method="nearest"'):
+        mi.VoronoiInterpolator(LINE, [0, 1], ["a", "b"])
+    with pytest.raises(ValueError, match="rectangular") as refusal:
+        mi.VoronoiInterpolator(LINE, [0, 1], [[1], [1, 2]])
+    assert "nearest" not in str(refusal.value)
