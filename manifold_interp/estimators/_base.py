@@ -166,7 +166,7 @@ class Estimator(ABC):
     def tuned(
         self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float
     ) -> "Estimator":
-        """A copy that has learned what it needs. `tables()` makes some typical tables for that."""
+        """The estimator after learning what it needs. `tables()` makes typical tables for that."""
         return self
 
 

@@ -19,9 +19,7 @@ from .kinds import result_dtype
 Chunks = tuple[tuple[int, ...], ...]
 Build = Callable[[Array], Any]
 """Makes the interpolator of some fields (site, ...), or gives None if they are all missing."""
-_MOST_SHARED_WEIGHTS = (
-    20_000_000  # 240 MB on each worker. Past that, each chunk has its own search.
-)
+_MOST_SHARED_WEIGHTS = 20_000_000  # 240 MB on each worker. Past that, chunks search separately.
 
 
 def shared(thing: Any) -> Any:

@@ -158,9 +158,8 @@ class Fitted:
                 shape = count, self._table.values.shape[1], *answer.values.shape[2:]
                 out = np.full(shape, np.nan, answer.values.dtype)
             out[:, pattern.columns] = answer.values
-            nearest[
-                answer.nearest < 0
-            ] = -1  # Patterns number sites differently, so only -1 counts.
+            # Patterns number their sites differently, so only "none in reach" is passed on.
+            nearest[answer.nearest < 0] = -1
             if answer.ambiguous is not None:
                 ambiguous |= answer.ambiguous
             queries.advance(count // len(self._patterns))

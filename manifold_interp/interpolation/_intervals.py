@@ -94,9 +94,8 @@ class Calibration:
         extent = self._median_distance()
         growth = self._growth
 
-        at_median_eps = (
-            weighted_quantiles(self._scores(spread, extent), self._weights, level) * scales
-        )
+        quantiles = weighted_quantiles(self._scores(spread, extent), self._weights, level)
+        at_median_eps = quantiles * scales
         among_samples = at_median_eps * growth.at(eps)
         at_gap_start = at_median_eps * growth.at(np.minimum(eps, gap_starts))
         depths = _gap_depths(eps, gap_starts, extent)

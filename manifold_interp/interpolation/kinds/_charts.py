@@ -312,7 +312,7 @@ _SHORT_PIECE = 0.01  # of a geodesic. Over so little of it, even a chord is as l
 _COVERED = 0.4  # of the injectivity radius. Every value is this near to some chart's centre.
 _READ = 0.7  # of that radius. A chart's weight fades to 0 here.
 _CONTRADICTION = 0.5  # of that radius. Two charts' results that are this far apart give NaN.
-_LEAST_WEIGHT = 1e-9  # A chart that weighs less is not read, since its direction is round-off.
+_LEAST_WEIGHT = 1e-9  # A chart that weighs less hardly moves the mean, and is not read.
 
 
 class Atlas(Coordinates):
