@@ -1,12 +1,12 @@
-"""The sinogram data type.
+"""The sinogram data type: line integrals with their geometry, in memory or as a Dask array.
 
-Pickles name this module, the class and its instance attributes, so none of them may be renamed.
+Its methods check their arguments, and hand plain arrays to the modules that do the work.
 """
 
 import copy
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -21,20 +21,19 @@ from .._core.arrays import (
     read_only,
     task_threads,
 )
-from .._core.stored import stamped, unstamped
-from ._beam import Beam, beam_of, check_fan
-from ._checks import check_center, check_shape, check_size
-from ._chunked import LazyArray, map_slices, whole_slices
-from ._fan import Fan
-from ._rebin import rebin, rebinned_angles
-from ._repair import Repairs, repair
-from ._shortfalls import warn_of_invented_views
-from ._stripes import without_stripes
-from ._units import as_degrees
-from ._upsample import UPSAMPLERS, Upsampler, even_angles, upsample
+from .._core.stored import Stamped
+from ._checks import as_degrees, check_center, check_shape, check_size, warn_of_invented_views
+from ._geometry.beam import Fan, Geometry, beam_of, check_fan
+from ._geometry.resampling import rebin, rebinned_angles
+from ._preprocessing.repair import Repairs, repair
+from ._stripes.removal import remove_stripes
+from ._upsampling import Upsampler, even_angles, upsample
+
+LazyArray = Any
+"""A Dask array. Dask is optional, so its own type cannot be named here."""
 
 
-class Sinogram:
+class Sinogram(Stamped):
     """Line integrals of one slice or a stack, with their geometry.
 
     Pixels that are NaN, infinite or in a dead column are repaired from their neighbours, and a
@@ -66,6 +65,7 @@ class Sinogram:
         <Sinogram of shape (2, 4), center=1.5>
     """
 
+    # Pickles name these attributes, so they may not be renamed.
     data: Array
     degrees: Array
     center: float | Array
@@ -86,7 +86,7 @@ class Sinogram:
         fan: Fan | None = None,
     ) -> None:
         repairs = Repairs()
-        self._fill(data, as_degrees(degrees, radians), center, pixel_size, fan, repairs)
+        self._initialise(data, as_degrees(degrees, radians), center, pixel_size, fan, repairs)
         repairs.report()
 
     @classmethod
@@ -196,7 +196,7 @@ class Sinogram:
             >>> more.data[1]
             array([1., 2., 1.])
         """
-        check_choice(method, "method", UPSAMPLERS)
+        check_choice(method, "method", get_args(Upsampler))
         numbers_per_view = self._rows_at_once * self._width
         if degrees is None and radians is None:
             if views is not None:  # Checked first, as even the angles could fill the memory.
@@ -205,10 +205,10 @@ class Sinogram:
         elif views is not None:
             raise ValueError("give either views or the new angles, not both")
         else:
-            targets = as_degrees(degrees, radians, doubt=False)
+            targets = as_degrees(degrees, radians, check_unit=False)
         check_size(len(targets) * numbers_per_view, "views")
-        warn_of_invented_views(self, targets, mirror)
-        return self._upsampled(targets, method, mirror, workers)
+        warn_of_invented_views(self._geometry, targets, mirror)
+        return upsampled_slab(self, targets, method, mirror, workers)
 
     def rebin(self) -> "Sinogram":
         """Sort the rays of a fan beam into parallel views, for programs that need those.
@@ -231,9 +231,10 @@ class Sinogram:
         """
         if self.fan is None:
             return self
-        targets = rebinned_angles(self.degrees, self._width, self.center, self._beam)
-        work = partial(rebin, degrees=self.degrees, beam=self._beam, targets=targets)
-        parallel = self._remade(work, targets)
+        beam = self._geometry.beam
+        targets = rebinned_angles(self.degrees, self._width, self.center, beam)
+        work = partial(rebin, degrees=self.degrees, beam=beam, targets=targets)
+        parallel = self._map_views(work, targets)
         parallel.pixel_size = self.image_pixel_size
         parallel.fan = None
         return parallel
@@ -259,8 +260,8 @@ class Sinogram:
             >>> print(np.std(striped.remove_stripes().data - clean.data) < np.std(fault) / 3)
             True
         """
-        work = partial(without_stripes, degrees=self.degrees, workers=self._threads(workers))
-        return self._remade(work, self.degrees)
+        work = partial(remove_stripes, degrees=self.degrees, workers=self._threads(workers))
+        return self._map_views(work, self.degrees)
 
     def __repr__(self) -> str:
         center = f"{np.ravel(self.center)[0]:g}"
@@ -269,13 +270,7 @@ class Sinogram:
         fan = "" if self.fan is None else f", {self.fan}"
         return f"<Sinogram of shape {self.data.shape}, center={center}{fan}>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return stamped(vars(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unstamped(state, "this Sinogram"))
-
-    def _fill(
+    def _initialise(
         self,
         data: ArrayLike,
         degrees: Array,
@@ -284,7 +279,7 @@ class Sinogram:
         fan: Fan | None,
         repairs: Repairs,
     ) -> None:
-        """Check, copy and mend the data, and set every attribute."""
+        """Check, copy and repair the data, and set every attribute."""
         array: Array | LazyArray = data if is_lazy(data) else as_numbers(data, "data")
         check_shape(array.shape, len(degrees))
         if array.dtype.kind == "c":
@@ -295,13 +290,12 @@ class Sinogram:
         fits_float32 = array.dtype.kind == "f" and np.can_cast(array.dtype, np.float32)
         dtype = np.float32 if fits_float32 else np.float64
         if is_lazy(array):
-            self.data = whole_slices(array, degrees, dtype)
-            self.degrees = read_only(degrees)
-            return
-        stack = np.array(array, dtype, order="C").reshape(len(array), -1, array.shape[-1])
-        repaired = repair(stack, degrees, repairs)
-        self.data = read_only(repaired.stack.reshape(-1, *array.shape[1:]))
-        self.degrees = read_only(repaired.degrees)
+            self.data = _repair_lazily(array, degrees, dtype)
+        else:
+            stack = np.array(array, dtype, order="C").reshape(len(array), -1, array.shape[-1])
+            stack, degrees = repair(stack, degrees, repairs)
+            self.data = read_only(stack.reshape(-1, *array.shape[1:]))
+        self.degrees = read_only(degrees)
 
     def _set_center(self, center: ArrayLike | None, shape: tuple[int, ...]) -> None:
         """Check the centre, and the fan about it, for data of this shape."""
@@ -309,10 +303,10 @@ class Sinogram:
         check_fan(self.fan, self.pixel_size, shape[-1], self.center)
 
     @classmethod
-    def _computed(
+    def _unchecked(
         cls, data: Array, degrees: Array, center: float | Array, pixel_size: float, fan: Fan | None
     ) -> "Sinogram":
-        """From arrays that need neither checks nor a copy."""
+        """A sinogram of arrays that need neither checks nor a copy."""
         sinogram = cls.__new__(cls)
         sinogram.data = read_only(data)
         sinogram.degrees = read_only(degrees)
@@ -321,63 +315,13 @@ class Sinogram:
         sinogram.fan = fan
         return sinogram
 
-    def _with(self, data: Array, degrees: Array) -> "Sinogram":
-        """Other views in the same geometry."""
-        other = copy.copy(self)
-        other.data = data if is_lazy(data) else read_only(data)
-        other.degrees = read_only(degrees)
-        return other
-
-    def _row(self, row: int) -> "Sinogram":
-        """One slice, which has a single centre."""
-        other = self._with(self._stack[:, row], self.degrees)
-        if isinstance(self.center, np.ndarray):
-            other.center = float(self.center[row])
-        return other
-
-    def _upsampled(
-        self, targets: Array, method: Upsampler, mirror: bool, workers: int
-    ) -> "Sinogram":
-        """`upsample` without its checks and warnings."""
-        work = partial(
-            upsample,
-            degrees=self.degrees,
-            beam=self._beam,
-            targets=targets,
-            method=method,
-            mirror=mirror,
-            workers=self._threads(workers),
-        )
-        return self._remade(work, targets)
-
-    def _remade(self, work: Callable[..., Array], degrees: Array) -> "Sinogram":
-        """The views at these angles that `work(data, center=one number)` makes from this one's."""
-        make = partial(_views_by, work)
-        if not is_lazy(self.data):
-            return self._with(make(self), degrees)
-        shape = len(degrees), self._width
-        return self._with(self._map_chunks(make, shape, 1, self.data.dtype), degrees)
-
-    def _map_chunks(
-        self,
-        make: Callable[["Sinogram"], Array],
-        shape: tuple[int, int],
-        row_axis: int,
-        dtype: DTypeLike,
-    ) -> LazyArray:
-        """A Dask array of `make(chunk)`. Each row gives `shape`, and the rows go on `row_axis`."""
-        geometry = self._with(np.empty(0), self.degrees)  # Or each task would carry all the data.
-        work = partial(_of_chunk, make, geometry)
-        return map_slices(work, self.data, self.center, shape=shape, row_axis=row_axis, dtype=dtype)
-
-    def _threads(self, workers: int) -> int:
-        """The threads for one call, which for a Dask array is one task among others."""
-        return task_threads(workers) if is_lazy(self.data) else workers
-
     @property
-    def _beam(self) -> Beam:
-        """The rays of a view, in pixel units."""
-        return beam_of(self.fan, self.pixel_size)
+    def _geometry(self) -> Geometry:
+        """What the solvers take in place of a sinogram, together with `_stack`."""
+        beam = beam_of(self.fan, self.pixel_size)
+        return Geometry(
+            beam, self.degrees, self._width, self.center, self.image_pixel_size, self._axis_on_pixel
+        )
 
     @property
     def _width(self) -> int:
@@ -397,24 +341,145 @@ class Sinogram:
             return max(stack.chunks[1])
         return self._stack.shape[1]
 
+    def _threads(self, workers: int) -> int:
+        """The threads for one call, which for a Dask array is one task among others."""
+        return task_threads(workers) if is_lazy(self.data) else workers
 
-def _views_by(work: Callable[..., Array], s: Sinogram) -> Array:
-    """Apply `work` to all rows at once, or to one at a time if their centres differ."""
-    if not isinstance(s.center, np.ndarray):
-        return work(s.data, center=s.center)
-    rows = [work(s.data[:, row], center=center) for row, center in enumerate(s.center)]
-    return np.stack(rows, axis=1)
+    def _with_views(self, data: Array, degrees: Array) -> "Sinogram":
+        """Other views on the same detector."""
+        other = copy.copy(self)
+        other.data = data if is_lazy(data) else read_only(data)
+        other.degrees = read_only(degrees)
+        return other
 
+    def _map_views(self, work: Callable[..., Array], degrees: Array) -> "Sinogram":
+        """The sinogram of `work(data, center)`, which makes views at these angles."""
+        make = partial(_apply_per_center, work)
+        if is_lazy(self.data):
+            views = self._map_chunks(make, (len(degrees), self._width), 1, self.data.dtype)
+        else:
+            views = make(self)
+        return self._with_views(views, degrees)
 
-def _of_chunk(
-    make: Callable[[Sinogram], Array], geometry: Sinogram, views: Array, center: float | Array
-) -> Array:
-    chunk = geometry._with(views, geometry.degrees)
-    chunk.center = center
-    return make(chunk)
+    def _map_chunks(
+        self,
+        make: Callable[["Sinogram"], Array],
+        shape: tuple[int, int],
+        row_axis: int,
+        dtype: DTypeLike,
+    ) -> LazyArray:
+        """A Dask array of `make(chunk)`. Each row gives `shape`, and the rows go on `row_axis`."""
+        import dask.array as da
+
+        views: LazyArray = self.data
+        empty = self._with_views(np.empty(0), self.degrees)  # Or every task would carry all data.
+        task = partial(_apply_to_chunk, make, empty)
+        meta = np.empty((0,) * views.ndim, dtype)
+        if views.ndim == 2:
+            return views.map_blocks(task, self.center, chunks=[(n,) for n in shape], meta=meta)
+
+        new_axes = dict(zip(("first", "second"), shape))
+        result_axes = list(new_axes)
+        result_axes.insert(row_axis, "row")
+        arguments: list[Any] = [views, ("view", "row", "detector")]
+        if isinstance(self.center, np.ndarray):
+            arguments += [da.from_array(self.center, chunks=(views.chunks[1],)), ("row",)]
+        else:
+            arguments += [self.center, None]
+        return da.blockwise(
+            task, result_axes, *arguments, new_axes=new_axes, concatenate=True, meta=meta
+        )
 
 
 def check_sinogram(s: object) -> None:
     """Refuse a bare array, which lacks its angles."""
     if not isinstance(s, Sinogram):
         raise ValueError(f"expected a Sinogram(data, degrees=...); got {type(s).__name__}")
+
+
+def _apply_per_center(work: Callable[..., Array], s: Sinogram) -> Array:
+    """Apply `work(data, center)` to all rows at once, or to one at a time if centres differ."""
+    if not isinstance(s.center, np.ndarray):
+        return work(s.data, s.center)
+    rows = [work(s.data[:, row], center) for row, center in enumerate(s.center)]
+    return np.stack(rows, axis=1)
+
+
+# Dask's tasks. Each takes whole slices: all the views and all the pixels of some rows.
+
+
+def _apply_to_chunk(
+    make: Callable[[Sinogram], Array], empty: Sinogram, views: Array, center: float | Array
+) -> Array:
+    chunk = empty._with_views(views, empty.degrees)
+    chunk.center = center
+    return make(chunk)
+
+
+def _repair_lazily(data: LazyArray, degrees: Array, dtype: DTypeLike) -> LazyArray:
+    """The data in chunks of whole slices, each repaired when it is computed."""
+    detector_axis = data.ndim - 1
+    data = data.rechunk({0: -1, detector_axis: -1})  # With a size of -1, an axis is not split.
+    task = partial(_repair_chunk, degrees=degrees, dtype=dtype)
+    return data.map_blocks(task, meta=np.empty((0,) * data.ndim, dtype))
+
+
+def _repair_chunk(chunk: Array, degrees: Array, dtype: DTypeLike) -> Array:
+    unmasked = np.ma.filled(chunk.astype(dtype), np.nan)
+    stack = unmasked.reshape(len(chunk), -1, chunk.shape[-1])
+    repairs = Repairs()
+    # No view can be left out, because Dask has been promised the shape.
+    stack, _ = repair(stack, degrees, repairs, keep_views=True)
+    repairs.report()
+    return stack.reshape(chunk.shape)
+
+
+# For programs that go through a volume in slabs of rows, and warn once rather than for each slab.
+
+
+def repaired_slab(
+    data: Array,
+    degrees: Array,
+    center: float | Array,
+    pixel_size: float,
+    repairs: Repairs,
+    fan: Fan | None = None,
+) -> Sinogram:
+    """Like the constructor, but what was repaired is added to `repairs` and not reported."""
+    slab = Sinogram.__new__(Sinogram)
+    slab._initialise(data, degrees, center, pixel_size, fan, repairs)
+    return slab
+
+
+def upsampled_slab(
+    slab: Sinogram, degrees: Array, method: Upsampler, mirror: bool, workers: int
+) -> Sinogram:
+    """Like `slab.upsample`, but without its checks and its warning of a missing wedge."""
+    work = partial(
+        upsample,
+        degrees=slab.degrees,
+        beam=slab._geometry.beam,
+        targets=degrees,
+        method=method,
+        mirror=mirror,
+        workers=slab._threads(workers),
+    )
+    return slab._map_views(work, degrees)
+
+
+def one_row(slab: Sinogram, row: int) -> Sinogram:
+    """A single slice of a slab."""
+    single = slab._with_views(slab._stack[:, row], slab.degrees)
+    single.center = slab._geometry.of_row(row).center
+    return single
+
+
+def stacked_rows(slabs: Sequence[Sinogram]) -> Sinogram:
+    """Slabs of one scan as one stack, with the views that none of them has lost."""
+    # A view is known by its angle, and where angles repeat, the first view at each will do.
+    degrees = reduce(np.intersect1d, [np.unique(slab.degrees) for slab in slabs])
+    stacks = []
+    for slab in slabs:
+        angles, first_view = np.unique(slab.degrees, return_index=True)
+        stacks.append(slab._stack[first_view[np.isin(angles, degrees)]])
+    return one_row(slabs[0], 0)._with_views(np.concatenate(stacks, axis=1), degrees)

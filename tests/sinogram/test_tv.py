@@ -14,9 +14,14 @@ from skimage import data, transform
 
 from manifold_interp import sinogram as ct
 from manifold_interp._core.threads import team
-from manifold_interp.sinogram._patch_filter import unshared
-from manifold_interp.sinogram._patch_groups import MEMBERS, _shifts_to_try, find_groups, padded
-from manifold_interp.sinogram._tv_noise import noise_level
+from manifold_interp.sinogram._total_variation.patches import (
+    MEMBERS,
+    _shifts_to_try,
+    estimate_noise,
+    find_groups,
+    pad_image,
+)
+from manifold_interp.sinogram._total_variation.reconstruction import noise_level
 
 SPARSE = np.arange(0, 180, 9.0)
 
@@ -167,8 +172,8 @@ def test_noise_is_measured_even_if_the_detector_blurs_it(blur):
 
 @pytest.fixture(params=[0, 5])
 def grouped(request):
-    """A padded image, the turn, and the groups."""
-    image = padded(np.random.default_rng(0).normal(0, 2, (21, 21)).astype(np.float32))
+    """A padded image, the seed, and the groups."""
+    image = pad_image(np.random.default_rng(0).normal(0, 2, (21, 21)).astype(np.float32))
     with team(2) as share_out:
         return image, request.param, find_groups(image, image != 0, request.param, share_out)
 
@@ -180,9 +185,9 @@ def pixels_around(corner, width, rim=0):
 
 
 def test_a_group_holds_the_most_similar_patches(grouped):
-    image, turn, groups = grouped
+    image, seed, groups = grouped
     width = image.shape[1]
-    down, right = _shifts_to_try(turn)
+    down, right = _shifts_to_try(seed)
     shifts = down * width + right
     for row, column in np.argwhere(groups.corners >= 0):
         own = pixels_around(groups.corners[row, column], width, rim=1)
@@ -208,5 +213,5 @@ def test_the_filter_follows_its_formula(grouped):
         np.add.at(cover, places, trust * weights)
     inside = image != 0
     with team(2) as share_out:
-        found = unshared(image, groups, share_out)
+        found = estimate_noise(image, groups, share_out)
     assert_allclose(found[inside], total[inside.ravel()] / cover[inside.ravel()], atol=1e-4)

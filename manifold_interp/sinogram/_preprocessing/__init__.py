@@ -1,0 +1,1 @@
+"""From a detector's raw counts to line integrals without gaps."""

@@ -1,0 +1,1 @@
+"""Reconstruction by total variation (TV), and its refinement by similar patches."""
