@@ -1,4 +1,4 @@
-"""The rotation centre where it is hard to find."""
+"""The rotation centre."""
 
 import numpy as np
 import pytest
@@ -7,13 +7,31 @@ from numpy.testing import assert_allclose
 from scans import DISCS, HALF_TURN, disc_image, disc_views, fan_views
 
 from manifold_interp import sinogram as ct
+from manifold_interp.io import read_sinogram
 
+SPARSE = np.arange(0, 180, 9.0)
 FULL_TURN = np.arange(0, 360, 2.0)
 LARGE = [(3 * x, 3 * y, 3 * radius, density) for x, y, radius, density in DISCS] + [(5, 3, 9, 1)]
 
 
 def noisy(views, share=0.003):
     return views + np.random.default_rng(0).normal(0, share * views.max(), views.shape)
+
+
+@pytest.mark.parametrize(
+    "degrees", [HALF_TURN, SPARSE, np.arange(0, 360, 3.0), np.arange(60) * 111.246]
+)
+@pytest.mark.parametrize("center", [59.5, 63.0, 39.7])
+def test_find_center(degrees, center):
+    data = disc_views(degrees, 120, center)
+    data += np.random.default_rng(0).normal(0.3, 0.1, data.shape)
+    assert ct.find_center(ct.Sinogram(data, degrees=degrees)) == pytest.approx(center, abs=0.15)
+
+
+def test_find_center_of_an_object_wider_than_the_detector():
+    s = ct.Sinogram(disc_views(HALF_TURN, 44, 23.3), degrees=HALF_TURN)
+    assert s.with_center(ct.find_center(s)).center == pytest.approx(23.3, abs=0.2)
+    assert s.center == 21.5
 
 
 @pytest.mark.parametrize("detector", ["flat", "arc"])
@@ -89,3 +107,24 @@ def test_the_command_finds_the_rows_with_signal_and_their_centres(cli, air):
     assert status == 0 and "warning" not in err and ("tilted" in err) == (len(air) == 40)
     images = np.delete(np.load("o.npy"), list(air), axis=0)
     assert max(rms(image - disc_image()) for image in images) < 0.04
+
+
+def test_a_slow_fault_leaves_the_centre_of_a_narrow_arc_in_doubt():
+    degrees = np.arange(0, 60, 0.25)
+    # The object is shifted by at most a tenth of a pixel, as beam hardening might make it seem.
+    shifts = 0.1 * np.cos(np.radians(5 * degrees))
+    views = [disc_views([angle], center=47.5 + shift)[0] for angle, shift in zip(degrees, shifts)]
+    with pytest.warns(UserWarning, match="doubtful"):
+        ct.find_center(ct.Sinogram(views, degrees=degrees))
+
+
+@pytest.mark.parametrize(("first", "count"), [(200, 121), (90, 61)])
+def test_a_narrow_arc_of_a_measured_scan_does_not_speak_against_its_centre(
+    real_data, cli, first, count
+):
+    full = read_sinogram(real_data / "ct/htc2022_ta_full.mat")
+    arc = slice(first, first + count)
+    fan = full.fan.source_to_axis, full.fan.source_to_detector
+    np.savez("arc.npz", data=full.data[arc], degrees=full.degrees[arc], fan=fan, pixel_size=0.2)
+    status, _, err = cli("reconstruct arc.npz --method fbp --size 8 -o image.npy")
+    assert status == 0 and "missing wedge" in err and "--center" not in err

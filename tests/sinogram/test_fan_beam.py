@@ -1,6 +1,4 @@
-"""Fan beams, and a centre for each row."""
-
-import pickle
+"""Fan beams: projection, reconstruction, rebinning and complementary rays."""
 
 import numpy as np
 import pytest
@@ -172,35 +170,6 @@ def test_what_is_missing_is_said():
 def test_noise_alone_is_not_taken_for_a_wide_object():
     noise = np.random.default_rng(0).normal(0.02, 0.01, (90, 96))
     assert np.abs(ct.fbp(ct.Sinogram(noise, degrees=HALF_TURN))).max() < 0.02
-
-
-OPERATIONS = {
-    "fbp": ct.fbp,
-    "backproject": ct.backproject,
-    "tv": lambda s: ct.tv(s, iterations=3, tol=0).image,
-    "upsample": lambda s: s.upsample(60, method="trace").data.swapaxes(0, -2),
-    "rebin": lambda s: s.rebin().data.swapaxes(0, -2),
-    "remove_stripes": lambda s: s.remove_stripes().data.swapaxes(0, -2),
-}
-
-
-@pytest.mark.parametrize("lazy", [False, True])
-@pytest.mark.parametrize("fan", [None, FAN])
-@pytest.mark.parametrize("make", OPERATIONS.values(), ids=OPERATIONS)
-def test_each_row_may_have_its_own_centre(make, fan, lazy):
-    centers = [45.0, 47.5, 51.25]
-    geometry = {"degrees": FULL_TURN[::6], "pixel_size": 2.5, "fan": fan}
-    data = ct.project([disc_image()] * 3, center=centers, **geometry).data
-    slices = [ct.project(disc_image(), center=center, **geometry) for center in centers]
-    if lazy:
-        data = pytest.importorskip("dask.array").from_array(data, chunks=(-1, 2, -1))
-    s = ct.Sinogram(data, center=centers, **geometry)
-    assert "center=45 to 51.25" in repr(s)
-    assert_allclose(make(s), [make(each) for each in slices], rtol=1e-5, atol=1e-5)
-
-
-def test_a_pickle_keeps_the_fan():
-    assert pickle.loads(pickle.dumps(fan_scan(FULL_TURN, FAN))).fan == FAN
 
 
 @pytest.mark.parametrize(

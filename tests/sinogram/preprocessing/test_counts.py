@@ -21,6 +21,18 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def test_attenuation():
+    result = ct.attenuation([[60, 10, 5, 110]], flat=[[100] * 4, [120] * 4], dark=10)
+    assert_allclose(result, [[np.log(2), np.nan, np.nan, 0]], atol=1e-6)
+
+
+def test_a_dark_flat_frame_is_left_out():
+    with pytest.warns(UserWarning, match="1 flat"):
+        assert_allclose(
+            ct.attenuation([[50, 50]], [[100, 100], [0, 0], [100, 100]]), np.log(2), 1e-6
+        )
+
+
 @pytest.mark.parametrize(("lit", "light"), [(2, BEAM), (6, BEAM), (1, 0.05 * BEAM)])
 def test_darks_with_the_shutter_open_are_left_out(lit, light):
     darks = np.array([DARK + light] * lit + [DARK] * (10 - lit))
