@@ -192,10 +192,11 @@ _FAN_TOLERANCE = 0.02  # Pixels. A round that moves the centre by less is the la
 def _center_of_slice(views: Array, degrees: Array, beam: Beam) -> _Estimate | None:
     """The centre of views (view, detector), or None if they are blank."""
     width = views.shape[1]
-    angles, views_by_angle = average_repeats(np.array(views, float), degrees)
-    if len(angles) < 2 or width < _FEWEST_PIXELS or not np.ptp(views, axis=1).any():
+    is_blank = not np.ptp(views, axis=1).any()
+    angles, views = average_repeats(np.array(views, float), degrees)
+    if is_blank or len(angles) < 2 or width < _FEWEST_PIXELS:
         return None
-    views = views_by_angle / np.abs(views_by_angle).max()
+    views /= np.abs(views).max()
     if beam.is_parallel:
         return _center_of_parallel(angles, views)
 
