@@ -5,9 +5,7 @@ import itertools
 import numpy as np
 
 from .._core.arrays import Array, length
-from ..manifolds import Mesh, PointCloud
-from ..manifolds.cloud import cloud_of
-from ..manifolds.mesh import places_on, surface_of
+from ..manifolds import Mesh, PointCloud, cloud_of, places_on, surface_of
 from ._report import Curves, Finding
 from ._setting import CannotRun, Setting
 

@@ -13,9 +13,18 @@ from scipy.sparse.linalg import eigsh
 from .._core.arrays import Array, length
 from ..geometry import stiffness_matrix, vertex_areas
 from ..geometry.cloud import cloud_elements
-from ..manifolds import Circle, Manifold, Mesh, PointCloud, Sphere, Torus, periods_of
-from ..manifolds.cloud import cloud_of
-from ..manifolds.mesh import places_on, surface_of
+from ..manifolds import (
+    Circle,
+    Manifold,
+    Mesh,
+    PointCloud,
+    Sphere,
+    Torus,
+    cloud_of,
+    periods_of,
+    places_on,
+    surface_of,
+)
 
 _LARGEST_MESH = 300_000
 # A cloud is thinned to this many nodes for each mode, which resolve it well, but to no fewer than

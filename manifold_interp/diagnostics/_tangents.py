@@ -6,9 +6,7 @@ import numpy as np
 
 from .._core.arrays import Array, flat_rows, length
 from ..geometry.cloud import tangents_at
-from ..manifolds import Manifold, Mesh, PointCloud
-from ..manifolds.cloud import cloud_of
-from ..manifolds.mesh import places_on, surface_of
+from ..manifolds import Manifold, Mesh, PointCloud, cloud_of, places_on, surface_of
 
 
 class Frames:

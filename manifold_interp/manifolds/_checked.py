@@ -1,22 +1,39 @@
-"""A manifold as the estimators use it."""
+"""A manifold as the estimators use it: with its results checked, and the best way to do each job.
+
+A subclass that replaces `distance` still inherits its parent's methods, which describe the old
+geometry. The functions at the end of this file apply one rule: a method is valid only for the
+`distance` of the class that wrote it. So under a replaced distance:
+
+- the parent's hooks and its `embed` are not used;
+- its tangent maps are used only if the new distance is the old one in another unit, which is
+  checked again on every pair of points that they are given.
+"""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._core.arrays import Array, flat_rows
 from .._core.small_jobs import is_small_job
-from ..search import ExhaustiveSearch, Search, embedded_search
-from ._abilities import Ability, find_ability, own_method
-from ._base import Manifold, MissingAbility, missing
-from ._embedding import Embedding
-from ._points import ROUND_OFF
-from ._transport import by_logs
+from ..search import Distance, ExhaustiveSearch, Search, embedded_search
+from ._base import (
+    ROUND_OFF,
+    BuiltIn,
+    CommonFrame,
+    Embedding,
+    Manifold,
+    Method,
+    MissingAbility,
+    Parts,
+    missing,
+    stack_coordinates,
+    transport_by_logs,
+)
 
 if TYPE_CHECKING:
-    from ..geometry import Charts
+    from ..geometry import Charts, Elements
 
 _PROBES = 32  # Their thousand pairs point every way, and cost next to nothing.
 _SAME_DISTANCE = 1e-6  # Relative. A distance by arccos has only half of the digits.
@@ -24,17 +41,15 @@ _COARSEST_RESOLUTION = 1e-7  # of the samples' spread, which is about what float
 
 
 class CheckedManifold:
-    """A manifold's distance, checked, and the best way that it offers to do each other job.
-
-    The search and the exact means of a parent class are never used under a replaced distance. Its
-    tangent maps are, but only if the new distance is the old one in another unit, which is then
-    checked again on every pair of points that they are given.
-    """
+    """A manifold with every job that an estimator needs, whichever methods its author wrote."""
 
     def __init__(self, manifold: Manifold, points: Array) -> None:
         """`points` (n, *point_shape) are some of the manifold's own, to try its methods on."""
         self.manifold = manifold
-        self.dim, self.point_shape = manifold.dim, tuple(manifold.point_shape)
+        self.dim = manifold.dim
+        self.point_shape = tuple(manifold.point_shape)
+        self.is_built_in = is_built_in(manifold)
+        self._hooks = hooks_of(manifold)
         self._probes = points[:: len(points) // _PROBES + 1]
 
     def __repr__(self) -> str:
@@ -63,41 +78,35 @@ class CheckedManifold:
             )
         return result
 
+    @property
+    def has_sample(self) -> bool:
+        """Whether the manifold can draw random points."""
+        return defines(self.manifold, Manifold.sample)
+
+    # Products
+
     @cached_property
     def factors(self) -> "tuple[CheckedManifold, ...]":
-        """The spaces that this one is a product of; or itself alone."""
-        if not self._is_product:
+        """The innermost spaces that this one is a product of; or this one alone."""
+        product = self._hooks._factor_parts()
+        if product is None:
             return (self,)
-        manifold: Any = self.manifold
-        checked = map(CheckedManifold, manifold.factors, manifold.split(self._probes))
-        return tuple(factor for part in checked for factor in part.factors)
+        outer_factors = map(CheckedManifold, product.spaces, product.split(self._probes))
+        return tuple(factor for outer in outer_factors for factor in outer.factors)
 
     def split(self, points: Array) -> tuple[Array, ...]:
         """Points (n, *point_shape) as those of each of the `factors`."""
-        if not self._is_product:
-            return (points,)
-        manifold: Any = self.manifold
-        pairs = zip(manifold.factors, manifold.split(points))
-        return tuple(x for factor, part in pairs for x in CheckedManifold(factor, part).split(part))
+        return _split_by_factor(self.manifold, points)
 
-    @cached_property
-    def _is_product(self) -> bool:
-        return own_method(self.manifold, "_offers") is not None
-
-    @cached_property
-    def is_built_in(self) -> bool:
-        """Whether its distance is one of this package's."""
-        return own_method(self.manifold, "_search") is not None
-
-    # Finding neighbours
+    # Finding neighbours and duplicates
 
     def search(self, points: Array) -> Search:
         """The fastest index of `points` that gives exact answers."""
-        compiled: Any = own_method(self.manifold, "_search")
         if is_small_job():
             return ExhaustiveSearch(self.distance, points)
-        if compiled:
-            return compiled(points, self.distance)
+        search = self._hooks._search(points, self.distance)
+        if search is not None:
+            return search
         if self.has_embedding:
             return embedded_search(self.distance, self.embed, points, type(self.manifold).__name__)
         return ExhaustiveSearch(self.distance, points)
@@ -105,7 +114,7 @@ class CheckedManifold:
     @cached_property
     def has_embedding(self) -> bool:
         """Whether `embed` may be used."""
-        return own_method(self.manifold, "embed") is not None
+        return has_own(self.manifold, Manifold.embed)
 
     def embed(self, points: Array) -> Array:
         """Flat coordinates (n, D) of points (n, *point_shape)."""
@@ -118,16 +127,18 @@ class CheckedManifold:
             )
         return result
 
-    # Telling duplicates apart
-
     def separation(self, a: Array, b: Array) -> Array:
         """The distance by which duplicates are judged, which may be a cheaper one."""
-        return (self._cheap_distance or self.distance)(a, b)
+        cheaper = self._hooks._separation(a, b)
+        return self.distance(a, b) if cheaper is None else cheaper
 
     def resolution(self, points: Array, single_precision: bool) -> Array:
         """For each point, the distance within which another differs by round-off alone."""
-        if self._resolution and (unit := self._unit_of(self._resolution)):
-            return unit * self._resolution.method(points, single_precision)
+        # Like a tangent map, and unlike the other hooks, this one carries over to another unit.
+        unit = self._unit(Manifold._resolution)
+        known = self.manifold._resolution(points, single_precision)
+        if unit and known is not None:
+            return unit * known
         rows = flat_rows(points)
         uneven = np.linspace(0.5, 0.2, rows.shape[1])  # An even nudge could be a mere rescaling.
         nudge = ROUND_OFF * np.abs(rows).max(axis=1, keepdims=True) * uneven
@@ -138,52 +149,74 @@ class CheckedManifold:
 
     # Tangent vectors
 
+    @cached_property
+    def has_log(self) -> bool:
+        """Whether `log` gives real tangent vectors that fit the distance."""
+        return self._is_usable(Manifold.log) and not np.iscomplexobj(self._probes)
+
+    @property
+    def has_log_and_exp(self) -> bool:
+        """Whether such vectors can also be followed."""
+        return self.has_log and defines(self.manifold, Manifold.exp)
+
     def log(self, base: Array, point: Array) -> Array:
         """`log`, in the unit of the present distance."""
-        log = self._needed("log", "base, point")
-        return self._checked_unit(log, base, point) * np.asarray(log.method(base, point), float)
+        self._require(Manifold.log, "log(base, point)")
+        unit = self._checked_unit(Manifold.log, base, point)
+        return unit * np.asarray(self.manifold.log(base, point), float)
 
     def exp(self, base: Array, tangent: Array) -> Array:
         """`exp`, which undoes the `log` above."""
-        log, exp = self._needed("log", "base, point"), self._needed("exp", "base, tangent")
-        return np.asarray(exp.method(base, tangent / (self._unit_of(log) or 1)))
+        self._require(Manifold.log, "log(base, point)")
+        self._require(Manifold.exp, "exp(base, tangent)")
+        unit = self._unit(Manifold.log) or 1
+        return np.asarray(self.manifold.exp(base, tangent / unit))
 
     def squared_distance_gradient(self, base: Array, point: Array) -> Array:
         """The gradient of d^2 at each base, as (n, flattened component)."""
-        gradient = find_ability(self.manifold, "squared_distance_gradient")
-        if not gradient or (gradient.replaced_distance and own_method(self.manifold, "log")):
-            self._needs_real_points()
-            return -2 * flat_rows(self.log(base, point))
-        unit = self._checked_unit(gradient, base, point)
-        return unit * flat_rows(np.asarray(gradient.method(base, point), float))
+        manifold, method = self.manifold, Manifold.squared_distance_gradient
+        log_is_newer = _replaced_distance(manifold, method) and has_own(manifold, Manifold.log)
+        if defines(manifold, method) and not log_is_newer:
+            unit = self._checked_unit(method, base, point)
+            gradient = np.asarray(manifold.squared_distance_gradient(base, point), float)
+            return unit * flat_rows(gradient)
+        if np.iscomplexobj(self._probes):
+            raise MissingAbility(f"{self!r} is complex, and gradients need real coordinates")
+        return -2 * flat_rows(self.log(base, point))
 
     # Carrying tangent vectors
 
     @cached_property
+    def _frames(self) -> list[CommonFrame]:
+        """The common frames of those factors that have one."""
+        return [frame for factor in self.factors if (frame := factor._hooks._common_frame())]
+
+    @cached_property
     def has_common_frame(self) -> bool:
         """Whether all tangent vectors can be written smoothly in one set of axes."""
-        frames = (own_method(factor.manifold, "_common_frame") for factor in self.factors)
-        return all(frames) and not find_ability(self.manifold, "transport")
+        is_complete = len(self._frames) == len(self.factors)
+        return is_complete and not defines(self.manifold, Manifold.transport)
 
     def to_common_frame(self, points: Array, vectors: Array) -> Array:
         """Tangent vectors (n, value, component) in those axes, which have as many components."""
-        return self._in_frames(points, vectors, back=False)
+        parts = zip(self._frames, self.split(points), self._split_components(vectors))
+        return np.concatenate([frame.to_frame(x, v) for frame, x, v in parts], axis=2)
 
     def from_common_frame(self, points: Array, vectors: Array) -> Array:
         """The nearest tangent vectors, in the space's own form."""
-        return self._in_frames(points, vectors, back=True)
+        parts = zip(self._frames, self.split(points), self._split_components(vectors))
+        return np.concatenate([frame.from_frame(x, v) for frame, x, v in parts], axis=2)
 
-    def _in_frames(self, points: Array, vectors: Array, back: bool) -> Array:
-        sizes = [math.prod(factor.point_shape) for factor in self.factors]
-        parts = zip(self.factors, self.split(points), np.split(vectors, np.cumsum(sizes)[:-1], 2))
-        frames: Any = ((factor.manifold, x, v) for factor, x, v in parts)
-        return np.concatenate([space._common_frame(x, v, back) for space, x, v in frames], axis=2)
+    def _split_components(self, vectors: Array) -> list[Array]:
+        ends = np.cumsum([math.prod(factor.point_shape) for factor in self.factors])
+        return np.split(vectors, ends[:-1], axis=2)
 
     def check_transport(self) -> None:
         """Refuse a space that cannot carry a vector from one point to another."""
-        for factor in () if self.has_common_frame else self.factors:
-            can = factor.has_log and find_ability(factor.manifold, "exp")
-            if not (can or own_method(factor.manifold, "transport")):
+        if self.has_common_frame:
+            return
+        for factor in self.factors:
+            if not (factor.has_log_and_exp or has_own(factor.manifold, Manifold.transport)):
                 raise MissingAbility(
                     f"vectors=True needs transport(base, point, tangent), or real log and exp that "
                     f"fit the distance, which {factor!r} lacks; add those methods"
@@ -191,146 +224,118 @@ class CheckedManifold:
 
     def transport(self, base: Array, point: Array, tangent: Array) -> Array:
         """Tangent vectors (n, *point_shape) at the bases, carried to the points."""
-        own = own_method(self.manifold, "transport")
-        if own or not self._is_product:
-            return np.asarray(
-                own(base, point, tangent) if own else by_logs(self, base, point, tangent)
-            )
+        if has_own(self.manifold, Manifold.transport):
+            return np.asarray(self.manifold.transport(base, point, tangent))
+        if self._hooks._factor_parts() is None:
+            return transport_by_logs(self, base, point, tangent)
         parts = zip(self.factors, self.split(base), self.split(point), self.split(tangent))
-        return np.hstack([flat_rows(factor.transport(*each)) for factor, *each in parts])
+        return stack_coordinates([factor.transport(x, y, v) for factor, x, y, v in parts])
 
     # Coordinates for splines
 
     @cached_property
     def has_local_coordinates(self) -> bool:
-        """Whether the manifold gives coordinates of its own. If not, `log` may stand in."""
-        return self._fits("local_coordinates")
-
-    @cached_property
-    def has_log(self) -> bool:
-        """Whether `log` gives real tangent vectors that fit the distance."""
-        return self._fits("log") and not np.iscomplexobj(self._probes)
+        """Whether the manifold gives coordinates of its own. If not, `log` may serve."""
+        return self._is_usable(Manifold.local_coordinates)
 
     @cached_property
     def local_radius(self) -> float:
         """The distance within which `local_coordinates` are smooth."""
-        coordinates = find_ability(self.manifold, "local_coordinates")
-        if coordinates is None:
+        if not defines(self.manifold, Manifold.local_coordinates):
             return self.manifold.local_radius
-        unit = self._unit_of(coordinates)
+        unit = self._unit(Manifold.local_coordinates)
         return unit * self.manifold.local_radius if unit else np.inf
 
     def local_coordinates(self, base: Array, point: Array) -> Array:
         """Coordinates (n, coordinate) of each point around its base."""
         if not self.has_local_coordinates:
             return flat_rows(self.log(base, point))
-        coordinates = self._needed("local_coordinates", "base, point")
-        self._checked_unit(coordinates, base, point)
-        return flat_rows(np.asarray(coordinates.method(base, point), float))
+        self._checked_unit(Manifold.local_coordinates, base, point)
+        return flat_rows(np.asarray(self.manifold.local_coordinates(base, point), float))
 
     def paired_coordinates(
         self, bases: Array, base_rows: Array, points: Array, rows: Array
     ) -> Array:
         """`local_coordinates(bases[base_rows], points[rows])`, if possible without those copies."""
-        if self._compiled_coordinates:
-            return self._compiled_coordinates(bases, base_rows, points, rows)
+        coordinates = self._coordinate_hooks._paired_coordinates(bases, base_rows, points, rows)
+        if coordinates is not None:
+            return coordinates
         return self.local_coordinates(bases.take(base_rows, axis=0), points.take(rows, axis=0))
 
     @cached_property
     def charts(self) -> "Charts | None":
-        """What stands in for `local_coordinates` where a surface is sharply folded."""
-        charts = self._beside_coordinates("_charts")
-        return charts() if charts else None
+        """Charts that replace `local_coordinates` where a surface is sharply folded."""
+        return self._coordinate_hooks._charts()
 
     @cached_property
-    def _compiled_coordinates(self) -> Any:
-        return self._beside_coordinates("_paired_coordinates")
-
-    def _beside_coordinates(self, name: str) -> Any:
-        """A subclass with coordinates of its own must not get its parent's."""
-        owners = [c for c in type(self.manifold).__mro__ if "local_coordinates" in vars(c)]
-        return name in vars(owners[0]) and own_method(self.manifold, name)
+    def _coordinate_hooks(self) -> Manifold:
+        """A subclass with coordinates of its own must not get its parent's by way of a hook."""
+        return self._hooks if is_built_in(self.manifold, Manifold.local_coordinates) else _NO_HOOKS
 
     def local_gradients(self, base: Array, point: Array) -> Array:
         """The gradients of `local_coordinates` at each point, as (n, component, coordinate)."""
-        gradients = find_ability(self.manifold, "local_gradients")
-        if not gradients or not self.has_local_coordinates:
+        if not defines(self.manifold, Manifold.local_gradients) or not self.has_local_coordinates:
             raise MissingAbility(
                 f"the splines' gradients need local_gradients(base, point), which {self!r} lacks; "
                 "add that method" + ("" if self.has_local_coordinates else ", or use order 1")
             )
-        return gradients.method(base, point) / self._checked_unit(gradients, base, point)
+        unit = self._checked_unit(Manifold.local_gradients, base, point)
+        return self.manifold.local_gradients(base, point) / unit
 
-    # Means
+    # The manifold as a space of values
 
     def exact_means(self, table: Array, rows: Array, weights: Array, start: Array) -> Array | None:
         """Frechet means of a table's `rows[start[j]:start[j + 1]]`, if they have a closed form."""
-        means = own_method(self.manifold, "_exact_means")
-        return means(table, rows, weights, start) if means else None
+        return self._hooks._exact_means(table, rows, weights, start)
 
     @cached_property
     def convex_radius(self) -> float:
         """Points within this distance of their mean are known to have no other."""
-        radius = own_method(self.manifold, "_convex_ball")
-        return float(radius()) if radius else 0.0
+        return float(self._hooks._convexity_radius())
 
     @cached_property
     def embedding(self) -> Embedding | None:
-        """A flat space around this one, if there is a way back from it."""
-        embedding: Any = own_method(self.manifold, "_embedding")
-        return embedding() if embedding else None
+        """A flat space around this one, if there is a projection back from it."""
+        return self._hooks._embedding()
 
     def contains(self, points: Array) -> Array:
-        """A mask of the points (n, *point_shape) that lie in the space, as far as it can tell."""
+        """A mask of the points (n, *point_shape) that lie in the space, under any distance."""
         inside = np.asarray(np.isfinite(flat_rows(points)).all(axis=1))
-        if belongs := find_ability(self.manifold, "_belongs"):
-            inside[inside] = belongs.method(points[inside])
+        inside[inside] = self.manifold._belongs(points[inside])
         return inside
 
-    # Inherited methods
+    # Methods that were written for another distance
 
-    @cached_property
-    def _cheap_distance(self) -> Any:
-        return own_method(self.manifold, "_separation")
+    def _require(self, method: Method, signature: str) -> None:
+        if not defines(self.manifold, method):
+            raise missing(self.manifold, signature)
 
-    @cached_property
-    def _resolution(self) -> Ability | None:
-        return find_ability(self.manifold, "_resolution")
+    def _is_usable(self, method: Method) -> bool:
+        return defines(self.manifold, method) and self._unit(method) is not None
 
-    def _needed(self, name: str, arguments: str) -> Ability:
-        ability = find_ability(self.manifold, name)
-        if ability is None:
-            raise missing(self.manifold, f"{name}({arguments})")
-        return ability
-
-    def _needs_real_points(self) -> None:
-        if np.iscomplexobj(self._probes):
-            raise MissingAbility(f"{self!r} is complex, and gradients need real coordinates")
-
-    def _fits(self, name: str) -> bool:
-        ability = find_ability(self.manifold, name)
-        return ability is not None and self._unit_of(ability) is not None
-
-    def _unit_of(self, ability: Ability) -> float | None:
-        """The present distance over the one that a method knows, if that is one number."""
-        if not ability.replaced_distance:
+    def _unit(self, method: Method) -> float | None:
+        """The present distance over the one that a method was written for, if that is constant."""
+        old_distance = _replaced_distance(self.manifold, method)
+        if old_distance is None:
             return 1.0
         a, b = self._probes[:, None], self._probes[None]
-        old, new = np.asarray(ability.replaced_distance(a, b)), self.distance(a, b)
+        old = np.asarray(old_distance(a, b))
+        new = self.distance(a, b)
         apart = np.isfinite(old) & (old > 0)
         unit = float(np.median(new[apart] / old[apart])) if apart.any() else 1.0
         return unit if 0 < unit < np.inf and _agree(new, unit * old) else None
 
-    def _checked_unit(self, ability: Ability, a: Array, b: Array) -> float:
-        """That number, after making sure that it holds for these pairs too."""
-        if not ability.replaced_distance:
+    def _checked_unit(self, method: Method, a: Array, b: Array) -> float:
+        """That ratio, after making sure that it holds for these pairs too."""
+        old_distance = _replaced_distance(self.manifold, method)
+        if old_distance is None:
             return 1.0
-        unit = self._unit_of(ability)
-        if unit and _agree(self.distance(a, b), unit * ability.replaced_distance(a, b)):
+        unit = self._unit(method)
+        if unit and _agree(self.distance(a, b), unit * old_distance(a, b)):
             return unit
         raise MissingAbility(
             f"{type(self.manifold).__name__} replaces its parent's distance, which the inherited "
-            f"{ability.method.__name__} was written for; write its own log(base, point) and "
+            f"{method.__name__} was written for; write its own log(base, point) and "
             "exp(base, tangent), or subclass Manifold itself and keep to values at orders 0 and 1"
         )
 
@@ -338,3 +343,89 @@ class CheckedManifold:
 def _agree(first: Array, second: Array) -> bool:
     largest = second[np.isfinite(second)].max(initial=0)
     return bool(np.allclose(first, second, rtol=_SAME_DISTANCE, atol=_SAME_DISTANCE * largest))
+
+
+def _split_by_factor(manifold: Manifold, points: Array) -> tuple[Array, ...]:
+    product = hooks_of(manifold)._factor_parts()
+    if product is None:
+        return (points,)
+    pairs = zip(product.spaces, product.split(points))
+    return tuple(inner for factor, part in pairs for inner in _split_by_factor(factor, part))
+
+
+# What other parts ask of a manifold before they have any points
+
+
+def equivalent_product(manifold: Manifold) -> Parts | None:
+    """Simpler spaces, if another library's space is just their product."""
+    return hooks_of(manifold)._equivalent_product()
+
+
+def runs_along_a_shape(manifold: Manifold) -> bool:
+    """Whether the manifold, a parent class or a factor measures along a mesh or a cloud."""
+    return manifold._runs_along_a_shape()
+
+
+def has_elements(manifold: Manifold) -> bool:
+    """Whether the manifold is itself a mesh or a cloud, with its own distance along it."""
+    hooks = hooks_of(manifold)
+    return hooks._runs_along_a_shape() and hooks._factor_parts() is None
+
+
+def elements_of(manifold: Manifold, sites: Array) -> "Elements":
+    """The finite elements of a mesh or a cloud, fine enough for samples at these sites."""
+    return manifold._elements(sites)
+
+
+# The rule: a method is valid only for the distance of the class that wrote it.
+
+
+class _NoHooks(Manifold):
+    """It has the default of every hook, and is never measured with."""
+
+    def distance(self, a: Array, b: Array) -> Array:
+        raise NotImplementedError
+
+
+_NO_HOOKS = _NoHooks()
+
+
+def hooks_of(manifold: Manifold) -> Manifold:
+    """What to call hooks on: the manifold if its distance is built in, or else their defaults."""
+    return manifold if is_built_in(manifold) else _NO_HOOKS
+
+
+def is_built_in(manifold: Manifold, method: Method = Manifold.distance) -> bool:
+    """Whether the manifold's version of a method is that of a built-in space."""
+    owner = _owner(manifold, method)
+    return isinstance(owner, type) and BuiltIn in owner.__bases__
+
+
+def defines(manifold: Manifold, method: Method) -> bool:
+    """Whether the manifold has a working version of an optional method, for whatever distance."""
+    if is_built_in(manifold, method):
+        return manifold._supports(method)
+    return _owner(manifold, method) is not Manifold
+
+
+def has_own(manifold: Manifold, method: Method) -> bool:
+    """Whether it has a version that was written for its present distance."""
+    return defines(manifold, method) and _replaced_distance(manifold, method) is None
+
+
+def _replaced_distance(manifold: Manifold, method: Method) -> Distance | None:
+    """The distance that a method was written for, if a subclass has since replaced that."""
+    owner = _owner(manifold, method)
+    distance_owner = _owner(manifold, Manifold.distance)
+    old_distance = getattr(owner, "distance", Manifold.distance)  # A mixin may have none.
+    if owner is manifold or old_distance is Manifold.distance:
+        return None
+    classes = type(manifold).__mro__
+    is_replaced = distance_owner is manifold or classes.index(distance_owner) < classes.index(owner)
+    return partial(old_distance, manifold) if is_replaced else None
+
+
+def _owner(manifold: Manifold, method: Method) -> Any:
+    """Where Python finds the manifold's version of a method: on the object, or in which class."""
+    places = manifold, *type(manifold).__mro__
+    return next(place for place in places if method.__name__ in vars(place))

@@ -1,7 +1,7 @@
-"""Several spaces side by side."""
+"""Products of spaces: putting several together, and taking one apart into its simplest parts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,13 +19,28 @@ from ..search import (
     embedded_search,
     pivot_search,
 )
-from ._abilities import own_method
-from ._base import BuiltIn, Manifold, check_manifold, missing
-from ._checked import CheckedManifold
-from ._flat import Flat
-from ._points import with_point_shape
+from ._base import (
+    BuiltIn,
+    Manifold,
+    Method,
+    Parts,
+    check_manifold,
+    missing,
+    stack_coordinates,
+    with_point_shape,
+)
+from ._checked import CheckedManifold, has_own, hooks_of, is_built_in
+from ._flat import Flat, axes_of, is_flat
 
 _SHAPE_ADVICE = "put the factors' points together with this space's join(...)"
+_NEED_EVERY_FACTOR = (
+    Manifold.sample,
+    Manifold.log,
+    Manifold.exp,
+    Manifold.embed,
+    Manifold.local_coordinates,
+    Manifold.local_gradients,
+)
 
 
 class Product(BuiltIn):
@@ -81,8 +96,8 @@ class Product(BuiltIn):
             raise ValueError(
                 f"join takes {len(self.factors)} parts, one a factor; got {len(parts)}"
             )
-        named = enumerate(zip(self.factors, parts), 1)
-        return self._joined([factor.as_points(part, f"part {i}") for i, (factor, part) in named])
+        numbered = enumerate(zip(self.factors, parts), 1)
+        return self._join([factor.as_points(part, f"part {i}") for i, (factor, part) in numbered])
 
     def split(self, points: ArrayLike) -> tuple[Array, ...]:
         """Undo `join`.
@@ -105,101 +120,110 @@ class Product(BuiltIn):
         return tuple(piece.reshape(array.shape[:-1] + f.point_shape) for f, piece in pieces)
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
-        return length(np.stack(self._each("distance", a, b), axis=-1))[()]
+        parts = self._by_factor(self._as_batch(a), self._as_batch(b))
+        distances = [scale * np.asarray(f.distance(x, y))[0] for f, scale, x, y in parts]
+        return length(np.stack(distances, axis=-1))[()]
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         random = np.random.default_rng(rng)
-        return self._joined([factor.sample(n, random) for factor in self.factors])
+        return self._join([factor.sample(n, random) for factor in self.factors])
 
     def log(self, base: ArrayLike, point: ArrayLike) -> Array:
-        return self._joined(self._each("log", base, point))
+        parts = self._by_factor(self._as_batch(base), self._as_batch(point))
+        self._require_of_factors(Manifold.log)
+        return self._join([scale * np.asarray(f.log(x, y))[0] for f, scale, x, y in parts])
 
     def exp(self, base: ArrayLike, tangent: ArrayLike) -> Array:
-        parts = zip(self.factors, self.scales, self._split_rows(base), self._split_rows(tangent))
-        return self._joined([factor.exp(x, step / scale) for factor, scale, x, step in parts])[0]
+        parts = self._by_factor(self._as_batch(base), self._as_batch(tangent))
+        return self._join([f.exp(x, step / scale) for f, scale, x, step in parts])[0]
 
     def embed(self, points: ArrayLike) -> Array:
-        return np.concatenate(self._each("embed", points), axis=-1)
+        parts = self._by_factor(self._as_batch(points))
+        self._require_of_factors(Manifold.embed)
+        return np.concatenate([scale * np.asarray(f.embed(x))[0] for f, scale, x in parts], axis=-1)
 
     def squared_distance_gradient(self, base: Array, point: Array) -> Array:
-        parts = zip(self.factors, self.scales, self.split(base), self.split(point))
-        return np.hstack(
-            [
-                scale * CheckedManifold(f, x).squared_distance_gradient(x, y)
-                for f, scale, x, y in parts
-            ]
-        )
+        gradients = [
+            scale * CheckedManifold(f, x).squared_distance_gradient(x, y)
+            for f, scale, x, y in self._by_factor(base, point)
+        ]
+        return np.hstack(gradients)
 
     def local_coordinates(self, base: Array, point: Array) -> Array:
-        parts = zip(self.factors, self.scales, self.split(base), self.split(point))
-        return np.column_stack([s * f.local_coordinates(x, y) for f, s, x, y in parts])
+        parts = self._by_factor(base, point)
+        return np.column_stack([scale * f.local_coordinates(x, y) for f, scale, x, y in parts])
 
     def local_gradients(self, base: Array, point: Array) -> Array:
         # A scale stretches a coordinate and the distance alike, and so leaves the gradient alone.
-        parts = zip(self.factors, self.split(base), self.split(point))
-        blocks = [factor.local_gradients(x, y) for factor, x, y in parts]
+        blocks = [f.local_gradients(x, y) for f, _, x, y in self._by_factor(base, point)]
         out = np.zeros((len(base), *np.sum([block.shape[1:] for block in blocks], axis=0)))
         row = column = 0
         for block in blocks:
             out[:, row : row + block.shape[1], column : column + block.shape[2]] = block
-            row, column = row + block.shape[1], column + block.shape[2]
+            row += block.shape[1]
+            column += block.shape[2]
         return out
 
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
-        parts = zip(
-            self.factors, self._split_rows(with_point_shape(self, data, name, _SHAPE_ADVICE))
-        )
-        return self._joined([factor.as_points(part, name) for factor, part in parts])[0]
+        parts = self._by_factor(self._as_batch(data, name))
+        return self._join([f.as_points(x, name) for f, _, x in parts])[0]
 
     @cached_property
     def local_radius(self) -> float:  # type: ignore[override]
         return min(scale * f.local_radius for f, scale in zip(self.factors, self.scales))
 
-    def _offers(self, name: str) -> bool:
-        """Whether the optional method of this name works."""
-        by_factor = ("sample", "log", "exp", "embed", "local_coordinates", "local_gradients")
-        return name not in by_factor or all(own_method(factor, name) for factor in self.factors)
-
     def _search(self, points: Array, distance: Distance) -> Search:
-        flats = [f for f in self.factors if isinstance(f, Flat) and own_method(f, "_search")]
+        flats = [f for f in self.factors if isinstance(f, Flat) and is_built_in(f)]
         if len(flats) == len(self.factors) and all(flat.metric == "geodesic" for flat in flats):
             periods = np.concatenate([s * flat._periods for flat, s in zip(flats, self.scales)])
-            return TreeSearch(Frame(self._flat_axes, periods, tangents=as_they_are), points)
-        if self._offers("embed"):
+            return TreeSearch(Frame(self._flat_coordinates, periods, tangents=as_they_are), points)
+        if self._supports(Manifold.embed):
             return embedded_search(distance, self.embed, points, repr(self))
-        if all(own_method(f, "_search") or own_method(f, "embed") for f in self.factors):
+        if all(is_built_in(f) or has_own(f, Manifold.embed) for f in self.factors):
             return pivot_search(distance, points, self.dim)
         return ExhaustiveSearch(distance, points)
 
     def _separation(self, a: Array, b: Array) -> Array:
-        parts = zip(self.factors, self.scales, self.split(a), self.split(b))
-        each = [s * (own_method(f, "_separation") or f.distance)(x, y) for f, s, x, y in parts]
-        return length(np.stack(each, axis=-1))
+        separations = []
+        for factor, scale, x, y in self._by_factor(a, b):
+            cheaper = hooks_of(factor)._separation(x, y)
+            separations.append(scale * (factor.distance(x, y) if cheaper is None else cheaper))
+        return length(np.stack(separations, axis=-1))
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
-        parts = zip(self.factors, self.scales, self.split(points))
-        each = [s * CheckedManifold(f, x).resolution(x, single_precision) for f, s, x in parts]
-        return length(np.stack(each, axis=-1))
+        resolutions = [
+            scale * CheckedManifold(f, x).resolution(x, single_precision)
+            for f, scale, x in self._by_factor(points)
+        ]
+        return length(np.stack(resolutions, axis=-1))
 
-    def _flat_axes(self, points: Array) -> Array:
-        parts: Any = zip(self.factors, self.scales, self.split(points))
-        return np.hstack([scale * flat._centred(part) for flat, scale, part in parts])
+    def _factor_parts(self) -> Parts:
+        return Parts(self.factors, self.scales, self.split, stack_coordinates)
 
-    def _split_rows(self, points: ArrayLike) -> tuple[Array, ...]:
-        """With a further first axis, since a line takes a lone point of shape (1,) for a list."""
-        return self.split(with_point_shape(self, points, "points", _SHAPE_ADVICE)[None])
+    def _supports(self, method: Method) -> bool:
+        return method not in _NEED_EVERY_FACTOR or all(has_own(f, method) for f in self.factors)
 
-    def _each(self, method: str, *points: ArrayLike) -> list[Array]:
-        """Each factor's result of a method that gives lengths, times that factor's scale."""
-        results = []
-        for factor, scale, *parts in zip(self.factors, self.scales, *map(self._split_rows, points)):
-            own = own_method(factor, method) if method != "distance" else factor.distance
-            if own is None:
-                raise missing(factor, f"{method} for its own distance")
-            results.append(scale * np.asarray(own(*parts))[0])
-        return results
+    def _runs_along_a_shape(self) -> bool:
+        return any(factor._runs_along_a_shape() for factor in self.factors)
 
-    def _joined(self, parts: Sequence[Array]) -> Array:
+    def _flat_coordinates(self, points: Array) -> Array:
+        return np.hstack([scale * flat._centred(x) for flat, scale, x in self._by_factor(points)])
+
+    def _require_of_factors(self, method: Method) -> None:
+        for factor in self.factors:
+            if not has_own(factor, method):
+                raise missing(factor, f"{method.__name__} for its own distance")
+
+    def _as_batch(self, points: ArrayLike, name: str = "points") -> Array:
+        """Add a first axis, since a line would take a lone point of shape (1,) for a list."""
+        return with_point_shape(self, points, name, _SHAPE_ADVICE)[None]
+
+    def _by_factor(self, *arrays: Array) -> Iterator[tuple[Any, ...]]:
+        """Each factor with its scale, and its part of each array."""
+        return zip(self.factors, self.scales, *map(self.split, arrays))
+
+    def _join(self, parts: Sequence[Array]) -> Array:
+        """`join`, without checking that the parts are points: they may be tangent vectors."""
         rows = []
         for factor, part in zip(self.factors, map(np.asarray, parts)):
             if np.iscomplexobj(part):
@@ -212,3 +236,25 @@ class Product(BuiltIn):
             shapes = ", ".join(str(row.shape[:-1]) for row in rows)
             raise ValueError(f"the parts hold {shapes} points; give equally many of each") from None
         return np.concatenate([np.broadcast_to(row, (*leading, row.shape[-1])) for row in rows], -1)
+
+
+def parts_of(manifold: Manifold) -> Parts:
+    """Take a space apart: a product into factors, a torus into circles, a pose into two parts."""
+    if is_flat(manifold):
+        return axes_of(manifold)
+    hooks = hooks_of(manifold)
+    outer = hooks._factor_parts() or hooks._equivalent_product()
+    if outer is None:
+        return Parts([manifold], [1.0], lambda points: [points], lambda parts: parts[0])
+    inner = [parts_of(space) for space in outer.spaces]
+
+    def split(points: Array) -> list[Array]:
+        return [x for own, part in zip(inner, outer.split(points)) for x in own.split(part)]
+
+    def join(parts: Sequence[Array]) -> Array:
+        remaining = iter(parts)
+        return outer.join([own.join([next(remaining) for _ in own.spaces]) for own in inner])
+
+    spaces = [space for own in inner for space in own.spaces]
+    scales = [factor * scale for own, factor in zip(inner, outer.scales) for scale in own.scales]
+    return Parts(spaces, scales, split, join)

@@ -1,4 +1,8 @@
-"""Rotations of three-dimensional space."""
+"""Rotations of three-dimensional space, as unit quaternions.
+
+These form a sphere on which q and -q are one point, and a turn by an angle t is an arc of t / 2. So
+each map is the sphere's, taken to the nearer of q and -q, and doubled.
+"""
 
 import math
 from typing import Any
@@ -9,9 +13,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array, Seed
 from ..search import Distance, Frame, Search, TreeSearch
 from . import _unit_vectors as unit
-from ._base import BuiltIn
-from ._embedding import NO_NEAREST, Embedding
-from ._points import with_point_shape
+from ._base import PROJECTION_TIE, BuiltIn, CommonFrame, Embedding, with_point_shape
 
 _ROWS, _COLUMNS = np.triu_indices(4)
 # So scaled, the products of two rotations that differ by an angle t are 2 sin(t / 2) apart.
@@ -39,27 +41,27 @@ class Rotations(BuiltIn):
 
     def distance(self, a: Any, b: Any) -> Array:
         a, b = self.as_points(a, "a"), self.as_points(b, "b")
-        return 2 * unit.angle(a, _facing(a, b))
+        return 2 * unit.angle(a, _with_nearer_sign(a, b))
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         return unit.sample(n, 4, rng)
 
     def log(self, base: Any, point: Any) -> Array:
         base, point = self.as_points(base, "base"), self.as_points(point, "point")
-        return 2 * unit.log(base, _facing(base, point))
+        return 2 * unit.log(base, _with_nearer_sign(base, point))
 
     def exp(self, base: Any, tangent: ArrayLike) -> Array:
-        turn = with_point_shape(self, tangent, "tangent") / 2
-        return unit.exp(self.as_points(base, "base"), turn)
+        on_the_sphere = with_point_shape(self, tangent, "tangent") / 2
+        return unit.exp(self.as_points(base, "base"), on_the_sphere)
 
     def embed(self, points: Any) -> Array:
         return _outer_products(self.as_points(points))
 
     def squared_distance_gradient(self, base: Array, point: Array) -> Array:
-        return -4 * unit.log(base, _facing(base, point))
+        return -4 * unit.log(base, _with_nearer_sign(base, point))
 
     def local_coordinates(self, base: Array, point: Array) -> Array:
-        return 2 * unit.stereographic(base, _facing(base, point))
+        return 2 * unit.stereographic(base, _with_nearer_sign(base, point))
 
     def local_gradients(self, base: Array, point: Array) -> Array:
         sign = np.copysign(1, unit.dot(base, point))
@@ -72,7 +74,7 @@ class Rotations(BuiltIn):
             data = [item.as_quat() if hasattr(item, "as_quat") else item for item in data]
         advice = "pass quaternions, or a scipy Rotation made from matrices or angles"
         quaternions = with_point_shape(self, data, name, advice)
-        return unit.normalised(quaternions, name, "divide each quaternion by its norm")
+        return unit.as_unit_vectors(quaternions, name, "divide each quaternion by its norm")
 
     def _search(self, points: Array, distance: Distance) -> Search:
         frame = Frame(
@@ -88,13 +90,10 @@ class Rotations(BuiltIn):
     def _paired_coordinates(
         self, bases: Array, base_rows: Array, points: Array, rows: Array
     ) -> Array:
-        return unit.stereographic_pairs(bases, base_rows, points, rows, 2.0, True)
+        return unit.stereographic_pairs(bases, base_rows, points, rows, 2.0, antipodal=True)
 
-    def _common_frame(self, points: Array, vectors: Array, back: bool) -> Array:
-        """A vector times the conjugate of its quaternion is an angular velocity, for q and -q."""
-        if back:
-            return _product(vectors * [1, 1, 1, 0], points[:, None])
-        return _product(vectors, points[:, None] * [-1, -1, -1, 1]) * [1, 1, 1, 0]
+    def _common_frame(self) -> CommonFrame:
+        return CommonFrame(_to_angular_velocity, _from_angular_velocity)
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return np.full(len(points), 2 * unit.resolution(single_precision))
@@ -102,7 +101,7 @@ class Rotations(BuiltIn):
     def _embedding(self) -> Embedding:
         return Embedding(_outer_products, _nearest_quaternions)
 
-    def _convex_ball(self) -> float:
+    def _convexity_radius(self) -> float:
         return math.pi / 2
 
 
@@ -112,27 +111,37 @@ def _outer_products(q: Array) -> Array:
 
 
 def _nearest_quaternions(products: Array) -> Array:
-    """The leading eigenvector of the matrix of products."""
+    """The leading eigenvector of each matrix of products; NaN if two lead."""
     matrices = np.zeros((len(products), 4, 4))
     matrices[:, _ROWS, _COLUMNS] = products / _PRODUCT_SCALES
-    sizes, vectors = np.linalg.eigh(matrices, UPLO="U")
-    leads = sizes[:, -1] - sizes[:, -2] > NO_NEAREST
-    return np.where(leads[:, None], vectors[:, :, -1], np.nan)
+    eigenvalues, vectors = np.linalg.eigh(matrices, UPLO="U")
+    is_unique = eigenvalues[:, -1] - eigenvalues[:, -2] > PROJECTION_TIE
+    return np.where(is_unique[:, None], vectors[:, :, -1], np.nan)
 
 
-def _product(a: Array, b: Array) -> Array:
-    """Of quaternions, scalar last."""
+def _to_angular_velocity(points: Array, vectors: Array) -> Array:
+    """Multiply tangent vectors by their quaternions' conjugates. This is the same for q and -q."""
+    return _multiply(vectors, points[:, None] * [-1, -1, -1, 1]) * [1, 1, 1, 0]
+
+
+def _from_angular_velocity(points: Array, vectors: Array) -> Array:
+    return _multiply(vectors * [1, 1, 1, 0], points[:, None])
+
+
+def _multiply(a: Array, b: Array) -> Array:
+    """The Hamilton product of quaternions, scalar last."""
     axis = a[..., 3:] * b[..., :3] + b[..., 3:] * a[..., :3] + np.cross(a[..., :3], b[..., :3])
     scalar = a[..., 3:] * b[..., 3:] - unit.dot(a[..., :3], b[..., :3])
     return np.concatenate([axis, scalar], axis=-1)
 
 
-def _facing(a: Array, b: Array) -> Array:
+def _with_nearer_sign(a: Array, b: Array) -> Array:
     """Whichever of b and -b is nearer to a."""
     return b * np.copysign(1, unit.dot(a, b))
 
 
 def _upper_half(points: Array) -> Array:
+    """Whichever of q and -q has the positive scalar."""
     return points * np.copysign(1, points[:, 3:])
 
 

@@ -1,4 +1,4 @@
-"""Spheres of any dimension."""
+"""Spheres of any dimension, and the globe's longitude, latitude, east and north."""
 
 from functools import cached_property
 
@@ -9,17 +9,14 @@ from .._core.arrays import Array, Seed, as_reals, check_choice, check_count, che
 from .._core.messages import warn
 from ..search import Distance, Frame, Search, TreeSearch
 from . import _unit_vectors as unit
-from ._base import BuiltIn
-from ._east_north import east_and_north
-from ._embedding import Embedding
-from ._points import METRICS, MetricName, with_point_shape
+from ._base import METRICS, BuiltIn, CommonFrame, Embedding, MetricName, with_point_shape
 
 EARTH_RADIUS_KM = 6371.0088
 """The Earth's mean radius."""
 # Stereographic coordinates blow up towards the antipode, so they are used out to 120 degrees, where
 # they stretch fourfold. These are that arc and its chord, in radii.
 _LOCAL_RADIUS = {"geodesic": 2.1, "chordal": 1.73}
-_HEMISPHERE = {"geodesic": np.pi / 2, "chordal": np.sqrt(2)}
+_HEMISPHERE = {"geodesic": np.pi / 2, "chordal": np.sqrt(2)}  # The mean is unique within one.
 _PAST_THE_POLE = 1e-5  # Degrees by which a float32 latitude may overshoot.
 
 
@@ -68,24 +65,25 @@ class Sphere(BuiltIn):
             >>> mi.Sphere.from_lonlat(90, 0).round(9).tolist()
             [0.0, 1.0, 0.0]
         """
-        east, north = as_reals(lon, "lon"), as_reals(lat, "lat")
-        if (np.abs(north) > 90 + _PAST_THE_POLE).any():
+        lon, lat = as_reals(lon, "lon"), as_reals(lat, "lat")
+        if (np.abs(lat) > 90 + _PAST_THE_POLE).any():
             raise ValueError(
                 f"lat must lie between -90 and 90 degrees, but reaches "
-                f"{north.flat[np.nanargmax(np.abs(north))]:g}; lon and lat are probably swapped"
+                f"{lat.flat[np.nanargmax(np.abs(lat))]:g}; lon and lat are probably swapped"
             )
         try:
-            np.broadcast_shapes(east.shape, north.shape)
+            np.broadcast_shapes(lon.shape, lat.shape)
         except ValueError:
             raise ValueError(
-                f"lon has shape {east.shape} and lat {north.shape}; give one of each per point, "
+                f"lon has shape {lon.shape} and lat {lat.shape}; give one of each per point, "
                 "or use np.meshgrid for a grid"
             ) from None
         # Reducing in degrees is exact: 20 and 380 give the same bits, and so does a pole's row.
-        east = np.radians(east - 360 * np.floor(east / 360 + 0.5))
-        ring = np.sin(np.radians(np.maximum(90 - np.abs(north), 0)))
-        height = np.sin(np.radians(np.clip(north, -90, 90)))
-        return np.stack(np.broadcast_arrays(ring * np.cos(east), ring * np.sin(east), height), -1)
+        lon = np.radians(lon - 360 * np.floor(lon / 360 + 0.5))
+        cos_lat = np.sin(np.radians(np.maximum(90 - np.abs(lat), 0)))
+        sin_lat = np.sin(np.radians(np.clip(lat, -90, 90)))
+        xyz = np.broadcast_arrays(cos_lat * np.cos(lon), cos_lat * np.sin(lon), sin_lat)
+        return np.stack(xyz, axis=-1)
 
     @staticmethod
     def to_lonlat(points: ArrayLike) -> tuple[Array, Array]:
@@ -125,15 +123,10 @@ class Sphere(BuiltIn):
             [0.0, 3.0, 4.0]
         """
         points = Sphere().as_points(points)
-        east, north = _east_and_north(points)
+        east, north = _east_and_north_at(points)
         vectors = as_reals(u, "u")[..., None] * east + as_reals(v, "v")[..., None] * north
-        for pole in (1, -1) if vectors.shape == points.shape else ():
-            there = vectors[~points[..., :2].any(axis=-1) & (points[..., 2] == pole)]
-            if len(there) > 1 and np.ptp(there, axis=0).max() > np.abs(there).max():
-                warn(
-                    "the vectors at a pole differ widely. If they are a grid's last row, each for "
-                    "its own longitude, give that row the latitude 89.9999 or leave it out"
-                )
+        if vectors.shape == points.shape:
+            _warn_of_grid_rows_at_poles(points, vectors)
         return vectors
 
     @staticmethod
@@ -153,7 +146,7 @@ class Sphere(BuiltIn):
             >>> float(u), float(v)
             (3.0, 4.0)
         """
-        east, north = _east_and_north(Sphere().as_points(points))
+        east, north = _east_and_north_at(Sphere().as_points(points))
         vectors = with_point_shape(Sphere(), vectors, "vectors")
         return unit.dot(vectors, east)[..., 0][()], unit.dot(vectors, north)[..., 0][()]
 
@@ -168,8 +161,8 @@ class Sphere(BuiltIn):
         return self.radius * unit.log(self.as_points(base, "base"), self.as_points(point, "point"))
 
     def exp(self, base: ArrayLike, tangent: ArrayLike) -> Array:
-        turn = with_point_shape(self, tangent, "tangent") / self.radius
-        return unit.exp(self.as_points(base, "base"), turn)
+        in_radians = with_point_shape(self, tangent, "tangent") / self.radius
+        return unit.exp(self.as_points(base, "base"), in_radians)
 
     def embed(self, points: ArrayLike) -> Array:
         return self.radius * self.as_points(points)
@@ -188,38 +181,63 @@ class Sphere(BuiltIn):
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
         shape_advice = "pass unit vectors, for instance from Sphere.from_lonlat(lon, lat)"
         norm_advice = "divide each by its norm, and give the sphere's size as Sphere(radius=...)"
-        return unit.normalised(with_point_shape(self, data, name, shape_advice), name, norm_advice)
+        vectors = with_point_shape(self, data, name, shape_advice)
+        return unit.as_unit_vectors(vectors, name, norm_advice)
 
     def _search(self, points: Array, distance: Distance) -> Search:
         arcs = self.metric == "geodesic"
         frame = Frame(
-            np.asarray, unit_vectors=True, arcs=arcs, unit=self.radius, tangents=_along_the_sphere
+            np.asarray, unit_vectors=True, arcs=arcs, unit=self.radius, tangents=_tangent_parts
         )
         return TreeSearch(frame, points)
 
     def _paired_coordinates(
         self, bases: Array, base_rows: Array, points: Array, rows: Array
     ) -> Array:
-        return unit.stereographic_pairs(bases, base_rows, points, rows, self.radius, False)
+        return unit.stereographic_pairs(
+            bases, base_rows, points, rows, self.radius, antipodal=False
+        )
 
-    def _common_frame(self, points: Array, vectors: Array, back: bool) -> Array:
-        return _along_the_sphere(points, vectors)  # The axes are those of the surrounding space.
+    def _common_frame(self) -> CommonFrame:
+        return CommonFrame(_tangent_parts, _tangent_parts)  # The axes of the surrounding space
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return np.full(len(points), self.radius * unit.resolution(single_precision))
 
     def _embedding(self) -> Embedding:
         return Embedding(
-            lambda points: self.radius * points, lambda flat: unit.directions(flat / self.radius)
+            lambda points: self.radius * points, lambda flat: unit.normalise(flat / self.radius)
         )
 
-    def _convex_ball(self) -> float:
+    def _convexity_radius(self) -> float:
         return self.radius * _HEMISPHERE[self.metric]
 
 
-def _east_and_north(points: Array) -> tuple[Array, Array]:
+def east_and_north(lon: Array, lat: Array) -> tuple[Array, Array]:
+    """Unit vectors (..., 3) at some places, in degrees. At a pole they follow the longitude."""
+    lon, lat = np.broadcast_arrays(np.radians(lon, dtype=float), np.radians(lat, dtype=float))
+    east = np.stack([-np.sin(lon), np.cos(lon), np.zeros(lon.shape)], axis=-1)
+    sin_lat = np.sin(lat)
+    north = np.stack([-sin_lat * np.cos(lon), -sin_lat * np.sin(lon), np.cos(lat)], axis=-1)
+    return east, north
+
+
+def _east_and_north_at(points: Array) -> tuple[Array, Array]:
     return east_and_north(*Sphere.to_lonlat(points + 0.0))  # Adding 0 takes the sign off a -0.
 
 
-def _along_the_sphere(points: Array, vectors: Array) -> Array:
+def _warn_of_grid_rows_at_poles(points: Array, vectors: Array) -> None:
+    """A pole has lost its longitude, so components that were meant for many come out scattered."""
+    on_axis = ~points[..., :2].any(axis=-1)
+    for pole in 1, -1:
+        at_pole = vectors[on_axis & (points[..., 2] == pole)]
+        if len(at_pole) > 1 and np.ptp(at_pole, axis=0).max() > np.abs(at_pole).max():
+            warn(
+                "the vectors at a pole differ widely. If they are a grid's last row, each for "
+                "its own longitude, give that row the latitude 89.9999 or leave it out"
+            )
+
+
+def _tangent_parts(points: Array, vectors: Array) -> Array:
+    """Project vectors (n, value, axis) onto the tangent planes at the points (n, axis)."""
     return unit.tangent_part(points[:, None], vectors)

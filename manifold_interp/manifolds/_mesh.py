@@ -1,4 +1,8 @@
-"""The surface of a triangle mesh as a manifold."""
+"""The surface of a triangle mesh as a manifold.
+
+`geometry` welds the mesh, locates points on it and measures geodesics. This file checks the
+caller's points, moves them onto the surface, and carries tangent vectors along it.
+"""
 
 from typing import Any
 
@@ -6,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..._core.arrays import Array, Seed, as_reals, check_choice, check_count, length, read_only
-from ..._core.messages import warn
-from ...geometry import (
+from .._core.arrays import Array, Seed, as_reals, check_choice, check_count, length, read_only
+from .._core.messages import warn
+from ..geometry import (
     Charts,
     Elements,
     Locator,
@@ -23,15 +27,16 @@ from ...geometry import (
     prepare,
     trace,
 )
-from ...geometry.formats import load
-from ...search import Distance, Frame, Search, TreeSearch
-from .._base import BuiltIn
-from .._points import METRICS, ROUND_OFF, MetricName, with_point_shape
-from ._transport import carried, face_normals
+from ..geometry.formats import load
+from ..search import Distance, Frame, Search, TreeSearch
+from ._base import METRICS, ROUND_OFF, BuiltIn, MetricName, with_point_shape
+from ._unit_vectors import dot
 
-_FAR_OFF = 0.02  # of the diagonal of the mesh's bounding box
+_FAR_OFF = 0.02  # of the bounding box's diagonal. Farther off, the units are probably wrong.
+_GENTLE_BEND = 0.5  # The cosine of a bend up to which the two normals tell how the surface turned.
+# `_set_up` derives these from the vertices and faces, so a pickle leaves them out.
 _DERIVED = (
-    "_surface", "_locate", "_size", "_vertex_points", "_vertex_tree", "_fine_elements", "_discs"
+    "_surface", "_locate", "_size", "_vertex_points", "_vertex_tree", "_fine_elements", "_atlas"
 )  # fmt: skip
 
 
@@ -88,20 +93,40 @@ class Mesh(BuiltIn):
         surface, numbers, has_twins, whole_faces = prepare(self.vertices, self.faces, self.weld)
         if not len(surface.solid):
             raise ValueError("the mesh has no area: every face is degenerate")
-        self._surface, self._locate = surface, Locator(surface)
+        self._surface = surface
+        self._locate = Locator(surface)
         self._size = float(length(np.ptp(surface.vertices, axis=0)))
-        self._vertex_points, self._vertex_tree = self.vertices, None
+        self._vertex_points = self.vertices
+        self._vertex_tree = None
         if has_twins or has_overlaps(surface, self._locate):
             nudge_apart(surface)
-            whole_faces = surface.faces  # Only these are apart.
-            self._locate, self._vertex_tree = Locator(surface), cKDTree(self.vertices)
+            whole_faces = surface.faces  # Only the refined faces have been moved apart.
+            self._locate = Locator(surface)
+            self._vertex_tree = cKDTree(self.vertices)
             is_used = numbers[:, None] >= 0
             self._vertex_points = np.where(is_used, surface.vertices[numbers], self.vertices)
         self._fine_elements = SurfaceElements(surface, self._locate, whole_faces)
-        self._discs = Charts(surface, self._locate)
+        self._atlas = Charts(surface, self._locate)
 
     def __repr__(self) -> str:
         return f"<Mesh of {len(self.vertices):,} vertices, metric={self.metric!r}>"
+
+    def project(self, points: ArrayLike) -> tuple[Array, Array]:
+        """Move points onto the surface, without a warning however far that is.
+
+        Args:
+            points: Of shape (..., 3). NaN passes through.
+
+        Returns:
+            The nearest points of the surface, and how far each moved, in the mesh's unit.
+
+        Examples:
+            >>> import trimesh, manifold_interp as mi
+            >>> on_top, moved = mi.Mesh(trimesh.creation.box((2, 2, 2))).project([0.5, 0.25, 4])
+            >>> on_top.round(6).tolist(), round(float(moved), 6)
+            ([0.5, 0.25, 1.0], 3.0)
+        """
+        return self._project(points, "points")
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
         a, b = self.as_points(a, "a"), self.as_points(b, "b")
@@ -110,15 +135,15 @@ class Mesh(BuiltIn):
         return self._along_surface(a, b, logs=False)[()]
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        surface, random = self._surface, np.random.default_rng(rng)
+        surface = self._surface
+        random = np.random.default_rng(rng)
         chances = surface.areas / surface.areas.sum()
         faces = surface.faces[random.choice(len(chances), check_count(n, "n", 0), p=chances)]
         return np.einsum("nk,nkx->nx", random.dirichlet(np.ones(3), n), surface.vertices[faces])
 
     def log(self, base: ArrayLike, point: ArrayLike) -> Array:
-        return self._along_surface(
-            self.as_points(base, "base"), self.as_points(point, "point"), logs=True
-        )
+        base, point = self.as_points(base, "base"), self.as_points(point, "point")
+        return self._along_surface(base, point, logs=True)
 
     def exp(self, base: ArrayLike, tangent: ArrayLike) -> Array:
         base, tangent = np.broadcast_arrays(
@@ -146,48 +171,31 @@ class Mesh(BuiltIn):
         return np.stack([in_plane(self._surface.vertices, corners, axis) for axis in axes], axis=-1)
 
     def transport(self, base: Array, point: Array, tangent: Array) -> Array:
-        before, after = (self._surface.vertices[self._locate(x).corners] for x in (base, point))
-        return carried((face_normals(before), face_normals(after)), self.log, base, point, tangent)
+        before, after = _normals(face_corners(self, base)), _normals(face_corners(self, point))
+        tangential = tangent - dot(tangent, before) * before
+        cosine = dot(before, after)
+        # Over a gentle bend, apply the shortest rotation that takes one normal to the other.
+        lean = dot(tangential, after) / np.maximum(1 + cosine, _GENTLE_BEND)
+        carried = tangential - lean * (before + after)
 
-    def _along_surface(self, a: Array, b: Array, logs: bool) -> Array:
-        (targets, target), (sources, source) = self._distinct(a), self._distinct(b)
-        if not logs and len(targets.xyz) < len(sources.xyz):
-            targets, target, sources, source = sources, source, targets, target
-        target, source = np.broadcast_arrays(target, source)
-        known = (target >= 0) & (source >= 0)
-        pairs = targets, target[known], sources, source[known]
-        distances, vectors = measure(self._surface, *pairs, logs)
-        result = np.full((*known.shape, 3) if logs else known.shape, np.nan)
-        result[known] = vectors if logs else distances
-        return result
-
-    def _distinct(self, points: Array) -> tuple[Places, Array]:
-        """The distinct places, and which of them each point is; -1 for NaN."""
-        known = ~np.isnan(points).any(axis=-1)
-        which = np.full(known.shape, -1)
-        distinct, which[known] = np.unique(points[known], axis=0, return_inverse=True)
-        return self._locate(distinct), which
-
-    def project(self, points: ArrayLike) -> tuple[Array, Array]:
-        """Move points onto the surface, without a warning however far that is.
-
-        Args:
-            points: Of shape (..., 3). NaN passes through.
-
-        Returns:
-            The nearest points of the surface, and how far each moved, in the mesh's unit.
-
-        Examples:
-            >>> import trimesh, manifold_interp as mi
-            >>> on_top, moved = mi.Mesh(trimesh.creation.box((2, 2, 2))).project([0.5, 0.25, 4])
-            >>> on_top.round(6).tolist(), round(float(moved), 6)
-            ([0.5, 0.25, 1.0], 3.0)
-        """
-        return self._projected(points, "points")
+        # Around a sharp one, a vector keeps its angle with the shortest path.
+        sharp = np.flatnonzero(cosine[:, 0] < _GENTLE_BEND)
+        if len(sharp):
+            leaving = _unit(self.log(base[sharp], point[sharp]))
+            arriving = -_unit(self.log(point[sharp], base[sharp]))
+            across_before = np.cross(before[sharp], leaving)
+            across_after = np.cross(after[sharp], arriving)
+            # Faces may be wound either way; but a path's sideways direction turns only slowly.
+            across_after *= np.where(dot(across_before, across_after) < 0, -1, 1)
+            along, across = dot(tangential[sharp], leaving), dot(tangential[sharp], across_before)
+            carried[sharp] = along * arriving + across * across_after
+        # At a corner there is no one tangent plane, so a vector that stays is left as it is.
+        return np.where((base == point).all(axis=1, keepdims=True), tangent, carried)
 
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
-        points, offsets = self._projected(data, name)
-        if far := np.count_nonzero(offsets > _FAR_OFF * self._size):
+        points, offsets = self._project(data, name)
+        far = np.count_nonzero(offsets > _FAR_OFF * self._size)
+        if far:
             warn(
                 f"{far:,} of the {name} lie far off the mesh, by a distance of up to "
                 f"{np.nanmax(offsets):.4g} where the mesh is {self._size:.4g} across, and were "
@@ -195,29 +203,11 @@ class Mesh(BuiltIn):
             )
         return points
 
-    def _projected(self, data: ArrayLike, name: str) -> tuple[Array, Array]:
-        given = as_reals(data, name)
-        if given.shape[-1:] == (2,) and not self.vertices[:, 2].any():
-            given = np.concatenate([given, np.zeros_like(given[..., :1])], axis=-1)
-        given = with_point_shape(self, given, name)
-        points, known = given.copy(), ~np.isnan(given).any(axis=-1)
-        points[known] = self._locate(self._on_own_faces(given[known])).xyz
-        return points, length(points - given)[()]
-
-    def _on_own_faces(self, points: Array) -> Array:
-        """Where faces overlap, one of the source's vertices still belongs to its own."""
-        if self._vertex_tree is None:
-            return points
-        if np.array_equal(points, self.vertices):  # Only their rows can tell twins apart.
-            return self._vertex_points
-        offsets, vertex = self._vertex_tree.query(
-            points, distance_upper_bound=ROUND_OFF * self._size
-        )
-        points[offsets == 0] = self._vertex_points[vertex[offsets == 0]]
-        return points
-
     def _charts(self) -> Charts | None:
-        return self._discs if self.metric == "geodesic" else None
+        return self._atlas if self.metric == "geodesic" else None
+
+    def _runs_along_a_shape(self) -> bool:
+        return self.metric == "geodesic"
 
     def _elements(self, sites: Array) -> Elements:
         return self._fine_elements(sites)
@@ -235,6 +225,50 @@ class Mesh(BuiltIn):
         round_off = 8 * ROUND_OFF * np.abs(self._surface.vertices).max()
         return np.full(len(points), round_off)
 
+    def _along_surface(self, a: Array, b: Array, logs: bool) -> Array:
+        """The geodesic distances of pairs of points, or with `logs`, `log(a, b)`."""
+        targets, target_rows = self._distinct_places(a)
+        sources, source_rows = self._distinct_places(b)
+        if not logs and len(targets.xyz) < len(sources.xyz):  # Each source costs a sweep.
+            targets, sources = sources, targets
+            target_rows, source_rows = source_rows, target_rows
+        target_rows, source_rows = np.broadcast_arrays(target_rows, source_rows)
+        known = (target_rows >= 0) & (source_rows >= 0)
+        pairs = targets, target_rows[known], sources, source_rows[known]
+        distances, vectors = measure(self._surface, *pairs, logs)
+        result = np.full((*known.shape, 3) if logs else known.shape, np.nan)
+        result[known] = vectors if logs else distances
+        return result
+
+    def _distinct_places(self, points: Array) -> tuple[Places, Array]:
+        """The distinct places, and which of them each point is; -1 for NaN."""
+        known = ~np.isnan(points).any(axis=-1)
+        rows = np.full(known.shape, -1)
+        distinct, rows[known] = np.unique(points[known], axis=0, return_inverse=True)
+        return self._locate(distinct), rows
+
+    def _project(self, data: ArrayLike, name: str) -> tuple[Array, Array]:
+        given = as_reals(data, name)
+        if given.shape[-1:] == (2,) and not self.vertices[:, 2].any():
+            given = np.concatenate([given, np.zeros_like(given[..., :1])], axis=-1)
+        given = with_point_shape(self, given, name)
+        known = ~np.isnan(given).any(axis=-1)
+        points = given.copy()
+        points[known] = self._locate(self._on_own_faces(given[known])).xyz
+        return points, length(points - given)[()]
+
+    def _on_own_faces(self, points: Array) -> Array:
+        """Where faces overlap, move each of the source's vertices onto the faces that it is in."""
+        if self._vertex_tree is None:
+            return points
+        if np.array_equal(points, self.vertices):  # Only their order tells equal vertices apart.
+            return self._vertex_points
+        offsets, vertex = self._vertex_tree.query(
+            points, distance_upper_bound=ROUND_OFF * self._size
+        )
+        points[offsets == 0] = self._vertex_points[vertex[offsets == 0]]
+        return points
+
 
 def surface_of(mesh: Mesh) -> Surface:
     """The welded and refined triangulation on which the mesh's distances are measured."""
@@ -246,6 +280,11 @@ def places_on(mesh: Mesh, points: Array) -> Places:
     return mesh._locate(points)
 
 
+def face_corners(mesh: Mesh, points: Array) -> Array:
+    """The face of that triangulation that each point lies in, as an array (point, corner, xyz)."""
+    return mesh._surface.vertices[mesh._locate(points).corners]
+
+
 def triangles_of(mesh: Mesh) -> Array:
     """That triangulation as an array (face, corner, xyz)."""
     surface = mesh._surface
@@ -255,3 +294,11 @@ def triangles_of(mesh: Mesh) -> Array:
 def vertex_points(mesh: Mesh) -> Array:
     """A point for each of the source's vertices, on its own side of any slit."""
     return mesh._vertex_points
+
+
+def _normals(corners: Array) -> Array:
+    return _unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(length(vectors), np.finfo(float).tiny)[:, None]

@@ -1,4 +1,8 @@
-"""A manifold that is known only by points on it."""
+"""A manifold that is known only by points on it.
+
+`geometry.cloud` links the points and measures shortest paths. This file checks the caller's points,
+moves them onto the cloud, and chooses the coordinates in which splines are fitted.
+"""
 
 from functools import cached_property
 from os import PathLike
@@ -7,19 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.arrays import Array, Seed, as_reals, check_count, length, read_only
-from ..._core.messages import warn
-from ..._core.stored import stamped
-from ...geometry import Elements
-from ...geometry import cloud as geometry
-from ...search import Distance, Search
-from .._base import BuiltIn
-from .._points import ROUND_OFF, with_point_shape
-from ._chart import Chart
+from .._core.arrays import Array, Seed, as_reals, check_count, length, read_only
+from .._core.messages import warn
+from .._core.stored import stamped
+from ..geometry import Elements
+from ..geometry import cloud as geometry
+from ..search import Distance, Search
+from ._base import ROUND_OFF, BuiltIn, with_point_shape
 
-_FAR_OFF = 0.02  # of the diagonal of the cloud's bounding box
+_FAR_OFF = 0.02  # of the bounding box's diagonal. Farther off, the units are probably wrong.
 _LARGEST = 1e120  # Beyond this coordinate or below its inverse, squares leave float64's range.
 _MOST_SPACINGS = 1e11  # from the origin. Round-off is then a thousandth of the spacing.
+_EMPTY_AXIS = 1e-6  # of the cloud's greatest spread. Single precision leaves less than this.
+_SPARE_AXES = 3  # beyond `dim`. Each costs a spline one more term, and so more samples.
+_NODES_FOR_AXES = 5000  # So many give the principal axes well enough, and keep the SVD quick.
 
 
 class PointCloud(BuiltIn):
@@ -49,7 +54,8 @@ class PointCloud(BuiltIn):
     """
 
     def __init__(self, points: ArrayLike, dim: int = 2) -> None:
-        self._set_up(_checked(points, check_count(dim, "dim")), int(dim))
+        dim = check_count(dim, "dim")
+        self._set_up(_read_points(points, dim), dim)
         unknown = np.count_nonzero(np.isnan(self.points).any(axis=1))
         if unknown:
             warn(
@@ -63,7 +69,7 @@ class PointCloud(BuiltIn):
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = "_cloud", "_chart", "_network"
+        derived = "_cloud", "_principal_axes", "_network"
         return stamped({name: value for name, value in vars(self).items() if name not in derived})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -71,7 +77,9 @@ class PointCloud(BuiltIn):
         self._set_up(state["points"], state["dim"])
 
     def _set_up(self, points: Array, dim: int) -> None:
-        self.points, self.dim, self.point_shape = read_only(points), dim, points.shape[1:]
+        self.points = read_only(points)
+        self.dim = dim
+        self.point_shape = points.shape[1:]
         distinct, _ = geometry.distinct_rows(points[~np.isnan(points).any(axis=1)])
         if len(distinct) < dim + 2:
             is_wide = points.shape[1] > len(points) >= dim
@@ -119,14 +127,15 @@ class PointCloud(BuiltIn):
             ([2.5, 4.25, 0.0], 3.0)
         """
         given = with_point_shape(self, points, "points")
-        projected, _ = self._projected(given)
+        projected, _ = self._project(given)
         return projected, length(projected - given)[()]
 
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
         given = with_point_shape(self, data, name)
-        points, extents = self._projected(given)
-        offsets, size = length(points - given), self._cloud.size
-        # A coarse cloud does not tell where the shape runs to better than its own spacing.
+        points, extents = self._project(given)
+        offsets = length(points - given)
+        size = self._cloud.size
+        # A coarse cloud fixes the shape's position only to within its own spacing.
         is_far = offsets > np.maximum(_FAR_OFF * size, extents / 4)
         if is_far.any():
             warn(
@@ -160,34 +169,17 @@ class PointCloud(BuiltIn):
         return self.as_points(points)
 
     def local_coordinates(self, base: Array, point: Array) -> Array:
-        return self._chart.coordinates(base, point)
+        return np.einsum("nca,na->nc", self._coordinate_axes(base), point - base)
 
     def local_gradients(self, base: Array, point: Array) -> Array:
-        return self._chart.gradients(base, point)
+        planes = geometry.tangents_at(self._cloud, point)
+        return planes.swapaxes(1, 2) @ (planes @ self._coordinate_axes(base).swapaxes(1, 2))
 
     def transport(self, base: Array, point: Array, tangent: Array) -> Array:
         return geometry.carry(self._cloud, base, point, tangent)
 
-    def _projected(self, given: Array) -> tuple[Array, Array]:
-        """The points on the cloud, and the extent of the cloud's patch at each."""
-        if (np.abs(given) > _LARGEST).any():
-            raise ValueError(
-                f"a coordinate of {np.nanmax(np.abs(given)):.3g} is too large to be moved onto the "
-                "cloud; set fill values to NaN"
-            )
-        known = ~np.isnan(given).any(axis=-1)
-        points, extents = given.copy(), np.zeros(known.shape)
-        found = geometry.project(self._cloud, given[known])
-        points[known], extents[known] = found.points, self._cloud.graph.extents[found.nodes]
-        return points, extents
-
-    @cached_property
-    def _chart(self) -> Chart:
-        return Chart(self._cloud)
-
-    @cached_property
-    def _network(self) -> Elements:
-        return geometry.cloud_elements(self._cloud)
+    def _runs_along_a_shape(self) -> bool:
+        return True
 
     def _elements(self, sites: Array) -> Elements:
         return self._network
@@ -203,14 +195,58 @@ class PointCloud(BuiltIn):
         largest = np.abs([self._cloud.tree.mins, self._cloud.tree.maxes]).max()
         return np.full(len(points), 8 * ROUND_OFF * largest)
 
+    def _project(self, given: Array) -> tuple[Array, Array]:
+        """The points on the cloud, and the extent of the cloud's patch at each."""
+        if (np.abs(given) > _LARGEST).any():
+            raise ValueError(
+                f"a coordinate of {np.nanmax(np.abs(given)):.3g} is too large to be moved onto the "
+                "cloud; set fill values to NaN"
+            )
+        known = ~np.isnan(given).any(axis=-1)
+        points = given.copy()
+        extents = np.zeros(known.shape)
+        found = geometry.project(self._cloud, given[known])
+        points[known] = found.points
+        extents[known] = self._cloud.graph.extents[found.nodes]
+        return points, extents
+
+    def _coordinate_axes(self, bases: Array) -> Array:
+        """Straight axes (n, coordinate, D) at each base, few enough for a spline whatever D is.
+
+        A tangent plane alone would lay the two sides of a bend on top of each other. So these are
+        all the axes that the cloud fills. If those are too many, they are the base's plane, and the
+        parts of the first few principal axes that lie across it.
+        """
+        axes = self._principal_axes
+        if len(axes) <= self.dim + _SPARE_AXES:
+            return np.broadcast_to(axes, (len(bases), *axes.shape))
+        planes = geometry.tangents_at(self._cloud, bases)
+        leading = axes[:_SPARE_AXES]
+        across = leading - leading @ planes.swapaxes(1, 2) @ planes
+        return np.concatenate([planes, across], axis=1)
+
+    @cached_property
+    def _principal_axes(self) -> Array:
+        """The directions that the cloud fills, the widest first. Far outliers do not count."""
+        positions = self._cloud.graph.positions
+        some = positions[:: len(positions) // _NODES_FOR_AXES + 1]
+        some = some[length(some - np.median(some, axis=0)) <= self._cloud.size]
+        _, spreads, axes = np.linalg.svd(some - some.mean(axis=0), full_matrices=False)
+        filled = int(np.count_nonzero(spreads > _EMPTY_AXIS * spreads[0]))
+        return axes[: max(filled, self.dim)]
+
+    @cached_property
+    def _network(self) -> Elements:
+        return geometry.cloud_elements(self._cloud)
+
 
 def cloud_of(manifold: PointCloud) -> geometry.Cloud:
     """The nodes and links along which the cloud's distances are measured."""
     return manifold._cloud
 
 
-def _checked(given: Any, dim: int) -> Array:
-    """A copy of the points, as an array (n, D)."""
+def _read_points(given: Any, dim: int) -> Array:
+    """Check what the caller gave, and copy it into an array (n, D)."""
     if isinstance(given, str | PathLike):
         raise ValueError(
             "points must be an array, not the name of a file; pass np.loadtxt(name) for a table, "

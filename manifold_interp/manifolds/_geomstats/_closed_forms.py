@@ -1,0 +1,260 @@
+"""Closed forms for geomstats' spheres, hyperbolic spaces, rotations, poses and subspaces.
+
+They are quicker than geomstats' own maps, and are right at the cut locus too.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..._core.arrays import Array, flat_rows, length
+from .. import _unit_vectors as unit
+from .._base import PROJECTION_TIE, Embedding, Parts, stack_coordinates
+from .._flat import Circle, Euclidean
+from .._rotations import Rotations
+from .._sphere import Sphere
+from ._maps import MEMBERSHIP_TOLERANCE, Maps, norms
+
+_HALF_TURN_SINE = 1e-9  # Nearer than this to a half turn, the direction of the turn is round-off.
+
+
+class Hypersphere(Maps):
+    """geomstats' own `log` points nowhere at the antipode."""
+
+    def distance(self, a: Array, b: Array) -> Array:
+        return unit.angle(unit.normalise(a), unit.normalise(b))
+
+    def log(self, base: Array, point: Array) -> Array:
+        return unit.log(unit.normalise(base), unit.normalise(point))
+
+    def equivalent_product(self) -> Parts:
+        sphere = Sphere(self.space.dim)
+        return Parts([sphere], [1.0], lambda x: [unit.normalise(x)], lambda parts: parts[0])
+
+
+class PoincareBall(Maps):
+    """geomstats moves points near the rim inwards, which shortens their distances."""
+
+    def _raw_distance(self, a: Array, b: Array) -> Array:
+        margins = (1 - length(a) ** 2) * (1 - length(b) ** 2)
+        return 2 * np.arcsinh(length(a - b) / np.sqrt(margins))
+
+
+class PoincareHalfSpace(Maps):
+    """geomstats measures it by way of the ball, and so with the same fault."""
+
+    def _raw_distance(self, a: Array, b: Array) -> Array:
+        return 2 * np.arcsinh(length(a - b) / (2 * np.sqrt(a[:, -1]) * np.sqrt(b[:, -1])))
+
+
+class RotationMatrices(Maps):
+    """SO(n). The distance is the angle of the turn, times `unit`."""
+
+    def __init__(self, space: Any, unit: float = 1.0) -> None:
+        super().__init__(space, convexity_radius=unit * math.pi / 2)
+        self._unit = unit
+
+    def distance(self, a: Array, b: Array) -> Array:
+        return self._unit / math.sqrt(2) * norms(_rotation_log(a.mT @ b))
+
+    def log(self, base: Array, point: Array) -> Array:
+        return base @ _rotation_log(base.mT @ point)
+
+    def exp(self, base: Array, tangent: Array) -> Array:
+        return base @ _rotation_exp(_skew_part(base.mT @ tangent))
+
+    def belongs(self, points: Array) -> Array:
+        errors = np.abs(points.mT @ points - np.eye(self.space.n)).max(axis=(1, 2))
+        return (errors <= 2 * MEMBERSHIP_TOLERANCE) & (np.linalg.det(points) > 0)
+
+    def equivalent_product(self) -> Parts | None:
+        if self.space.n == 2:
+            return Parts([Circle()], [self._unit], _to_angles, _from_angles)
+        if self.space.n == 3:
+            return Parts(
+                [Rotations()],
+                [self._unit],
+                lambda matrices: [Rotation.from_matrix(np.array(matrices)).as_quat()],
+                lambda parts: Rotation.from_quat(parts[0]).as_matrix(),
+            )
+        return None
+
+    def embedding(self) -> Embedding:
+        scale = self._unit / math.sqrt(2)
+        n = self.space.n
+        return Embedding(
+            lambda points: scale * flat_rows(points),
+            lambda flat: _nearest_rotations(flat.reshape(-1, n, n) / scale),
+        )
+
+
+class PoseMatrices(Maps):
+    """SE(n). Under this metric the rotation and the translation each go their own shortest way."""
+
+    def __init__(self, space: Any) -> None:
+        super().__init__(space)
+        self._rotations = RotationMatrices(space, unit=math.sqrt(2))
+
+    def distance(self, a: Array, b: Array) -> Array:
+        turned = self._rotations.distance(_rotation(a), _rotation(b))
+        return np.hypot(turned, norms(_translation(b) - _translation(a)))
+
+    def log(self, base: Array, point: Array) -> Array:
+        rotation = self._rotations.log(_rotation(base), _rotation(point))
+        return _pose(rotation, _translation(point) - _translation(base), corner=0)
+
+    def exp(self, base: Array, tangent: Array) -> Array:
+        rotation = self._rotations.exp(_rotation(base), _rotation(tangent))
+        return _pose(rotation, _translation(base) + _translation(tangent))
+
+    def belongs(self, points: Array) -> Array:
+        rotation = _rotation(points)
+        last_row_errors = norms(points - _pose(rotation, _translation(points)))
+        return self._rotations.belongs(rotation) & (last_row_errors <= MEMBERSHIP_TOLERANCE)
+
+    def equivalent_product(self) -> Parts | None:
+        rotations = self._rotations.equivalent_product()
+        if rotations is None:
+            return None
+        return Parts(
+            [*rotations.spaces, Euclidean(self.space.n)],
+            [*rotations.scales, 1.0],
+            lambda points: [*rotations.split(_rotation(points)), _translation(points)],
+            lambda parts: _pose(rotations.join(parts[:1]), parts[1]),
+        )
+
+
+class PoseVectors(Maps):
+    """SO(n) or SE(n) in two or three dimensions: a rotation vector, and then any translation."""
+
+    def distance(self, a: Array, b: Array) -> Array:
+        parts = self.equivalent_product()
+        pairs = zip(parts.spaces, parts.split(a), parts.split(b))
+        return norms(np.column_stack([space.distance(x, y) for space, x, y in pairs]))
+
+    def belongs(self, points: Array) -> Array:
+        return np.ones(len(points), bool)
+
+    def equivalent_product(self) -> Parts:
+        is_plane = self.space.n == 2
+        rotations = Circle() if is_plane else Rotations()
+        has_translation = self.space.dim > rotations.dim
+        spaces = [rotations, Euclidean(self.space.n)] if has_translation else [rotations]
+
+        def split(points: Array) -> list[Array]:
+            rotation = points[:, 0] if is_plane else Rotation.from_rotvec(points[:, :3]).as_quat()
+            return [rotation, points[:, rotations.dim :]] if has_translation else [rotation]
+
+        def join(parts: Sequence[Array]) -> Array:
+            if is_plane:  # geomstats keeps angles within a half turn of zero.
+                return stack_coordinates([Circle().log(0.0, parts[0]), *parts[1:]])
+            return stack_coordinates([Rotation.from_quat(parts[0]).as_rotvec(), *parts[1:]])
+
+        return Parts(spaces, [1.0] * len(spaces), split, join)
+
+
+class Grassmannian(Maps):
+    """Subspaces, as projectors. The distance is the norm of the principal angles, times root 2."""
+
+    def __init__(self, space: Any) -> None:
+        super().__init__(space, convexity_radius=math.sqrt(2) * math.pi / 4)
+
+    def distance(self, a: Array, b: Array) -> Array:
+        return np.where(norms(a - b) > 0, norms(self.log(a, b)), 0)
+
+    def log(self, base: Array, point: Array) -> Array:
+        """Each principal vector of the base turns towards its partner in the other subspace."""
+        own, others = (np.linalg.eigh(x)[1][:, :, -self.space.p :] for x in (base, point))
+        left, cosines, right = np.linalg.svd(own.mT @ others)
+        principal = own @ left
+        sideways = others @ right.mT - principal * cosines[:, None]
+        sines = np.linalg.norm(sideways, axis=1)
+        stretch = np.arctan2(sines, cosines) / np.where(sines > 0, sines, 1)
+        half = (sideways * stretch[:, None]) @ principal.mT
+        return half + half.mT
+
+    def exp(self, base: Array, tangent: Array) -> Array:
+        rotations = _rotation_exp(2 * _skew_part(tangent @ base))
+        return rotations @ base @ rotations.mT
+
+    def embedding(self) -> Embedding:
+        return Embedding(flat_rows, self._nearest_projectors)
+
+    def _nearest_projectors(self, flat: Array) -> Array:
+        """Project onto the leading eigenvectors. The result is NaN where those are not unique."""
+        rank = self.space.p
+        eigenvalues, vectors = np.linalg.eigh(flat.reshape(-1, *self.space.shape))
+        leading = vectors[:, :, -rank:]
+        is_unique = eigenvalues[:, -rank] - eigenvalues[:, -rank - 1] > PROJECTION_TIE
+        return np.where(is_unique[:, None, None], leading @ leading.mT, np.nan)
+
+
+def _rotation_log(rotations: Array) -> Array:
+    """The skew matrices of the shortest turns. At a half turn, either of the two.
+
+    A rotation turns planes that are at right angles. Its symmetric part has their cosines for
+    eigenvalues, and its skew part takes each eigenvector to its partner, times the sine.
+    """
+    skew = _skew_part(rotations)
+    cosines, vectors = np.linalg.eigh(rotations - skew)
+    partners = skew @ vectors
+    sines = np.linalg.norm(partners, axis=1)
+    angles = np.arctan2(sines, cosines)
+    partners /= np.where(sines > 0, sines, 1)[:, None]
+    # The cosines rise, so a half turn's two eigenvectors come side by side. They become partners.
+    for first in range(0, rotations.shape[1] - 1, 2):
+        is_half_turn = (cosines[:, first] < 0) & (sines[:, first] < _HALF_TURN_SINE)
+        partners[is_half_turn, :, first] = vectors[is_half_turn, :, first + 1]
+        partners[is_half_turn, :, first + 1] = -vectors[is_half_turn, :, first]
+    return _skew_part((partners * angles[:, None]) @ vectors.mT)
+
+
+def _rotation_exp(skews: Array) -> Array:
+    """Undo `_rotation_log`."""
+    squares, vectors = np.linalg.eigh(skews.mT @ skews)
+    angles = np.sqrt(np.maximum(squares, 0))[:, None]
+    turned = vectors * np.cos(angles) + (skews @ vectors) * np.sinc(angles / np.pi)
+    return turned @ vectors.mT
+
+
+def _nearest_rotations(matrices: Array) -> Array:
+    """Solve the Procrustes problem. The result is NaN where several rotations are equally near."""
+    left, singular_values, right = np.linalg.svd(matrices)
+    signs = np.sign(np.linalg.det(left @ right))
+    left[:, :, -1] *= signs[:, None]
+    is_unique = singular_values[:, -2] + signs * singular_values[:, -1] > PROJECTION_TIE
+    return np.where(is_unique[:, None, None], left @ right, np.nan)
+
+
+def _skew_part(matrices: Array) -> Array:
+    return (matrices - matrices.mT) / 2
+
+
+def _rotation(poses: Array) -> Array:
+    return poses[:, :-1, :-1]
+
+
+def _translation(poses: Array) -> Array:
+    return poses[:, :-1, -1]
+
+
+def _pose(rotations: Array, translations: Array, corner: float = 1) -> Array:
+    """Homogeneous matrices. Their last entry is 1 for a point, and 0 for a tangent vector."""
+    size = translations.shape[1] + 1
+    poses = np.zeros((len(rotations), size, size))
+    poses[:, :-1, :-1] = rotations
+    poses[:, :-1, -1] = translations
+    poses[:, -1, -1] = corner
+    return poses
+
+
+def _to_angles(matrices: Array) -> list[Array]:
+    return [np.arctan2(matrices[:, 1, 0], matrices[:, 0, 0])]
+
+
+def _from_angles(parts: Sequence[Array]) -> Array:
+    cosine, sine = np.cos(parts[0]), np.sin(parts[0])
+    return np.column_stack([cosine, -sine, sine, cosine]).reshape(-1, 2, 2)
