@@ -37,14 +37,14 @@ class Curves(Stamped):
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A measurement and its verdict."""
+class Measurement:
+    """What a check found. `verify` joins it with the claim into a `Check`."""
 
     holds: bool | None
     summary: str
     measured: dict[str, Any] = field(default_factory=dict)
     curves: Curves | None = None
-    explained: bool = True
+    is_explained: bool = True
     """For a claim that is expected to fail: whether it fails in the expected way."""
 
 
@@ -138,19 +138,25 @@ class Report(Stamped, Mapping[str, Check]):
         """The table that a notebook shows."""
         rows = [("check", "claim", "as expected", "measured")]
         for name, check in self.items():
-            agreed = "" if check.holds is None else "yes" if check.as_expected else "NO"
-            rows.append((name, check.verdict, agreed, check.summary))
+            rows.append((name, check.verdict, _agreement(check), check.summary))
         return html_table(f"The paper's claims on {self.manifold}", rows, has_header=True)
 
     def __repr__(self) -> str:
         lines = [self.manifold, f"{'check':<22}{'claim':<15}{'expected':<10}measured"]
         for name, check in self.items():
-            agreed = "-" if check.holds is None else "yes" if check.as_expected else "NO"
+            agreed = _agreement(check) or "-"
             lines.append(f"{name:<22}{check.verdict:<15}{agreed:<10}{check.summary}")
         return "\n".join(lines)
 
 
+def _agreement(check: Check) -> str:
+    if check.holds is None:
+        return ""
+    return "yes" if check.as_expected else "NO"
+
+
 def _finite(value: Any) -> Any:
+    """The value with None for each NaN or infinity, which JSON cannot hold."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list):

@@ -1,23 +1,48 @@
-"""How the interpolant passes each eigenfunction of the manifold."""
+"""How the interpolant passes each eigenfunction of the Laplace-Beltrami operator.
 
+With u such a *mode*, and f the interpolant of its samples, integrals over the manifold give
+
+    gain = <u, f> / <u, u>        leakage = <f, f> / <u, u> - gain^2
+"""
+
+import itertools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse, special
+from scipy.sparse.linalg import eigsh
 
-from .._core.arrays import Array, check_count
+from .._core.arrays import Array, check_count, length
 from .._core.stored import Stamped
 from .._core.threads import blocks
+from ..geometry import stiffness_matrix, vertex_areas
+from ..geometry.cloud import cloud_elements
 from ..interpolation import VoronoiInterpolator
-from ..manifolds import Manifold, check_manifold
-from ._modes import Modes, lowest_modes
-from ._report import Curves, Finding
-from ._setting import Build, CannotRun, Setting
+from ..manifolds import (
+    Circle,
+    Manifold,
+    Mesh,
+    PointCloud,
+    Sphere,
+    Torus,
+    check_manifold,
+    cloud_of,
+    periods_of,
+    places_on,
+    surface_of,
+)
+from ._experiment import Build, Function
 
-MAX_MODES = 2500
-_CUT_OFF_GAIN = 0.7
-_BAND = 9  # Neighbouring modes are averaged, since each alone is noisy.
+_MAX_MODES = 2500  # Time grows with their square, since more modes need more nodes.
+_MAX_VERTICES = 300_000  # The eigensolver has to factorise the mesh's Laplacian.
+_NUMBERS_PER_BLOCK = 2**22  # 32 MB for each array (node, mode)
+# A cloud is thinned to this many nodes for each mode, which resolve it well, but to no fewer than
+# the second number.
+_NODES_PER_MODE, _FEWEST_NODES = 40, 5000
 
 
 @dataclass(frozen=True)
@@ -68,19 +93,21 @@ def frequency_response(
         [1.0, 0.971]
     """
     check_manifold(manifold, "manifold")
-    if check_count(n_modes, "n_modes") > MAX_MODES:
-        raise ValueError(f"n_modes={n_modes} is past the limit of {MAX_MODES}")
+    if check_count(n_modes, "n_modes") > _MAX_MODES:
+        raise ValueError(f"n_modes={n_modes} is past the limit of {_MAX_MODES}")
     sites = manifold.as_points(points).reshape(-1, *manifold.point_shape)
     modes = lowest_modes(manifold, n_modes)
+    # The integrals need many nodes for each sample and each mode. The two limits are primes.
     nodes = modes.nodes(min(max(20_011, 20 * len(sites), 40 * n_modes), 500_009))
-    sums = np.zeros((3, n_modes))
-    interpolant = _interpolant(manifold, modes, sites, build)
-    for part in blocks(len(nodes), 2**22 // n_modes):
-        sums += _products(modes.at(nodes[part]), interpolant(nodes[part]))
-    return _response(modes, sums)
+    interpolant = interpolate_modes(manifold, modes, sites, build)
+    products = np.zeros((3, n_modes))
+    for part in blocks(len(nodes), _NUMBERS_PER_BLOCK // n_modes):
+        products += inner_products(modes.at(nodes[part]), interpolant(nodes[part]))
+    return FrequencyResponse(modes.eigenvalues, *gain_and_leakage(products))
 
 
-def _interpolant(manifold: Manifold, modes: Modes, points: Array, build: Build) -> Any:
+def interpolate_modes(manifold: Manifold, modes: "Modes", points: Array, build: Build) -> Function:
+    """The interpolant of every mode's samples, which gives an array (query, mode)."""
     values = modes.at(points)
     try:
         f = build(manifold, points, values)
@@ -88,63 +115,154 @@ def _interpolant(manifold: Manifold, modes: Modes, points: Array, build: Build) 
             return f
     except (ValueError, TypeError):  # It takes one column at a time, or will fail again below.
         pass
-    each = [build(manifold, points, column) for column in values.T]
-    return lambda queries: np.column_stack([f(queries) for f in each])
+    by_mode = [build(manifold, points, column) for column in values.T]
+    return lambda queries: np.column_stack([f(queries) for f in by_mode])
 
 
-def _products(truth: Array, estimate: Array) -> Array:
-    reached = ~np.isnan(estimate)
-    truth, estimate = truth * reached, np.where(reached, estimate, 0)
-    pairs = (truth, truth), (truth, estimate), (estimate, estimate)
-    return np.array([np.einsum("nm,nm->m", a, b) for a, b in pairs])
+def inner_products(u: Array, f: Array) -> Array:
+    """<u, u>, <u, f> and <f, f> for each mode, summed over the nodes where f is not NaN."""
+    reached = ~np.isnan(f)
+    u = u * reached
+    f = np.where(reached, f, 0)
+    return np.array([np.einsum("nm,nm->m", a, b) for a, b in [(u, u), (u, f), (f, f)]])
 
 
-def _response(modes: Modes, sums: Array) -> FrequencyResponse:
-    gain, energy = sums[1:] / np.maximum(sums[0], 1e-300)
-    return FrequencyResponse(modes.eigenvalues, gain, np.maximum(energy - gain**2, 0))
+def gain_and_leakage(products: Array) -> tuple[Array, Array]:
+    """Each mode's two figures, from its `inner_products`."""
+    gain, energy = products[1:] / np.maximum(products[0], 1e-300)
+    return gain, np.maximum(energy - gain**2, 0)
 
 
-def spectral_attenuation(setting: Setting) -> Finding:
-    setting.need_samples(32)
-    modes = lowest_modes(setting.manifold, 120)
-    varying = modes.eigenvalues > 0
-    if varying.sum() < 60:
-        raise CannotRun("the shape is in so many pieces that most of its lowest modes are constant")
-    nodes = modes.nodes(4001)
-    truth = modes.at(nodes)
-    counts = min(len(setting.points), 64) // np.array([4, 1])
+# The modes of the spaces where they are known
 
-    def banded(x: Array) -> Array:
-        return np.convolve(x[varying], np.ones(_BAND) / _BAND, "valid")
 
-    frequency, gains, leaks = banded(np.sqrt(modes.eigenvalues)), [], []
-    for count in counts:  # Few samples, so that the cut-off falls among the modes.
-        drawn = (setting.points[setting.subset(count)] for _ in range(8))
-        fits = (_interpolant(setting.manifold, modes, points, setting.build) for points in drawn)
-        response = _response(modes, np.sum([_products(truth, f(nodes)) for f in fits], axis=0))
-        gains.append(banded(response.gain))
-        leaks.append(banded(response.leakage))
-    cut_offs = [_cut_off(frequency, gain) for gain in gains]
-    falls = gains[0][-1] < 0.7 * gains[0][0]
-    moves = cut_offs[1] > cut_offs[0] * 4 ** (0.4 / setting.manifold.dim)
-    lines = {f"gain, {n} samples": (frequency, gain) for n, gain in zip(counts, gains)}
-    lines |= {f"leakage, {n} samples": (frequency, leak) for n, leak in zip(counts, leaks)}
-    return Finding(
-        bool(falls and moves),
-        f"gain falls to {_CUT_OFF_GAIN} at frequency {cut_offs[0]:.3g} with {counts[0]} samples, "
-        f"{cut_offs[1]:.3g} with {counts[1]}; {leaks[1].max():.0%} of a mode's energy may leak",
-        {
-            "samples": counts.tolist(),
-            "cut_off": cut_offs,
-            "frequency": frequency.tolist(),
-            "gain": [gain.tolist() for gain in gains],
-            "leakage": [leak.tolist() for leak in leaks],
-        },
-        Curves("frequency: root of the eigenvalue", "share of the mode", lines, log=""),
+class Modes(NamedTuple):
+    """The lowest eigenfunctions, the constant included, in order of eigenvalue."""
+
+    eigenvalues: Array
+    at: Function
+    """It evaluates them at points, as an array (point, mode)."""
+    nodes: Callable[[int], Array]
+    """It gives that many quadrature nodes, of equal weight."""
+
+
+def lowest_modes(manifold: Manifold, count: int) -> Modes:
+    """The first `count` modes."""
+    if isinstance(manifold, Circle | Torus):
+        return _fourier_modes(manifold, count)
+    if isinstance(manifold, Sphere):
+        return _spherical_harmonics(manifold, count)
+    if isinstance(manifold, Mesh):
+        return _mesh_modes(manifold, count)
+    if isinstance(manifold, PointCloud):
+        return _cloud_modes(manifold, count)
+    raise NotImplementedError(f"the eigenfunctions of {manifold!r} are not known")
+
+
+def _fourier_modes(manifold: Circle | Torus, count: int) -> Modes:
+    """The constant, and then a cosine and a sine for each wave vector."""
+    periods = periods_of(manifold)
+    dim = manifold.dim
+    if np.isinf(periods).any():
+        raise NotImplementedError(f"{manifold!r} has an open axis, and so no discrete spectrum")
+    limit = 1 / periods.max()
+    while True:  # Widen a ball of frequencies until it holds enough.
+        ranges = [range(-int(limit * p), int(limit * p) + 1) for p in periods]
+        waves = np.array([k for k in itertools.product(*ranges) if k >= (0,) * dim]) / periods
+        waves = 2 * np.pi * waves[length(waves) <= limit]
+        if 2 * len(waves) > count:
+            break
+        limit *= 1.3
+    waves = waves[np.argsort(length(waves), kind="stable")]
+    waves = np.repeat(waves, 2, axis=0)[1 : count + 1]
+    phases = np.pi / 2 * (np.arange(count) % 2 == 0) * (np.arange(count) > 0)
+    return Modes(
+        length(waves) ** 2,
+        lambda points: np.cos(points.reshape(-1, dim) @ waves.T - phases),
+        lambda n: (_kronecker_lattice(n, dim) * periods).reshape(n, *manifold.point_shape),
     )
 
 
-def _cut_off(frequency: Array, gain: Array) -> float:
-    """Where the gain first falls to the threshold, from 1 at frequency 0; at most the highest."""
-    falling = np.minimum.accumulate(np.append(1, gain))
-    return float(np.interp(-_CUT_OFF_GAIN, -falling, np.append(0, frequency)))
+def _spherical_harmonics(manifold: Sphere, count: int) -> Modes:
+    if manifold.dim == 1:
+        ring = _fourier_modes(Circle(), count)
+        return Modes(
+            ring.eigenvalues / manifold.radius**2,
+            lambda points: ring.at(np.arctan2(points[:, 1], points[:, 0])),
+            lambda n: np.column_stack([np.cos(ring.nodes(n)), np.sin(ring.nodes(n))]),
+        )
+    if manifold.dim > 2:
+        raise NotImplementedError("spherical harmonics are only provided up to dimension 2")
+    degree = np.array([math.isqrt(k) for k in range(count)])
+    order = np.arange(count) - degree * (degree + 1)
+
+    def at(points: Array) -> Array:
+        lon, lat = np.radians(Sphere.to_lonlat(points))
+        legendre = special.sph_legendre_p_all(degree[-1], degree[-1], np.pi / 2 - lat)[0]
+        waves = np.cos(np.outer(lon, order) + np.pi / 2 * (order < 0))
+        return legendre[degree, np.abs(order)].T * waves
+
+    def nodes(n: int) -> Array:
+        height, turn = _kronecker_lattice(n, 2).T
+        return Sphere.from_lonlat(360 * turn, np.degrees(np.arcsin(2 * height - 1)))
+
+    return Modes(degree * (degree + 1) / manifold.radius**2, at, nodes)
+
+
+def _mesh_modes(manifold: Mesh, count: int) -> Modes:
+    """The eigenvectors of the cotangent Laplacian, which are linear within each face."""
+    surface = surface_of(manifold)
+    size = len(surface.vertices)
+    if size > _MAX_VERTICES or count >= size // 2:
+        raise NotImplementedError(
+            f"{count} modes of {size:,} vertices are past the limit of half the vertices, and "
+            f"{_MAX_VERTICES:,} vertices"
+        )
+    eigenvalues, vectors = _eigenpairs(stiffness_matrix(surface), vertex_areas(surface), count, 2)
+
+    def at(points: Array) -> Array:
+        found = places_on(manifold, points)
+        return np.einsum("nk,nkm->nm", found.shares, vectors[found.corners])
+
+    return Modes(eigenvalues, at, lambda n: manifold.sample(n, 0))
+
+
+def _cloud_modes(manifold: PointCloud, count: int) -> Modes:
+    elements = cloud_elements(cloud_of(manifold), max(_NODES_PER_MODE * count, _FEWEST_NODES))
+    size = len(elements.masses)
+    if count >= size // 2:
+        raise NotImplementedError(
+            f"{count} modes are past the limit of half the {size:,} points that shape the cloud"
+        )
+    eigenvalues, vectors = _eigenpairs(elements.stiffness, elements.masses, count, manifold.dim)
+    return Modes(
+        eigenvalues,
+        lambda points: elements.basis(points) @ vectors,
+        lambda n: manifold.sample(n, 0),
+    )
+
+
+def _eigenpairs(
+    stiffness: sparse.csr_array, masses: Array, count: int, dim: int
+) -> tuple[Array, Array]:
+    """The lowest eigenvalues of a discrete Laplacian, and their vectors (node, mode)."""
+    size = len(masses)
+    volume = masses.sum()
+    # The shape is scaled to a volume of 1, so that the shift and the round-off have no unit.
+    unit = volume ** (1 / dim)
+    shares = masses / volume + 1e-12 / size  # A vertex of degenerate faces needs some mass.
+    start = np.random.default_rng(0).random(size)
+    scaled = stiffness * unit ** (2 - dim)
+    mass = sparse.diags_array(shares).tocsc()
+    values, vectors = eigsh(scaled, count, mass, sigma=-1, v0=start, tol=1e-6)
+    ranked = np.argsort(values)
+    return np.where(values > 1e-6, values, 0)[ranked] / unit**2, vectors[:, ranked]
+
+
+def _kronecker_lattice(count: int, dim: int) -> Array:
+    """Points of the unit cube that are far more even than random ones, and in step with no grid."""
+    root = 2.0
+    for _ in range(40):  # This converges to the generalised golden ratio, x^dim = x + 1.
+        root = (1 + root) ** (1 / dim)
+    k = np.arange(count)[:, None] + 0.5
+    return np.hstack([k / count, k * root ** -np.arange(1.0, dim) % 1])

@@ -1,4 +1,4 @@
-"""The list of claims, and running their checks."""
+"""The paper's eight claims, and the call that runs their checks."""
 
 import warnings
 from collections.abc import Callable
@@ -10,48 +10,47 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Seed
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Manifold, check_manifold
-from . import _near_samples, _refinement
-from ._diffusion import diffusion_limit
-from ._report import Check, Finding, Report
-from ._setting import Build, CannotRun, Setting
-from ._spectrum import spectral_attenuation
+from . import _checks
+from ._experiment import Build, CannotRun, Experiment
+from ._report import Check, Measurement, Report
 
 
 class _Claim(NamedTuple):
-    measure: Callable[[Setting], Finding]
-    words: str
-    why_not: str = ""
+    measure: Callable[[Experiment], Measurement]
+    """Its name is that of the check."""
+    statement: str
+    why_it_fails: str = ""
 
 
 _CLAIMS = (
     _Claim(
-        _near_samples.exact_interpolation,
+        _checks.exact_interpolation,
         "The interpolant takes each sample's value at that sample, and tends to it from all sides.",
     ),
-    _Claim(_near_samples.vanishing_gradient, "Its gradient is zero at every sample."),
+    _Claim(_checks.vanishing_gradient, "Its gradient is zero at every sample."),
     _Claim(
-        _near_samples.gradient_decay,
+        _checks.gradient_decay,
         "At a distance t from a sample whose nearest neighbour is r away, the gradient is at most "
         "a constant times exp(-r^2 / 4t^2) / t^4.",
     ),
     _Claim(
-        _near_samples.lp_decay,
+        _checks.lp_decay,
         "The gradient's L^p norm over small balls around the samples decays at that rate too.",
     ),
-    _Claim(_refinement.covering, "The largest gap between the samples closes as more are drawn."),
+    _Claim(_checks.covering, "The largest gap between the samples closes as more are drawn."),
     _Claim(
-        diffusion_limit,
+        _checks.diffusion_limit,
         "A Gaussian average of bandwidth eps is g + (eps^2 / 2) Lap g, up to higher orders.",
         "The kernel exp(-d^2 / eps^2) has variance eps^2 / 2 along each axis, and Taylor's formula "
         "halves that. Uneven sampling also pulls the average towards the denser side. The limit is "
         "g + (eps^2 / 4)(Lap g + 2 grad log rho . grad g), with rho the sampling density.",
     ),
     _Claim(
-        spectral_attenuation,
+        _checks.spectral_attenuation,
         "High frequencies are damped, above a cut-off that rises with the number of samples.",
     ),
     _Claim(
-        _refinement.gradient_energy,
+        _checks.gradient_energy,
         "The gradient's L^p norm over the whole manifold tends to zero as the samples multiply.",
         "An exact interpolant must climb from each sample's value to the next, so in the limit it "
         "varies at least as much as the function does. Its flat spots only make it steeper between "
@@ -91,25 +90,26 @@ def verify(
         (True, ['diffusion_limit', 'gradient_energy'])
     """
     check_manifold(manifold, "manifold")
-    setting = Setting(manifold, points, values, build, np.random.default_rng(rng))
-    checks = {}
-    for claim in _CLAIMS:
-        try:
-            with warnings.catch_warnings():  # Subsets may miss pieces, which are then left out.
-                warnings.filterwarnings("ignore", ".*has no sample")
-                found = claim.measure(setting)
-        except (CannotRun, NotImplementedError) as obstacle:
-            found = Finding(None, str(obstacle))
-        expected = not claim.why_not
-        agrees = found.holds is None or (found.holds == expected and found.explained)
-        checks[claim.measure.__name__] = Check(
-            claim.words,
-            found.holds,
-            expected,
-            agrees,
-            found.summary,
-            claim.why_not,
-            found.measured,
-            found.curves,
-        )
+    experiment = Experiment(manifold, points, values, build, np.random.default_rng(rng))
+    checks = {claim.measure.__name__: _run_check(claim, experiment) for claim in _CLAIMS}
     return Report(repr(manifold), checks)
+
+
+def _run_check(claim: _Claim, experiment: Experiment) -> Check:
+    try:
+        with warnings.catch_warnings():  # Subsets may miss pieces, which are then left out.
+            warnings.filterwarnings("ignore", ".*has no sample")
+            found = claim.measure(experiment)
+    except (CannotRun, NotImplementedError) as obstacle:
+        found = Measurement(None, str(obstacle))
+    expected = not claim.why_it_fails
+    return Check(
+        claim=claim.statement,
+        holds=found.holds,
+        expected=expected,
+        as_expected=found.holds is None or (found.holds == expected and found.is_explained),
+        summary=found.summary,
+        reason=claim.why_it_fails,
+        measured=found.measured,
+        curves=found.curves,
+    )
