@@ -1,6 +1,8 @@
 """The contract that every space keeps."""
 
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -130,6 +132,12 @@ def test_a_metre_on_the_earth_and_a_metre_short_of_the_antipode():
 def test_lonlat_round_trip():
     assert_allclose(mi.Sphere.from_lonlat([0, 90, 7], [0, 0, 90]), np.eye(3), atol=1e-15)
     assert_allclose(mi.Sphere.to_lonlat(mi.Sphere.from_lonlat(200, -33)), (-160, -33))
+
+
+def test_meshes_clouds_and_geomstats_are_loaded_only_on_use():
+    code = "import sys, manifold_interp as mi; mi.Sphere(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"manifold_interp.geometry", "scipy.spatial", "geomstats"} & set(loaded)
 
 
 def test_a_missing_method_is_named():
