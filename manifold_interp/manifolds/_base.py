@@ -322,7 +322,7 @@ class Manifold(ABC):
 class BuiltIn(Stamped, Manifold):
     """The direct parent of each class of this package that writes a distance and its hooks.
 
-    Its pickles carry the format version.
+    Hooks are used only under the `distance` of such a class. Its pickles carry the format version.
     """
 
 

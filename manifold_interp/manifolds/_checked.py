@@ -48,8 +48,8 @@ class CheckedManifold:
         self.manifold = manifold
         self.dim = manifold.dim
         self.point_shape = tuple(manifold.point_shape)
-        self.is_built_in = is_built_in(manifold)
         self._hooks = hooks_of(manifold)
+        self.is_built_in = self._hooks is manifold
         self._probes = points[:: len(points) // _PROBES + 1]
 
     def __repr__(self) -> str:
@@ -417,8 +417,10 @@ def _replaced_distance(manifold: Manifold, method: Method) -> Distance | None:
     """The distance that a method was written for, if a subclass has since replaced that."""
     owner = _owner(manifold, method)
     distance_owner = _owner(manifold, Manifold.distance)
-    old_distance = getattr(owner, "distance", Manifold.distance)  # A mixin may have none.
-    if owner is manifold or old_distance is Manifold.distance:
+    if owner is distance_owner or owner is manifold:
+        return None
+    old_distance = getattr(owner, "distance", Manifold.distance)
+    if old_distance is Manifold.distance:  # A mixin without a distance is written for any.
         return None
     classes = type(manifold).__mro__
     is_replaced = distance_owner is manifold or classes.index(distance_owner) < classes.index(owner)
@@ -427,5 +429,7 @@ def _replaced_distance(manifold: Manifold, method: Method) -> Distance | None:
 
 def _owner(manifold: Manifold, method: Method) -> Any:
     """Where Python finds the manifold's version of a method: on the object, or in which class."""
-    places = manifold, *type(manifold).__mro__
-    return next(place for place in places if method.__name__ in vars(place))
+    for place in manifold, *type(manifold).__mro__:
+        if method.__name__ in place.__dict__:
+            break
+    return place

@@ -92,8 +92,9 @@ def test_a_product_searches_by_its_factors_new_distance():
 
 
 def test_the_exact_means_of_the_parent_are_not_used():
+    values = [[0, 0], [1, 0], [0, 1]]
     with pytest.raises(ValueError, match="Stretched replaces its parent's distance"):
-        mi.interpolate(mi.Euclidean(1), [0, 1], np.eye(2), 0.4, codomain=Stretched(2))
+        mi.interpolate(mi.Euclidean(1), [0, 1, 2], values, 0.6, codomain=Stretched(2))
 
 
 def test_kriging_does_not_run_along_the_parents_mesh():
@@ -106,7 +107,7 @@ def test_kriging_does_not_run_along_the_parents_mesh():
         mi.interpolate(space, *problem(space), method="kriging")
 
 
-def test_splines_use_a_subclass_s_own_coordinates():
+def test_splines_use_the_coordinates_that_a_subclass_writes():
     class Counting(mi.Sphere):
         pairs = 0
 
