@@ -1,21 +1,23 @@
-"""PLY, as text or binary.
+"""PLY: a header that describes tables, called elements, and then their rows, as text or binary.
 
-trimesh's reader overlooks missing rows in text, and refuses binary faces of mixed sizes.
+The libraries misread ordinary files. trimesh refuses binary faces of mixed sizes, cuts concave
+faces wrongly, overlooks missing rows in text, and writes coordinates as float32. meshio fails on
+faces with texture coordinates, and on binary properties of type char or short.
 """
 
-import codecs
 import re
 import struct
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
-from ._contents import Contents, VertexArray, cut_short
-from ._polygons import NO_FACES, Polygons, unstripped
-from ._text import text_lines
+from ._contents import Contents, VertexArray, cut_short, text_lines
+from ._polygons import NO_FACES, Polygons, triangulate_strips
 
+# PLY's names for NumPy's types. Some programs write NumPy's own names, such as float32.
 _TYPES = {
     "char": "int8",
     "uchar": "uint8",
@@ -26,9 +28,17 @@ _TYPES = {
     "float": "float32",
     "double": "float64",
 }
-_BYTE_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
+_BYTE_ORDERS: dict[str, Literal["=", "<", ">"]] = {
+    "ascii": "=",
+    "binary_little_endian": "<",
+    "binary_big_endian": ">",
+}
 _END_OF_HEADER = re.compile(rb"end_header[ \t]*(\r\n|\n|\r)")
-_STRIP_END = -1
+_BINARY_FORMAT = re.compile(rb"(^|[\r\n])\s*format\s+binary", re.IGNORECASE)
+_STRIP_END = -1  # It separates the triangle strips within one list.
+_AXES = ("x", "y", "z")
+_CHANNELS = ("red", "green", "blue")
+_RESERVED = (*_AXES, *_CHANNELS, "alpha", "nx", "ny", "nz")  # Viewers give these a meaning.
 
 
 class _Property(NamedTuple):
@@ -43,41 +53,35 @@ class _Element(NamedTuple):
     rows: int
     properties: list[_Property]
 
-    def cut_short(self, found: int) -> ValueError:
-        return cut_short(f"{self.name} rows", found, self.rows)
 
-
-# An element's values by property. Lists are held as faces are, whatever they stand for.
-_Values = dict[str, Any]
+# An element's values by property: an array, or `Polygons` for lists, whatever they stand for.
+_Table = dict[str, Any]
 
 
 def read_ply(path: Path) -> Contents:
     """The vertices, the faces, and the other properties of the vertices."""
     data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16").encode()
     end = _END_OF_HEADER.search(data)
-    if not end:
-        raise ValueError("it has no header from `ply` to `end_header`")
-    is_text, elements = _parse_header(text_lines(data[: end.start()]))
-    body = data[end.end() :]
-    tables = _read_text(body, elements) if is_text else _read_binary(body, elements)
+    if end and _BINARY_FORMAT.search(data, 0, end.start()):
+        header = data[: end.start()].decode(errors="replace").splitlines()
+        tables = _read_binary(data[end.end() :], _parse_header(header))
+    else:
+        tables = _read_text(text_lines(data))
 
     properties = tables.get("vertex", {})
-    axes = [properties.pop(axis) for axis in "xyz" if axis in properties]
+    axes = [properties.pop(axis) for axis in _AXES if axis in properties]
     if len(axes) < 2:
         raise ValueError("its vertices have no x, y and z")
     arrays = [VertexArray(name, x) for name, x in properties.items() if isinstance(x, np.ndarray)]
     return Contents(np.column_stack(axes).astype(float), _faces(tables), arrays)
 
 
-def _parse_header(lines: list[str]) -> tuple[bool, list[_Element]]:
-    """Whether the rest is text, and what it holds."""
+def _parse_header(lines: list[str]) -> list[_Element]:
     order = None
     elements: list[_Element] = []
 
     def dtype(name: str) -> np.dtype[Any]:
-        return np.dtype(_TYPES.get(name, name)).newbyteorder(order or "=")  # type: ignore[arg-type]
+        return np.dtype(_TYPES.get(name, name)).newbyteorder(order or "=")
 
     for number, line in enumerate(lines, 1):
         try:
@@ -96,43 +100,52 @@ def _parse_header(lines: list[str]) -> tuple[bool, list[_Element]]:
             raise ValueError(f"line {number} is malformed: {line[:60]!r}") from None
     if order is None:
         raise ValueError("its header names no format")
-    return order == "=", [element for element in elements if element.properties]
+    return [element for element in elements if element.properties]
 
 
-def _faces(tables: dict[str, _Values]) -> Polygons:
-    faces, strips = (_corner_lists(tables.get(name, {})) for name in ("face", "tristrips"))
+def _faces(tables: dict[str, _Table]) -> Polygons:
+    faces = _corner_lists(tables.get("face", {}))
+    strips = _corner_lists(tables.get("tristrips", {}))
     if not len(strips.corners):
         return faces
     triangles = []
     for row in np.split(strips.corners, strips.starts()[1:]):
         ends = np.append(np.flatnonzero(row == _STRIP_END), len(row))
         sizes = np.diff(ends, prepend=-1) - 1
-        triangles.append(unstripped(Polygons(row[row != _STRIP_END], sizes)))
+        triangles.append(triangulate_strips(Polygons(row[row != _STRIP_END], sizes)))
     return Polygons.joined([faces, *triangles])
 
 
-def _corner_lists(values: _Values) -> Polygons:
+def _corner_lists(table: _Table) -> Polygons:
     """The list of vertex numbers. Programs differ on its name, and may add other lists."""
-    lists = {name: x for name, x in values.items() if isinstance(x, Polygons)}
+    lists = {name: x for name, x in table.items() if isinstance(x, Polygons)}
     usual = [lists[name] for name in ("vertex_indices", "vertex_index") if name in lists]
     return [*usual, *lists.values(), NO_FACES][0]
 
 
-def _read_text(body: bytes, elements: list[_Element]) -> dict[str, _Values]:
-    lines = [line for line in text_lines(body) if line.strip()]
-    tables, start = {}, 0
-    for element in elements:
-        own = lines[start : start + element.rows]
-        if len(own) < element.rows:
-            raise element.cut_short(len(own))
-        tables[element.name] = _parse_rows(own, element)
+# Reading text.
+
+
+def _read_text(lines: list[str]) -> dict[str, _Table]:
+    ends = (number for number, line in enumerate(lines) if line.rstrip().endswith("end_header"))
+    end = next(ends, None)
+    if end is None:
+        raise ValueError("it has no header from `ply` to `end_header`")
+    body = [line for line in lines[end + 1 :] if line.strip()]
+    tables = {}
+    start = 0
+    for element in _parse_header(lines[:end]):
+        rows = body[start : start + element.rows]
+        if len(rows) < element.rows:
+            raise cut_short(f"{element.name} rows", len(rows), element.rows)
+        tables[element.name] = _parse_rows(rows, element)
         start += element.rows
-    if spare := sum(line.lstrip()[0] in "-0123456789" for line in lines[start:]):
+    if spare := sum(line.lstrip()[0] in "-0123456789" for line in body[start:]):
         raise ValueError(f"it has {spare:,} row(s) more than its header describes; export it again")
     return tables
 
 
-def _parse_rows(lines: list[str], element: _Element) -> _Values:
+def _parse_rows(lines: list[str], element: _Element) -> _Table:
     """Take the properties from the left of all the rows at once."""
     widths = np.array([len(line.split()) for line in lines], int)
     numbers = np.array(" ".join(lines).split(), float)
@@ -152,15 +165,15 @@ def _parse_rows(lines: list[str], element: _Element) -> _Values:
         cursors = cursors + counts
         return taken
 
-    values: _Values = {}
+    table: _Table = {}
     one_each = np.ones(len(lines), int)
     for name, dtype, size_dtype in element.properties:
         if size_dtype is None:
-            values[name] = _as_declared(take(one_each), dtype)
+            table[name] = _as_declared(take(one_each), dtype)
         else:
             sizes = np.nan_to_num(take(one_each), nan=-1).clip(-1, len(numbers)).astype(int)
-            values[name] = Polygons(_as_declared(take(sizes), dtype), sizes)
-    return values
+            table[name] = Polygons(_as_declared(take(sizes), dtype), sizes)
+    return table
 
 
 def _as_declared(numbers: Array, dtype: np.dtype[Any]) -> Array:
@@ -170,11 +183,15 @@ def _as_declared(numbers: Array, dtype: np.dtype[Any]) -> Array:
     return converted if dtype.kind == "f" or (converted == numbers).all() else numbers
 
 
-def _read_binary(body: bytes, elements: list[_Element]) -> dict[str, _Values]:
-    tables, start = {}, 0
+# Reading binary.
+
+
+def _read_binary(body: bytes, elements: list[_Element]) -> dict[str, _Table]:
+    tables = {}
+    start = 0
     for element in elements:
-        read = _read_even_rows(body, start, element) or _read_row_by_row(body, start, element)
-        tables[element.name], start = read
+        result = _read_equal_rows(body, start, element)
+        tables[element.name], start = result or _read_row_by_row(body, start, element, element.rows)
     if body[start:].strip(b" \r\n\0"):
         raise ValueError(
             f"it has {len(body) - start:,} bytes more than its header describes; export it again"
@@ -182,7 +199,7 @@ def _read_binary(body: bytes, elements: list[_Element]) -> dict[str, _Values]:
     return tables
 
 
-def _read_even_rows(body: bytes, start: int, element: _Element) -> tuple[_Values, int] | None:
+def _read_equal_rows(body: bytes, start: int, element: _Element) -> tuple[_Table, int] | None:
     """The values and where they end, if all the rows are as long as the first. This is quick."""
     first, _ = _read_row_by_row(body, start, element, min(element.rows, 1))
     fields: list[Any] = []
@@ -197,42 +214,89 @@ def _read_even_rows(body: bytes, start: int, element: _Element) -> tuple[_Values
     if end > len(body):
         return None
     rows = np.frombuffer(body, row_type, element.rows, start)
-    values: _Values = {}
+    table: _Table = {}
     for name, dtype, size_dtype in element.properties:
         native = dtype.newbyteorder("=")
         if size_dtype is None:
-            values[name] = rows[name].astype(native)
+            table[name] = rows[name].astype(native)
         elif (rows[name]["size"] == len(first[name].corners)).all():
-            values[name] = Polygons.from_rows(rows[name]["items"].astype(native))
+            table[name] = Polygons.from_rows(rows[name]["items"].astype(native))
         else:
             return None
-    return values, end
+    return table, end
 
 
-def _read_row_by_row(
-    body: bytes, start: int, element: _Element, rows: int | None = None
-) -> tuple[_Values, int]:
-    """The values of the first `rows`, or of all, and where they end."""
+def _read_row_by_row(body: bytes, start: int, element: _Element, rows: int) -> tuple[_Table, int]:
+    """The values of the first `rows` rows, and where they end."""
 
     def take(dtype: np.dtype[Any], count: int) -> tuple[Any, ...]:
         nonlocal start
         order = ">" if dtype.str.startswith(">") else "<"
+        # NumPy may call a 64-bit integer "l", which has only 32 bits for `struct`.
         code = {"i8": "q", "u8": "Q"}.get(dtype.str[1:], dtype.char)
         numbers = struct.unpack_from(f"{order}{count}{code}", body, start)
         start += count * dtype.itemsize
         return numbers
 
     columns: list[list[Any]] = [[] for _ in element.properties]
-    for row in range(element.rows if rows is None else rows):
+    for row in range(rows):
         try:
             for column, (_, dtype, size_dtype) in zip(columns, element.properties):
-                column.append(take(dtype, 1 if size_dtype is None else take(size_dtype, 1)[0]))
+                size = 1 if size_dtype is None else take(size_dtype, 1)[0]
+                column.append(take(dtype, size))
         except struct.error:
-            raise element.cut_short(row) from None
-    values: _Values = {}
+            raise cut_short(f"{element.name} rows", row, element.rows) from None
+    table: _Table = {}
     for column, (name, dtype, size_dtype) in zip(columns, element.properties):
         if size_dtype is None:
-            values[name] = np.array(column, dtype.newbyteorder("=")).ravel()
+            table[name] = np.array(column, dtype.newbyteorder("=")).ravel()
         else:
-            values[name] = Polygons.from_rows(column)
-    return values, start
+            table[name] = Polygons.from_rows(column)
+    return table, start
+
+
+# Writing.
+
+
+def encode_ply(contents: Contents) -> bytes:
+    """A binary file. Each array becomes a property of the vertices, and comments name classes."""
+    assert contents.vertices is not None
+    type_names = {dtype: name for name, dtype in _TYPES.items()}
+    columns = dict(zip(_AXES, contents.vertices.T))
+    header = ["ply", "format binary_little_endian 1.0"]
+    names = _property_names([array.name for array in contents.arrays])
+    for name, (_, values, legend) in zip(names, contents.arrays):
+        is_small_integer = values.dtype.kind in "iu" and values.dtype.name in type_names
+        columns[name] = values if is_small_integer else values.astype(float)
+        if legend and any(label.name != str(key) for key, label in legend.items()):
+            header += [f"comment {name} {key} {label.name!a}" for key, label in legend.items()]
+    if contents.colours is not None:
+        columns |= dict(zip(_CHANNELS, contents.colours.T))
+    triangles = contents.faces.corners.reshape(-1, 3)
+
+    header.append(f"element vertex {len(contents.vertices)}")
+    for name, column in columns.items():
+        header.append(f"property {type_names[column.dtype.name]} {name}")
+    if len(triangles):
+        header += [f"element face {len(triangles)}", "property list uchar int vertex_indices"]
+    header.append("end_header\n")
+
+    fields = [(name, column.dtype.newbyteorder("<")) for name, column in columns.items()]
+    vertex_rows = np.empty(len(contents.vertices), fields)
+    for name, column in columns.items():
+        vertex_rows[name] = column
+    face_rows = np.empty(len(triangles), [("count", "u1"), ("corners", "<i4", 3)])
+    face_rows["count"] = 3
+    face_rows["corners"] = triangles
+    return "\n".join(header).encode() + vertex_rows.tobytes() + face_rows.tobytes()
+
+
+def _property_names(names: Sequence[str]) -> list[str]:
+    """The names as distinct ASCII words, which is all that a PLY header can hold."""
+    words: list[str] = []
+    for name in names:
+        word = re.sub(r"[^A-Za-z0-9_]+", "_", name).strip("_") or "value"
+        while word in _RESERVED or word in words:
+            word += "_"
+        words.append(word)
+    return words

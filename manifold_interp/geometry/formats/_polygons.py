@@ -1,4 +1,8 @@
-"""Faces with any number of corners, and how they are cut into triangles."""
+"""Faces with any number of corners, and their triangulation.
+
+A face becomes a fan of triangles about its first corner. If one of those is degenerate or faces
+the wrong way, as in a concave face, the face is triangulated by ear clipping instead.
+"""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -8,8 +12,8 @@ import numpy as np
 
 from ..._core.arrays import Array
 
-# A triangle with less than this share of its face's area is flat, up to round-off.
-_FLAT = 1e-12
+# A triangle with less than this share of its face's area is degenerate, up to round-off.
+_DEGENERATE_SHARE = 1e-12
 
 
 class Polygons(NamedTuple):
@@ -46,7 +50,7 @@ class Polygons(NamedTuple):
 NO_FACES = Polygons(np.zeros(0, int), np.zeros(0, int))
 
 
-def unstripped(strips: Polygons) -> Polygons:
+def triangulate_strips(strips: Polygons) -> Polygons:
     """The triangles of triangle strips, in which every three corners in a row make one."""
     position = np.arange(len(strips.corners)) - np.repeat(strips.starts(), strips.sizes)
     last_corners = np.flatnonzero(position >= 2)
@@ -58,19 +62,20 @@ def unstripped(strips: Polygons) -> Polygons:
 
 def triangulate(vertices: Array, faces: Polygons) -> Array:
     """Triangles (m, 3) that cover the faces, in the faces' order and wound as they are."""
-    triangles, owners = [np.zeros((0, 3), np.int64)], [np.zeros(0, int)]
+    triangles = [np.zeros((0, 3), np.int64)]
+    face_numbers = [np.zeros(0, int)]
     for size in np.unique(faces.sizes[faces.sizes >= 3]):
         chosen = np.flatnonzero(faces.sizes == size)
         rows = faces.rows(chosen, size)
-        cut = rows if size == 3 else _cut(vertices, rows)
+        cut = rows if size == 3 else _triangulate_rows(vertices, rows)
         triangles.append(cut.reshape(-1, 3))
-        owners.append(np.repeat(chosen, size - 2))
-    in_order = np.argsort(np.concatenate(owners), kind="stable")
+        face_numbers.append(np.repeat(chosen, size - 2))
+    in_order = np.argsort(np.concatenate(face_numbers), kind="stable")
     return np.concatenate(triangles)[in_order]
 
 
-def _cut(vertices: Array, rows: Array) -> Array:
-    """Faces of one size, each as size - 2 triangles: a fan, unless that would fold over."""
+def _triangulate_rows(vertices: Array, rows: Array) -> Array:
+    """Faces (face, corner) of one size, each as size - 2 triangles."""
     size = rows.shape[1]
     fan = np.array([(0, corner, corner + 1) for corner in range(1, size - 1)])
     triangles = rows[:, fan]
@@ -80,11 +85,12 @@ def _cut(vertices: Array, rows: Array) -> Array:
     outlines /= np.where(extents > 0, extents, 1)  # Fourth powers of lengths must not overflow.
     fan_normals = np.cross(outlines[:, 1:-1], outlines[:, 2:])
     normals = fan_normals.sum(axis=1)
-    shares = np.einsum("ftx,fx->ft", fan_normals, normals)
-    wholes = shares.sum(axis=1)
-    needs_care = (shares.min(axis=1) < _FLAT * wholes) & (wholes > 0)
+    # These are the triangles' signed areas, up to one factor for each face.
+    areas = np.einsum("ftx,fx->ft", fan_normals, normals)
+    totals = areas.sum(axis=1)
+    fan_folds = (areas.min(axis=1) < _DEGENERATE_SHARE * totals) & (totals > 0)
 
-    for face in np.flatnonzero(needs_care):
+    for face in np.flatnonzero(fan_folds):
         ears = _clip_ears(outlines[face], normals[face])
         triangles[face] = rows[face, 0]  # Repeated corners give fewer ears; the rest have no area.
         triangles[face, : len(ears)] = rows[face][ears]
@@ -95,10 +101,11 @@ def _clip_ears(outline: Array, normal: Array) -> Array:
     """The triangles of one polygon, as numbers of its corners."""
     from mapbox_earcut import triangulate_float64
 
-    # Seen along the axis nearest to its normal, from the side that makes it anticlockwise.
+    # Project along the axis nearest to the normal, so that the outline runs anticlockwise.
     axis = int(np.abs(normal).argmax())
-    across, up = (axis + 1) % 3, (axis + 2) % 3
+    across = (axis + 1) % 3
+    up = (axis + 2) % 3
     flat = outline[:, [across, up] if normal[axis] > 0 else [up, across]]
     ring_ends = np.array([len(flat)], np.uint32)
-    # Its triangles are always anticlockwise.
+    # earcut's triangles are always anticlockwise, so they keep the face's winding.
     return triangulate_float64(np.ascontiguousarray(flat), ring_ends).reshape(-1, 3)

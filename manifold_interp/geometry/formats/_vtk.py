@@ -1,11 +1,14 @@
-"""Legacy VTK, VTP and VTU, through VTK itself."""
+"""Legacy VTK, VTP and VTU, through VTK itself.
+
+VTK's readers and writers raise nothing: they print a message and go on. So its messages are
+recorded while it reads, and it writes to memory, from where Python writes the file.
+"""
 
 import codecs
-import os
-import pickle
 import re
-import subprocess
-import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,149 +16,292 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.messages import needs_extra
-from . import _vtk_program
 from ._contents import Contents, VertexArray
-from ._polygons import NO_FACES, Polygons, unstripped
+from ._polygons import NO_FACES, Polygons, triangulate_strips
 
 # VTK's numbers for the types of cell.
-_WITHOUT_AREA = 0, 1, 2, 3, 4, 21  # empty cells, points and lines
-_POLYGONS = 5, 7, 9
+_VERTEX = 1
+_TRIANGLE = 5
 _STRIP = 6
+_POLYGONS = _TRIANGLE, 7, 9
+_WITHOUT_AREA = 0, _VERTEX, 2, 3, 4, 21  # These are empty cells, points and lines.
 # Other cells with an area, as faces through their points. Quadratic cells list their corners, then
 # the middles of their edges, then perhaps their centre.
-_PATTERNS = {
-    8: [[0, 1, 3, 2]],
-    22: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
-    23: [[0, 4, 7], [4, 1, 5], [5, 2, 6], [6, 3, 7], [4, 5, 6], [4, 6, 7]],
-    28: [[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]],
+_SUBDIVISIONS = {
+    8: [[0, 1, 3, 2]],  # pixel
+    22: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],  # quadratic triangle
+    23: [[0, 4, 7], [4, 1, 5], [5, 2, 6], [6, 3, 7], [4, 5, 6], [4, 6, 7]],  # quadratic quad
+    28: [[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]],  # biquadratic quad
 }
-_EXTRACT = "extract its surface first, as with ParaView's filter Extract Surface"
-_BINARY = re.compile(rb".*\n.*\n\s*binary", re.IGNORECASE)  # after the version and the title
-_TAIL = 4096  # bytes at the end of an XML file, in which its last tag must be
+
+_LEGACY_BINARY = re.compile(rb".*\n.*\n\s*binary", re.IGNORECASE)  # It follows version and title.
+_LEGACY_VERSION = 42  # Version 4.2 is the last that VTK 8 and most other programs read.
+_XML_TAIL_BYTES = 4096  # An XML file's last tag must be this near its end.
 _XML_COUNT = re.compile(rb'NumberOf\w+="\s*(\d+)')
 _MAX_ITEMS_PER_BYTE = 10_000  # No compressor that VTK has packs more.
-_DAMAGED = "it may be cut short or damaged, so copy or export it again"
-# A reader that takes longer than this is stuck: a sound file needs under a tenth of it.
-_SECONDS_TO_START, _SECONDS_PER_BYTE = 60, 2e-6
+_MAX_QUOTED = 160  # VTK's message is cut to so many characters, as it may quote binary data.
+_MAX_SCALAR_COMPONENTS = 4  # VTK colours a surface by no wider array.
+_EXTRACT = "extract its surface first, as with ParaView's filter Extract Surface"
+_MESSAGES_LOCK = threading.Lock()  # All the threads of a process share VTK's messages.
+
+
+# Reading files.
 
 
 def read_legacy_vtk(path: Path) -> Contents:
     """Polygonal data, or an unstructured or structured grid of surface cells."""
+    with needs_extra("surfaces"):
+        from vtkmodules.vtkIOLegacy import vtkDataSetReader
+
     content = path.read_bytes().removeprefix(codecs.BOM_UTF8)
-    if not _BINARY.match(content):
+    if not _LEGACY_BINARY.match(content):
         # VTK knows no lines that end in a carriage return alone, and notices missing numbers only
         # if white space follows the last one.
         content = re.sub(rb"\r\n?", b"\n", content) + b"\n"
-    return _read("vtk", content)
+    reader: Any = vtkDataSetReader()
+    for kind in "Scalars", "ColorScalars", "Vectors", "Normals", "Tensors", "TCoords", "Fields":
+        getattr(reader, f"ReadAll{kind}On")()  # Otherwise only the first of each kind is read.
+    reader.SetBinaryInputString(content, len(content))
+    return _run_reader(reader)
 
 
 def read_vtp(path: Path) -> Contents:
     """Polygonal data."""
-    return _read("vtp", path.read_bytes())
+    with needs_extra("surfaces"):
+        from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
+
+    return _read_xml(path, vtkXMLPolyDataReader())
 
 
 def read_vtu(path: Path) -> Contents:
     """An unstructured grid of surface cells."""
-    return _read("vtu", path.read_bytes())
-
-
-def _read(ending: str, content: bytes) -> Contents:
     with needs_extra("surfaces"):
-        import vtkmodules  # noqa: F401
+        from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
-    if ending != "vtk":
-        _check_xml(content)
-    plain = _read_in_own_process(ending, content)
-    if "complaint" in plain:
-        raise ValueError(f"{_DAMAGED} (VTK says: {plain['complaint']})")
-    if not plain:
-        raise ValueError("it has no points")
-    return _contents(plain)
+    return _read_xml(path, vtkXMLUnstructuredGridReader())
 
 
-def _check_xml(content: bytes) -> None:
-    """VTK would read past the end of the data, and fill the memory for any count it is given."""
-    if b"</VTKFile>" not in content[-_TAIL:]:
+def _read_xml(path: Path, reader: Any) -> Contents:
+    content = path.read_bytes()
+    # VTK would read past the end of the data, and fill the memory for any count it is given.
+    if b"</VTKFile>" not in content[-_XML_TAIL_BYTES:]:
         raise ValueError("it is cut short, with no </VTKFile>; copy or export it again")
     largest = max(map(int, _XML_COUNT.findall(content)), default=0)
     if largest > _MAX_ITEMS_PER_BYTE * len(content):
         raise ValueError(f"it is too small for the {largest:,} items it promises; export it again")
+    reader.SetInputString(content)
+    return _run_reader(reader)
 
 
-def _read_in_own_process(ending: str, content: bytes) -> dict[str, Any]:
-    if not sys.executable or getattr(sys, "frozen", False):  # There is no Python to start.
-        return _vtk_program.read(ending, content)
-    # With -P, the modules beside the program cannot take the place of others.
-    command = [sys.executable, "-P", _vtk_program.__file__, ending]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    seconds = _SECONDS_TO_START + _SECONDS_PER_BYTE * len(content)
-    try:
-        done = subprocess.run(
-            command, input=content, capture_output=True, env=environment, timeout=seconds
+def _run_reader(reader: Any) -> Contents:
+    reader.ReadFromInputStringOn()
+    with _record_messages() as recorder:
+        reader.Update()
+        data = reader.GetOutput()
+    # A message has a line on where in VTK it arose, and then starts with the reader's address.
+    lines = [re.sub(r"^vtk\w+ \(\w+\): ", "", x).strip() for x in recorder.GetOutput().splitlines()]
+    messages = [line for line in lines if line and not re.search(r", line \d+$", line)]
+    if messages or data is None:
+        cause = messages[0][:_MAX_QUOTED] if messages else "no data"
+        raise ValueError(
+            f"it may be cut short or damaged, so copy or export it again (VTK says: {cause})"
         )
-    except subprocess.TimeoutExpired:
-        raise ValueError(f"{_DAMAGED} (VTK's reader was stuck for {seconds:.0f} s)") from None
-    if done.returncode:
-        last_words = done.stderr.decode(errors="replace").strip().rpartition("\n")[2].strip()
-        cause = last_words or f"status {done.returncode}"
-        raise ValueError(f"{_DAMAGED} (VTK's reader crashed: {cause})")
-    return pickle.loads(done.stdout)
+    contents = vtk_contents(data)
+    if contents.vertices is None:
+        raise ValueError("it has no points")
+    return contents
+
+
+@contextmanager
+def _record_messages() -> Iterator[Any]:
+    """Within the block, VTK's messages go to the recorder that is given, and are not printed."""
+    from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
+
+    recorder = vtkStringOutputWindow()
+    with _MESSAGES_LOCK:
+        window = vtkOutputWindow.GetInstance()
+        verbosity = vtkLogger.GetCurrentVerbosityCutoff()
+        vtkOutputWindow.SetInstance(recorder)
+        vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+        try:
+            yield recorder
+        finally:
+            vtkOutputWindow.SetInstance(window)
+            vtkLogger.SetStderrVerbosity(verbosity)
+
+
+# From VTK's objects.
 
 
 def vtk_contents(data: Any) -> Contents:
-    """What one of VTK's data sets holds."""
-    return _contents(_vtk_program.plain_arrays(data))
-
-
-def _contents(plain: dict[str, Any]) -> Contents:
-    if "unsuitable" in plain:
-        raise ValueError(f"it holds a {plain['unsuitable']}; {_EXTRACT}")
-    if not plain:
+    """A copy of what one of VTK's data sets holds."""
+    if not data.IsA("vtkPointSet"):
+        raise ValueError(f"it holds a {data.GetClassName()}; {_EXTRACT}")
+    if not data.GetNumberOfPoints():
         return Contents()
-    if "polygons" in plain:
-        faces = Polygons.joined([_cells(*plain["polygons"]), unstripped(_cells(*plain["strips"]))])
-    elif "cells" in plain:
-        faces = _surface_cells(_cells(*plain["cells"]), plain["types"])
-    elif "extent" in plain:
-        faces = _grid_cells(plain["extent"], len(plain["points"]))
+    if data.IsA("vtkPolyData"):
+        strips = _to_polygons(data.GetStrips())
+        faces = Polygons.joined([_to_polygons(data.GetPolys()), triangulate_strips(strips)])
+    elif data.IsA("vtkUnstructuredGrid"):
+        faces = _unstructured_faces(data)
+    elif data.IsA("vtkStructuredGrid"):
+        faces = _structured_faces(data)
     else:
         faces = NO_FACES
-    arrays = [VertexArray(name, values) for name, values in plain["arrays"]]
-    return Contents(plain["points"].astype(float), faces, arrays)
+    point_data = data.GetPointData()
+    arrays = [
+        VertexArray(array.GetName() or "", _to_numpy(array))
+        for array in map(point_data.GetAbstractArray, range(point_data.GetNumberOfArrays()))
+        if array.IsA("vtkDataArray") or array.IsA("vtkStringArray")
+    ]
+    return Contents(_to_numpy(data.GetPoints().GetData()).astype(float), faces, arrays)
 
 
-def _cells(corners: Array, offsets: Array) -> Polygons:
-    sizes = np.diff(offsets)
-    if (sizes < 0).any() or sizes.sum() != len(corners):
-        raise ValueError("the sizes of its cells do not add up; export it again")
-    return Polygons(corners, sizes)
-
-
-def _surface_cells(cells: Polygons, types: Array) -> Polygons:
-    unknown = ~np.isin(types, [*_WITHOUT_AREA, *_POLYGONS, _STRIP, *_PATTERNS])
+def _unstructured_faces(grid: Any) -> Polygons:
+    cells = _to_polygons(grid.GetCells())
+    types = np.array([grid.GetCellType(i) for i in range(grid.GetNumberOfCells())], int)
+    unknown = ~np.isin(types, [*_WITHOUT_AREA, *_POLYGONS, _STRIP, *_SUBDIVISIONS])
     if unknown.any():
         raise ValueError(
             f"{unknown.sum():,} of its cells are solid or of a high order (VTK's type "
             f"{types[unknown][0]}); {_EXTRACT}"
         )
 
-    def those(chosen: Array) -> Polygons:
-        return Polygons(cells.corners[np.repeat(chosen, cells.sizes)], cells.sizes[chosen])
+    def select(mask: Array) -> Polygons:
+        return Polygons(cells.corners[np.repeat(mask, cells.sizes)], cells.sizes[mask])
 
-    parts = [those(np.isin(types, _POLYGONS)), unstripped(those(types == _STRIP))]
-    for kind, pattern in _PATTERNS.items():
-        rows = cells.rows(np.flatnonzero(types == kind), np.max(pattern) + 1)
-        parts.append(Polygons.from_rows(rows[:, pattern].reshape(-1, len(pattern[0]))))
+    parts = [select(np.isin(types, _POLYGONS)), triangulate_strips(select(types == _STRIP))]
+    for kind, faces in _SUBDIVISIONS.items():
+        rows = cells.rows(np.flatnonzero(types == kind), np.max(faces) + 1)
+        parts.append(Polygons.from_rows(rows[:, faces].reshape(-1, len(faces[0]))))
     return Polygons.joined(parts)
 
 
-def _grid_cells(extent: tuple[int, ...], point_count: int) -> Polygons:
+def _structured_faces(grid: Any) -> Polygons:
     """The quads of a structured grid that is one point thick."""
-    first, last = np.reshape(extent, (3, 2)).T
-    numbers = np.arange(point_count).reshape((last - first + 1)[::-1]).squeeze()
+    first, last = np.reshape(grid.GetExtent(), (3, 2)).T
+    numbers = np.arange(grid.GetNumberOfPoints()).reshape((last - first + 1)[::-1]).squeeze()
     if numbers.ndim == 3:
         raise ValueError(f"its cells are solid; {_EXTRACT}")
     if numbers.ndim < 2:
         return NO_FACES
     corners = numbers[:-1, :-1], numbers[:-1, 1:], numbers[1:, 1:], numbers[1:, :-1]
     return Polygons.from_rows(np.stack(corners, axis=-1).reshape(-1, 4))
+
+
+def _to_polygons(cells: Any) -> Polygons:
+    if cells is None or not cells.GetNumberOfCells():
+        return NO_FACES
+    corners = _to_numpy(cells.GetConnectivityArray())
+    sizes = np.diff(_to_numpy(cells.GetOffsetsArray()))
+    if (sizes < 0).any() or sizes.sum() != len(corners):
+        raise ValueError("the sizes of its cells do not add up; export it again")
+    return Polygons(corners, sizes)
+
+
+def _to_numpy(array: Any) -> Array:
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    if array.IsA("vtkStringArray") or array.IsA("vtkBitArray"):
+        values = np.array([array.GetValue(i) for i in range(array.GetNumberOfValues())])
+        components = array.GetNumberOfComponents()
+        return values.reshape(-1, components) if components > 1 else values
+    return vtk_to_numpy(array).copy()
+
+
+# Writing.
+
+
+def encode_legacy_vtk(contents: Contents) -> bytes:
+    """Polygonal data in binary, since text would lose digits."""
+    from vtkmodules.vtkIOLegacy import vtkPolyDataWriter
+
+    writer = vtkPolyDataWriter()
+    writer.SetFileTypeToBinary()
+    writer.SetFileVersion(_LEGACY_VERSION)
+    return _run_writer(writer, _to_polydata(contents))
+
+
+def encode_vtp(contents: Contents) -> bytes:
+    """Polygonal data, compressed."""
+    from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
+
+    return _run_writer(vtkXMLPolyDataWriter(), _to_polydata(contents))
+
+
+def encode_vtu(contents: Contents) -> bytes:
+    """An unstructured grid, compressed."""
+    from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    grid = vtkUnstructuredGrid()
+    _set_points(grid, contents)
+    grid.SetCells(_TRIANGLE if len(contents.faces.sizes) else _VERTEX, _to_cells(contents))
+    return _run_writer(vtkXMLUnstructuredGridWriter(), grid)
+
+
+def _run_writer(writer: Any, data: Any) -> bytes:
+    writer.WriteToOutputStringOn()
+    writer.SetInputData(data)
+    if not writer.Write():
+        raise OSError("VTK could not encode the result")
+    is_xml = writer.IsA("vtkXMLWriter")
+    content = writer.GetOutputString() if is_xml else writer.GetOutputStdString()
+    # VTK hands over text if the bytes happen to be valid UTF-8.
+    return content.encode() if isinstance(content, str) else content
+
+
+def _to_polydata(contents: Contents) -> Any:
+    from vtkmodules.vtkCommonDataModel import vtkPolyData
+
+    data = vtkPolyData()
+    _set_points(data, contents)
+    if len(contents.faces.sizes):
+        data.SetPolys(_to_cells(contents))
+    else:
+        data.SetVerts(_to_cells(contents))
+    return data
+
+
+def _to_cells(contents: Contents) -> Any:
+    """The faces, or else a cell for each point, without which a viewer would show nothing."""
+    from vtkmodules.vtkCommonDataModel import vtkCellArray
+
+    assert contents.vertices is not None
+    faces = contents.faces
+    if not len(faces.sizes):
+        faces = Polygons.from_rows(np.arange(len(contents.vertices))[:, None])
+    offsets = np.append(faces.starts(), len(faces.corners))
+    cells = vtkCellArray()
+    cells.SetData(_to_vtk(offsets.astype(np.int64)), _to_vtk(faces.corners.astype(np.int64)))
+    return cells
+
+
+def _set_points(data: Any, contents: Contents) -> None:
+    """Give a data set the vertices and their arrays. Viewers colour it by the first that can."""
+    from vtkmodules.vtkCommonCore import vtkPoints
+
+    assert contents.vertices is not None
+    points = vtkPoints()
+    points.SetData(_to_vtk(contents.vertices))
+    data.SetPoints(points)
+    point_data = data.GetPointData()
+    for name, values, _ in contents.arrays:
+        array = _to_vtk(values)
+        array.SetName(name)
+        point_data.AddArray(array)
+        can_colour = array.IsNumeric() and array.GetNumberOfComponents() <= _MAX_SCALAR_COMPONENTS
+        if can_colour and point_data.GetScalars() is None:
+            point_data.SetActiveScalars(name)
+
+
+def _to_vtk(values: Array) -> Any:
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkCommonCore import vtkStringArray
+
+    if values.dtype.kind != "O":
+        return numpy_to_vtk(np.ascontiguousarray(values), deep=True)
+    strings = vtkStringArray()
+    for text in values:
+        strings.InsertNextValue(text)
+    return strings

@@ -1,11 +1,11 @@
-"""A NumPy file with a row for each vertex or point."""
+"""NumPy's .npy, with a row for each vertex or point. The rows may be coordinates or values."""
 
 import io
 
 import numpy as np
 
 from ..._core.arrays import Array
-from ._data import VertexData
+from ._contents import Contents
 
 
 def is_npy(path: str) -> bool:
@@ -13,7 +13,7 @@ def is_npy(path: str) -> bool:
     return path.lower().endswith(".npy")
 
 
-def read_rows(path: str) -> Array:
+def read_npy(path: str) -> Array:
     """The array (row, column)."""
     try:
         with open(path, "rb") as file:
@@ -28,15 +28,12 @@ def read_rows(path: str) -> Array:
     return array.reshape(len(array), -1)
 
 
-def encode(data: VertexData) -> bytes:
+def encode_npy(contents: Contents) -> bytes:
     """An array (vertex,) or (vertex, column). Beside text, numbers would turn into text too."""
-    is_text = [quantity.is_text for quantity in data.quantities]
+    columns = [array.values for array in contents.arrays]
+    is_text = [column.dtype.kind == "U" for column in columns]
     if any(is_text) and not all(is_text):
         raise ValueError("a .npy file holds either text or numbers; write .csv, or one at a time")
-    columns = [
-        quantity.text(values).astype(str) if quantity.is_text else quantity.typed(values)
-        for quantity, values in data.columns()
-    ]
     file = io.BytesIO()
     np.save(file, np.column_stack(columns) if len(columns) > 1 else columns[0])
     return file.getvalue()
