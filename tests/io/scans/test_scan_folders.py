@@ -1,6 +1,8 @@
 """Folders of TIFFs, as scanners leave them."""
 
 import os
+import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -131,6 +133,29 @@ def test_lzw():
     write("../stack.tif", [TRUTH], compression="lzw")
     assert_reads()
     assert_reads("stack.tif")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"compression": "lzw"}, {"compression": "zlib", "predictor": True}],
+    ids=["lzw", "floating-point predictor"],
+)
+def test_a_missing_codec_names_its_extra(options):
+    pytest.importorskip("imagecodecs")
+    write("p{}.tif", TRUTH, **options)
+    write("../deflate.tif", [TRUTH], compression="zlib")
+    code = """if True:
+        import sys, manifold_interp as mi
+        sys.modules["imagecodecs"] = None
+        for path in "deflate.tif", "in":
+            try:
+                print(mi.io.read_sinogram(path, degrees=range(0, 180, 12)).data.shape)
+            except ValueError as error:
+                print(error)
+    """
+    read, refused = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
+    assert read == str(TRUTH.shape)
+    assert "p1.tif" in refused and 'pip install "manifold-interp[scans]"' in refused
 
 
 def test_each_file_is_decoded_once_and_memory_does_not_grow_with_the_rows(cli, monkeypatch):

@@ -245,3 +245,17 @@ def test_flats_and_darks_without_axes_follow_the_views_if_they_fit_no_other_way(
     views = by_row(COUNTS), {"axes": "y:theta:x"}
     scan = write_exchange(data=views, data_white=by_row([FLAT] * 2), data_dark=by_row([DARK] * 4))
     assert_allclose(read_sinogram(scan).data, LINES, atol=1e-5)
+
+
+def test_nexus_with_links(refused):
+    with h5py.File("frames.h5", "w") as file:
+        file["data"] = np.concatenate([[DARK] * 2, [FLAT], COUNTS, [0 * FLAT], [FLAT]])
+    with h5py.File("scan.nxs", "w") as file:
+        file["entry/instrument/camera/data"] = h5py.ExternalLink("frames.h5", "data")
+        file["entry/instrument/camera/image_key"] = [2, 2, 1, *[0] * 90, 3, 1]
+        file["entry/instrument/absent/data"] = h5py.ExternalLink("absent.h5", "data")
+        file["entry/sample/rotation_angle"] = np.r_[0, 0, 0, HALF_TURN, 0, 0]
+    s = read_sinogram("scan.nxs")
+    assert_allclose(s.data, LINES, atol=1e-5)
+    assert_allclose(s.degrees, HALF_TURN)
+    assert "also an input" in refused("upsample scan.nxs -o frames.h5")

@@ -1,15 +1,15 @@
-"""Fans, centres and angles in scan files, MATLAB's among them, and in flags."""
-
-from pathlib import Path
+"""Scans as plain arrays: NumPy's files, one TIFF, and MATLAB's files."""
 
 import h5py
 import numpy as np
 import pytest
+import tifffile
 from numpy.testing import assert_allclose
-from scan_files import COUNTS, DARK, FLAT, LINES, write_exchange
+from scan_files import COUNTS, DARK, FLAT, LINES
 from scans import HALF_TURN
 from scipy.io import loadmat, savemat
 
+import manifold_interp as mi
 from manifold_interp import sinogram as ct
 from manifold_interp.io import read_sinogram
 
@@ -31,6 +31,41 @@ PARAMETERS = {
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("data", [LINES, LINES[:, 0], np.tile(LINES, (1, 12, 1))])
+@pytest.mark.parametrize(
+    ("name", "save"),
+    [
+        ("s.npy", np.save),
+        ("s.npy", lambda name, data: np.save(name, np.asfortranarray(data))),
+        ("s.npz", np.savez_compressed),
+        (
+            "s.tif",
+            lambda name, data: tifffile.imwrite(
+                name, data, photometric="minisblack", byteorder=">"
+            ),
+        ),
+        (
+            "s.tif",
+            lambda name, data: tifffile.imwrite(
+                name, data, photometric="minisblack", compression="zlib"
+            ),
+        ),
+    ],
+)
+def test_plain_arrays(name, save, data):
+    save(name, data)
+    assert_allclose(mi.io.read_sinogram(name, degrees=HALF_TURN).data, data, atol=1e-6)
+    with pytest.raises(ValueError, match="as degrees="):
+        mi.io.read_sinogram(name)
+
+
+def test_npz_with_its_geometry():
+    np.savez("s.npz", data=COUNTS, flat=[FLAT] * 2, dark=DARK, degrees=HALF_TURN, center=50)
+    s = mi.io.read_sinogram("s.npz")
+    assert s.center == 50
+    assert_allclose(s.data, LINES, atol=1e-5)
 
 
 def save_v73(name, variables):
@@ -90,73 +125,3 @@ def test_the_measured_helsinki_scan(real_data):
     assert (s.data.shape, s.fan, s.pixel_size) == ((721, 560), ct.Fan(410.66, 553.74), 0.2)
     theirs = loadmat(real_data / "ct/htc2022_ta_full_recon_fbp.mat")["reconFullFbp"]
     assert np.corrcoef(ct.fbp(s, size=512).ravel(), theirs.ravel())[0, 1] > 0.98
-
-
-def test_fan_flags(cli, refused):
-    np.savez("s.npz", data=LINES, degrees=FULL_TURN, center=50)
-    line = "reconstruct s.npz --method fbp -o o.npy"
-    assert "--pixel-size" in refused(line, "--fan=400,550")
-    assert "two distances" in refused(line, "--fan=400")
-    assert "goes with --fan" in refused(line, "--detector=arc")
-    assert cli(line, "--fan=400,550", "--detector=arc", "--pixel-size=2")[0] == 0
-    s = ct.Sinogram(LINES, degrees=FULL_TURN, center=50, pixel_size=2, fan=ct.Fan(400, 550, "arc"))
-    assert_allclose(np.load("o.npy"), ct.fbp(s), atol=1e-6)
-
-
-def test_upsampling_keeps_the_fan_and_each_rows_centre(cli):
-    centers = np.linspace(49, 51, 12)
-    geometry = {"fan": [400, 550], "detector": "arc", "pixel_size": 2, "length_unit": "mm"}
-    np.savez("s.npz", data=np.tile(LINES, (1, 4, 1)), degrees=FULL_TURN, center=centers, **geometry)
-    assert cli("upsample s.npz --rows 1:12 --views 120 --method linear -o o.h5")[0] == 0
-    s = read_sinogram("o.h5")
-    assert (s.fan, s.pixel_size) == (ct.Fan(400, 550, "arc"), 2)
-    assert_allclose(s.center, centers[1:])
-    expected = read_sinogram("s.npz", rows=slice(1, 12)).upsample(120, method="linear")
-    assert_allclose(s.data, expected.data, atol=1e-6)
-    assert read_sinogram("o.h5", rows=3).center == centers[4]
-    assert_allclose(read_sinogram("o.h5", rows=slice(2), center=[40, 41]).center, [40, 41])
-    with pytest.raises(ValueError, match="one for each of the 2 row"):
-        read_sinogram("o.h5", rows=slice(2), center=centers)
-
-
-def lines_of(pattern, angles=HALF_TURN + 0.5):
-    return "".join(pattern.format(angle, number) for number, angle in enumerate(angles))
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        lines_of("{}\n"),
-        lines_of("{:.3f} "),
-        lines_of("{},")[:-1],
-        "angle\r\n" + lines_of("{}\r\n").replace(".", ","),
-        "# view, degrees\n" + lines_of("{1}\t{0}\n"),
-        "Rotation (rad);current\n" + lines_of("{};250\n", np.radians(HALF_TURN + 0.5)),
-        None,
-    ],
-    ids=["column", "row", "commas", "decimal commas", "numbered", "headed", "npy"],
-)
-def test_files_of_angles(cli, text):
-    name = "a.npy" if text is None else "a.txt"
-    np.save("a.npy", HALF_TURN[:, None] + 0.5)
-    Path("a.txt").write_text(text or "")
-    write_exchange(theta=None)
-    status, _, err = cli("upsample scan.h5 --center 50 --views 90 -o o.h5 --angles", name)
-    assert status == 0 and "warning" not in err
-    s = read_sinogram("o.h5")
-    assert_allclose(s.degrees, HALF_TURN + 0.5)
-    assert_allclose(s.data, LINES, atol=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        (lines_of("{}\n").replace("\n8.5", "\noops"), "line 5"),
-        (lines_of("{} 7 1\n"), "3 columns"),
-        ("0,5\n1,5\n2,5\n", "decimal marks"),
-    ],
-    ids=["word", "columns", "commas"],
-)
-def test_unclear_files_of_angles_are_refused(refused, text, cause):
-    Path("a.txt").write_text(text)
-    assert cause in refused("reconstruct -o o.npy --angles a.txt", write_exchange())
