@@ -168,7 +168,10 @@ def mat_variables(path: Path, files: ExitStack) -> Variables:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # They concern variables that cannot be a scan.
-        loaded = loadmat(path)
+        try:
+            loaded = loadmat(path)
+        except OSError as error:  # SciPy says only "could not read bytes".
+            raise ValueError(f"it is damaged or cut short ({error}); copy it again") from None
     return dict(pair for name, value in loaded.items() for pair in _flatten_struct(name, value))
 
 
