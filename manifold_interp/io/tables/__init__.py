@@ -1,20 +1,24 @@
 """Reading columns of numbers from tables in several formats, and writing them as CSV.
 
-`TableFile` opens a source of rows, finds its layout, takes the wanted cells, settles the decimal
-mark, parses the cells, and leaves out those that stand for "no data". The regular stretches of a
-large text go to Arrow's reader, and everything else to the csv module.
+`TableFile` in `_read` takes a table through these steps:
+
+1. `_files` unpacks the file and recognises its format.
+2. `_layout` finds the delimiter, the header and the wanted columns.
+3. `_text`, or another format's reader in `_files`, extracts the cells of those columns.
+4. `_columns` turns the cells into numbers, with the `_notations` of numbers, angles and dates.
+5. `_screening` leaves out summary rows and codes for "no data", and reports what is missing.
 """
 
-from ._dates import date_text as date_text
-from ._dates import time_text as time_text
-from ._format import TableFormat as TableFormat
-from ._globe import axis_named as axis_named
-from ._header import is_column_number as is_column_number
-from ._labels import MISSING_TEXT as MISSING_TEXT
+from ._columns import MISSING_TEXT as MISSING_TEXT
+from ._layout import axis_named as axis_named
+from ._layout import is_column_number as is_column_number
+from ._notations import date_text as date_text
+from ._notations import time_text as time_text
 from ._read import Draft as Draft
 from ._read import TableFile as TableFile
-from ._sentinels import outlying_sentinels as outlying_sentinels
+from ._screening import outlying_sentinels as outlying_sentinels
 from ._table import Table as Table
+from ._table import TableFormat as TableFormat
 from ._write import check_csv_name as check_csv_name
 from ._write import write_csv as write_csv
 from ._write import write_csv_pieces as write_csv_pieces

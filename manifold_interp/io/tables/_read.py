@@ -1,23 +1,27 @@
 """Reading columns of numbers from a table, step by step."""
 
 from collections.abc import Container, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ._cells import Cells, read_cells
-from ._columns import Column
-from ._decimal_marks import decimal_marks
-from ._format import DecimalMark, TableFormat
-from ._gaps import Gaps, account_for_gaps, leave_out_codes
-from ._globe import LATITUDE, LONGITUDE, check_degrees, lonlat_names
-from ._labels import are_labels, number_labels
-from ._layout import Layout, LayoutFinder
-from ._parsing import ColumnReader, Reading, Role
-from ._source import open_source
-from ._summaries import data_rows
-from ._table import Table
+from ._columns import HEMISPHERES, ParsedColumn, Role, are_labels, decimal_marks, encode_labels
+from ._files import RecordSource, Source, open_source
+from ._layout import (
+    LATITUDE,
+    LONGITUDE,
+    Cells,
+    Layout,
+    Preview,
+    find_layout,
+    has_number,
+    layout_of_records,
+    lonlat_names,
+    rank_previews,
+)
+from ._screening import Gaps, check_degrees, check_gaps, find_data_rows, leave_out_codes
+from ._table import Table, TableFormat
 
 
 class Header(NamedTuple):
@@ -29,7 +33,7 @@ class Header(NamedTuple):
 
 
 class Draft(NamedTuple):
-    """A table that has been parsed, but whose empty and unreadable cells are not yet judged."""
+    """A table that has been parsed, but whose empty and unreadable cells are not yet checked."""
 
     table: Table
     gaps: list[Gaps]
@@ -39,30 +43,9 @@ class TableFile:
     """Delimited text, a workbook, Parquet or GeoJSON. It is opened once, so it may be a pipe."""
 
     def __init__(self, path: str, form: TableFormat) -> None:
-        self.path, self.form = path, form
+        self.path = path
+        self.form = form
         self._source = open_source(path, form)
-        self._finder = LayoutFinder(self._source, form)
-
-    def positions(self, columns: Sequence[str]) -> list[int] | None:
-        """Where the columns are, counted from 0; None unless all are found."""
-        try:
-            return self._finder.layout(columns).positions
-        except ValueError:
-            return None
-
-    def has(self, columns: Sequence[str]) -> bool:
-        """Whether all the columns are there."""
-        return self.positions(columns) is not None
-
-    def header(self) -> Header:
-        """All the columns."""
-        width = self._finder.layout(["1"]).width
-        layout = self._finder.layout([str(position + 1) for position in range(width)])
-        return Header(width, layout.names if layout.has_header else [])
-
-    def lonlat_names(self) -> list[str] | None:
-        """What the file calls longitude and latitude, if it has one usual name for each."""
-        return next(filter(None, map(lonlat_names, self._finder.possible_headers())), None)
 
     def read(self, columns: Sequence[str], *, sparse: Container[int] = (), **options: Any) -> Table:
         """`parse` with these options, and then `finish`."""
@@ -84,47 +67,37 @@ class TableFile:
             columns: Each wanted column's name, or its number counted from 1.
             lonlat: Whether the first two columns are longitude and latitude in degrees.
             maybe_dates: The columns that may hold dates or times of day.
-            maybe_text: Those that may hold the names of classes.
-            indices: Those that count something, in which no number is a code for "no data".
+            maybe_text: The columns that may hold the names of classes.
+            indices: The columns that count something, in which no number is a code for "no data".
             keep: Further columns, which are wanted as text.
 
         Raises:
             ValueError: If the file is ambiguous.
         """
-        form, count = self.form, len(columns)
-        layout = self._finder.layout([*columns, *keep])
-        cells = read_cells(self._source, layout, form)
-        roles = [_role(column, lonlat, maybe_dates, maybe_text) for column in range(count)]
-        marks = self._marks(layout, cells.columns[:count], roles)
-        numbers = np.empty((len(cells.lines), count), order="F")
-        readings = [
-            ColumnReader(self.path, name, own, role, form).read(mark, into)
-            for name, own, role, mark, into in zip(
-                layout.names, cells.columns, roles, marks, numbers.T
-            )
-        ]
-        rows, on_summaries = data_rows(self.path, cells.first_row, cells.last_rows, numbers)
-        table = self._table(layout, cells, readings, numbers[rows], cells.lines[rows])
-        table.notes += on_summaries
-        for name, kept in zip(layout.names[count:], cells.columns[count:]):
-            table.kept.append((name, [cell.strip() for cell in kept.text()[rows]]))
+        layout = self._layout([*columns, *keep])
+        cells = read_cells(self._source, layout, self.form)
+        roles = [_role(column, lonlat, maybe_dates, maybe_text) for column in range(len(columns))]
+        table, parsed, rows = self._parse_cells(cells, roles)
 
         gaps = []
-        for column, (reading, role, own) in enumerate(zip(readings, roles, cells.columns)):
-            is_word = reading.is_word[rows]
-            if role == "label" and are_labels(table.numbers[:, column], is_word):
-                keys = number_labels(own.text()[rows], table.keys, form.missing or ())
-                table.numbers[:, column], is_word = keys, np.zeros_like(is_word)
+        for column, (own, stored) in enumerate(zip(parsed, cells.columns)):
+            numbers = table.numbers[:, column]
+            is_unreadable = own.is_unreadable[rows]
+            if own.role == "label" and are_labels(numbers, is_unreadable):
+                numbers[:] = encode_labels(stored.text()[rows], table.keys, self.form.missing or ())
+                is_unreadable[:] = False
                 table.texts.append(column)
-            first_word = own.text(np.flatnonzero(is_word)[:1] + rows.start)
-            gaps.append(Gaps.of(table.numbers[:, column], is_word, first_word, reading.kind))
-            if reading.kind != "number":
-                (table.dates if reading.kind == "date" else table.times).append(column)
+            examples = stored.text(np.flatnonzero(is_unreadable)[:1] + rows.start)
+            gaps.append(Gaps(np.isnan(numbers) & ~is_unreadable, is_unreadable, examples, own.kind))
+            if own.kind == "date":
+                table.dates.append(column)
+            elif own.kind == "time":
+                table.times.append(column)
             elif column not in indices and column not in table.texts:
                 # Degrees have a known range, which is a surer test than a guess.
-                leave_out_codes(table, column, form, guess=role not in ("longitude", "latitude"))
+                leave_out_codes(table, column, self.form, guess=own.role not in HEMISPHERES)
         if lonlat:
-            check_degrees(table, form)
+            check_degrees(table, self.form)
         return Draft(table, gaps)
 
     def finish(self, draft: Draft, sparse: Container[int] = ()) -> Table:
@@ -134,41 +107,112 @@ class TableFile:
             draft: What `parse` gave.
             sparse: The columns that may be mostly empty, and whose gaps need no note.
         """
-        account_for_gaps(draft.table, draft.gaps, sparse, self.form)
+        for column, gaps in enumerate(draft.gaps):
+            check_gaps(draft.table, column, gaps, column in sparse, self.form)
         return draft.table
 
-    def _marks(self, layout: Layout, columns: list[Column], roles: list[Role]) -> list[DecimalMark]:
-        has_semicolons = layout.delimiter == ";"
-        if self.form.decimal or not (has_semicolons or any(x.has_comma() for x in columns)):
-            return [self.form.decimal or "." for _ in columns]
-        cells = [column.marked_cells() for column in columns]
-        degrees = [i for i, role in enumerate(roles) if role in ("longitude", "latitude")]
-        return decimal_marks(self.path, layout.names, cells, self.form, has_semicolons, degrees)
+    def positions(self, columns: Sequence[str]) -> list[int] | None:
+        """Where the columns are, counted from 0; None unless all are found."""
+        try:
+            return self._layout(columns).positions
+        except ValueError:
+            return None
 
-    def _table(
-        self, layout: Layout, cells: Cells, readings: list[Reading], numbers: Array, lines: Array
-    ) -> Table:
-        count, notes = len(readings), cells.notes
-        if layout.units_row:
-            notes.insert(0, f"{self.path}: line {layout.units_row.line} is taken as the units")
-        for name, reading in zip(layout.names, readings):
-            notes += [f"{self.path}: {name!r} {note}" for note in reading.notes]
-        return Table(
+    def has(self, columns: Sequence[str]) -> bool:
+        """Whether all the columns are there."""
+        return self.positions(columns) is not None
+
+    def header(self) -> Header:
+        """The number and the names of all the columns."""
+        width = self._layout(["1"]).width
+        layout = self._layout([str(position + 1) for position in range(width)])
+        return Header(width, layout.names if layout.has_header else [])
+
+    def lonlat_names(self) -> list[str] | None:
+        """What the file calls longitude and latitude, if it has one usual name for each."""
+        if isinstance(self._source, RecordSource):
+            return lonlat_names(self._source.names)
+        rows = [row.cells for preview in self._previews for row in preview.rows]
+        # Rows with numbers come last: "Latitude,36.1,Longitude,-80" above a table is no header.
+        return next(filter(None, map(lonlat_names, sorted(rows, key=has_number))), None)
+
+    def _layout(self, columns: Sequence[str]) -> Layout:
+        if isinstance(self._source, RecordSource):
+            return layout_of_records(self.path, self._source.names, columns)
+        return find_layout(self.path, self._previews, columns, self.form, self._source.encoding)
+
+    @cached_property
+    def _previews(self) -> list[Preview]:
+        assert not isinstance(self._source, RecordSource)
+        return rank_previews(self._source.previews())
+
+    def _parse_cells(
+        self, cells: Cells, roles: list[Role]
+    ) -> tuple[Table, list[ParsedColumn], slice]:
+        """The table without its summary rows, its columns with them, and the rows that it kept."""
+        layout = cells.layout
+        count = len(roles)
+        names = layout.names[:count]
+        has_semicolons = layout.delimiter == ";"
+        wanted = cells.columns[:count]
+        marks = decimal_marks(self.path, names, wanted, roles, self.form, has_semicolons)
+
+        numbers = np.empty((len(cells.lines), count), order="F")
+        notes = list(cells.notes)
+        parsed = []
+        for column, name in enumerate(names):
+            own = ParsedColumn(self.path, name, roles[column], self.form, numbers[:, column])
+            own.parse(wanted[column], marks[column])
+            notes += [f"{self.path}: {name!r} {note}" for note in own.notes]
+            parsed.append(own)
+
+        rows, summary_notes = find_data_rows(self.path, cells, numbers)
+        table = Table(
             file=self.path,
-            names=layout.names[:count],
-            numbers=numbers,
-            lines=lines,
+            names=names,
+            numbers=numbers[rows],
+            lines=cells.lines[rows],
             positions=layout.positions[:count],
-            notes=notes,
-            units=[reading.unit or unit for reading, unit in zip(readings, layout.units)],
+            notes=notes + summary_notes,
+            units=[own.unit or unit for own, unit in zip(parsed, layout.units)],
             has_header=layout.has_header,
             row_word=self._source.row_word,
             blank_lines=cells.blank_lines,
             skipped_lines=sorted(cells.blank_lines + cells.comment_lines),
         )
+        for name, kept in zip(layout.names[count:], cells.columns[count:]):
+            table.kept.append((name, [cell.strip() for cell in kept.text()[rows]]))
+        return table, parsed, rows
+
+
+def read_cells(source: Source, layout: Layout, form: TableFormat) -> Cells:
+    """The wanted cells, with notes on the odd rows. A table with many ragged rows is refused."""
+    cells = source.cells(layout)
+    faults = {
+        f"do not have {layout.width} cells": cells.ragged_lines,
+        "start with #": cells.full_width_comment_lines,
+        "have a quoted cell that looks like a further row": cells.suspect_quote_lines,
+    }
+    notes = [
+        f"{source.name}: {len(lines)} row(s) {fault}, first on line {lines[0]}"
+        for fault, lines in faults.items()
+        if lines
+    ]
+    ragged = len(cells.ragged_lines)
+    total = len(cells.lines)
+    if ragged and (ragged == total or form.too_many_malformed(ragged, total)):
+        raise ValueError(f"{notes[0]}; check the header, or give {form.spell('delimiter')}")
+    if layout.units_row:
+        cells.notes.append(f"{source.name}: line {layout.units_row.line} is taken as the units")
+    cells.notes += notes
+    return cells
 
 
 def _role(column: int, lonlat: bool, dates: Container[int], text: Container[int]) -> Role:
-    if lonlat and column in (LONGITUDE, LATITUDE):
-        return "longitude" if column == LONGITUDE else "latitude"
-    return "coordinate" if column in dates else "label" if column in text else "value"
+    if lonlat and column == LONGITUDE:
+        return "longitude"
+    if lonlat and column == LATITUDE:
+        return "latitude"
+    if column in dates:
+        return "coordinate"
+    return "label" if column in text else "value"

@@ -1,10 +1,63 @@
-"""What reading a table gives."""
+"""The options for reading a table, and the table that results."""
 
 from dataclasses import dataclass, field
+from typing import Literal, Protocol
 
 import numpy as np
 
 from ..._core.arrays import Array
+
+DecimalMark = Literal[".", ","]
+DateOrder = Literal["dmy", "mdy"]
+
+# A file with larger shares than these is refused, unless `max_bad` is given. Stray text and broken
+# rows suggest that the file is misread, whereas gaps are common in real data.
+_MAX_MALFORMED_SHARE = 0.25
+_MAX_MISSING_SHARE = 0.499
+# These counts are always allowed, so that one slip does not get a short table refused.
+_ALLOWED_MALFORMED = 2
+_ALLOWED_MISSING = 1
+
+
+class Spelling(Protocol):
+    """Writes an option, with a value if there is one, as the user would have to type it."""
+
+    def __call__(self, option: str, value: object = None) -> str: ...
+
+
+def as_keyword(option: str, value: object = None) -> str:
+    """An option as it is written in Python."""
+    return f"`{option}`" if value is None else f"`{option}={value!r}`"
+
+
+@dataclass(frozen=True)
+class TableFormat:
+    """What the user has said about a file. An option that is None is detected."""
+
+    delimiter: str | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing: tuple[float, ...] | None = None
+    """The codes for "no data"."""
+    max_bad: float | None = None
+    """The share of a column that may be unusable."""
+    date_order: DateOrder | None = None
+    """Whether the day or the month comes first in a date such as 01/02/2024."""
+    workers: int = -1
+    """The threads that read a large file; -1 is every core."""
+    spell: Spelling = as_keyword
+    """How errors and notes name these options, and the `columns` of `TableFile.read`."""
+
+    def too_many_malformed(self, count: int, total: int) -> bool:
+        """Whether so many broken rows or unreadable cells suggest that the file is misread."""
+        share = _MAX_MALFORMED_SHARE if self.max_bad is None else self.max_bad
+        return count > _ALLOWED_MALFORMED and count > total * share
+
+    def too_many_missing(self, count: int, total: int) -> bool:
+        """Whether a column with so many cells left out, for any reason, is to be refused."""
+        share = _MAX_MISSING_SHARE if self.max_bad is None else self.max_bad
+        return count > _ALLOWED_MISSING and count / total > share
 
 
 @dataclass
@@ -22,7 +75,7 @@ class Table:
     notes: list[str]
     """What the user should be told."""
     units: list[str]
-    """Each column's, from a row of units or from its cells; empty where there is none."""
+    """Each column's unit, from a row of units or from its cells; empty where there is none."""
     has_header: bool = True
     row_word: str = "line"
     """What `lines` count, for messages."""
@@ -31,22 +84,23 @@ class Table:
     reasons: dict[int, str] = field(default_factory=dict)
     """By column, why cells were first left out."""
     dates: list[int] = field(default_factory=list)
-    """The columns that held dates, which are now days since 1970."""
+    """The columns that held dates, converted to days since 1970."""
     times: list[int] = field(default_factory=list)
-    """The columns that held times of day, which are now hours."""
+    """The columns that held times of day, converted to hours."""
     texts: list[int] = field(default_factory=list)
-    """The columns that held names, which are now numbers."""
+    """The columns that held names, converted to numbers."""
     keys: dict[str, int] = field(default_factory=dict)
     """The number of each of those names."""
     blank_lines: list[int] = field(default_factory=list)
     """The empty lines among and after the data, which have no row."""
     skipped_lines: list[int] = field(default_factory=list)
-    """Those and the comments."""
+    """The empty lines and the comments."""
 
     def rows_with_blanks(self, count: int) -> Array | None:
-        """The numbers as `count` rows, if there are so many, with or without the empty lines.
+        """The numbers as exactly `count` rows, or None if the table has another length.
 
-        A row with nothing but missing values is often written as an empty line.
+        Empty lines count as rows of NaN if that gives the right length, because a row with nothing
+        but missing values is often written as an empty line.
         """
         if len(self.numbers) == count:
             return self.numbers

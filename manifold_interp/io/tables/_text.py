@@ -1,125 +1,406 @@
-"""The rows of delimited text."""
+"""Delimited text, such as CSV.
+
+Arrow's parser reads the data, in blocks that are shared among threads. It wants rows of one width
+with standard quoting, and cannot give the cells of any other row. So the csv module splits the
+rows that Arrow hands back, those with unusual quotes, and the first rows, whose layout is unknown.
+"""
 
 import csv
 import io
 import re
-from collections.abc import Container, Iterator
-from itertools import islice
+from codecs import BOM_UTF8
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, partial
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
 
-from ._encoding import as_utf8, guess_encoding
-from ._format import TableFormat
-from ._numbers import looks_numeric
+import numpy as np
 
-SPACES = " "
-"""The delimiter that stands for any run of white space."""
+from ..._core.arrays import Array
+from ..._core.threads import in_blocks
+from ._columns import ArrowColumn, Column, ListColumn
+from ._layout import FOOT_ROWS, PREVIEW_ROWS, SPACES, Cells, Layout, Preview, preview_of
+from ._notations import looks_numeric
+from ._table import TableFormat
 
+BLOCK_BYTES = 2**20  # A block fits in the processor's cache, and Arrow's set-up for it is slight.
+
+# Latin-1 can decode any bytes. A wrong code page garbles only names, as digits are the same in all.
+_ENCODINGS = ["utf-8", "cp1252", "latin-1"]
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)  # Of two that fit equally well, the earlier is taken.
-_SAMPLED_BYTES = 4096  # in which a null character gives a binary file away
-_BYTE_ORDER_MARK = "\ufeff".encode()  # Files that were joined together have one in the middle.
+_BINARY_TEST_BYTES = 4096  # A binary file nearly always has a null character this early.
 _END_PADDING = b"\x1a\0"  # DOS's end-of-file mark, and nulls
-_LONGEST_CELL = 2**31 - 1  # the most that the csv module can be set to on every system
-
-
-class OpenQuoteError(ValueError):
-    """A quoted cell does not end where it should."""
+_LONGEST_CELL = 2**31 - 1  # This is the most that the csv module can be set to on every system.
+_USUALLY_MISSING = ["", "NA", "NULL", "NaN", "nan", "MM"]  # Other marks are first read as text.
+_NEWLINE, _SPACE, _QUOTE, _HASH = b'\n "#'
+_WHITE_SPACE = bytes(code for code in range(128) if chr(code).isspace() and code != _NEWLINE)
 
 
 class TextSource:
-    """Delimited text."""
+    """The text of a file, in UTF-8 and with one kind of line ending."""
 
     row_word = "line"
 
     def __init__(self, name: str, data: bytes, form: TableFormat) -> None:
         self.name = name
-        self.encoding = form.encoding or guess_encoding(data)
+        self._form = form
+        text, self.encoding = _to_utf8(data, form)
+        text = text.rstrip(_END_PADDING)
+        if b"\0" in text[:_BINARY_TEST_BYTES]:
+            raise ValueError(
+                f"{name} is not a text table; save it as CSV or .xlsx, or, if it is UTF-16 without "
+                f"a byte-order mark, give {form.spell('encoding', 'utf-16-le')} or utf-16-be"
+            )
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        # Files that were joined have a mark in the middle. One byte is much quicker to look for.
+        if BOM_UTF8[:1] in text:
+            text = text.replace(BOM_UTF8, b"")
+        self.text = text if text.endswith(b"\n") else text + b"\n"
+        if len(self.text) > csv.field_size_limit():
+            csv.field_size_limit(_LONGEST_CELL)
+
+    def previews(self) -> list[Preview]:
+        """The first rows, as split by the given delimiter or else by each likely one."""
+        if self._form.delimiter:
+            return [self._preview(self._form.delimiter)]
+        filled = (line for line in io.BytesIO(self.text) if line.strip(b" \t;,|\n"))
+        head = b"".join(islice(filled, PREVIEW_ROWS))
+        # The tab is always tried, and stands for all the delimiters that do not occur.
+        return [self._preview(x) for x in _DELIMITERS if x.encode() in head or x == "\t"]
+
+    def _preview(self, delimiter: str) -> Preview:
         try:
-            data = as_utf8(data, self.encoding)
+            return preview_of(delimiter, _RowReader(self, delimiter).read_to(len(self.text)))
+        except _OpenQuoteError:  # If this is the right delimiter, `cells` raises it again.
+            lines = (line.decode().replace('"', "").rstrip("\n") for line in io.BytesIO(self.text))
+            rows = (line.split(None if delimiter == SPACES else delimiter) for line in lines)
+            return preview_of(delimiter, enumerate(rows, 1))
+
+    def cells(self, layout: Layout) -> Cells:
+        """The wanted cells of every data row."""
+        reader = _RowReader(self, layout.delimiter)
+        above_data = sum(map(len, islice(io.BytesIO(self.text), layout.first_line - 1)))
+        list(reader.read_to(above_data))  # The header may have a line break in a cell.
+
+        cuts = [reader.offset]
+        while cuts[-1] < len(self.text):
+            cuts.append(self.text.find(b"\n", cuts[-1] + BLOCK_BYTES) + 1 or len(self.text))
+        codes = np.frombuffer(self.text, np.uint8)
+        attempts = {}
+
+        def attempt(which: slice) -> None:
+            start = cuts[which.start]
+            attempts[start] = _parse_lines(codes[start : cuts[which.stop]], layout)
+
+        in_blocks(attempt, len(cuts) - 1, 1, self._form.workers)
+
+        cells = Cells(layout)
+        blocks = []
+        lines = [np.zeros(0, int)]
+        for start, end in pairwise(cuts):
+            parsed = attempts.pop(start)
+            if parsed and reader.offset == start:  # Otherwise a quoted cell reaches into the block.
+                block, own_lines = _mend_odd_lines(parsed, reader.line, cells)
+                reader.offset = end
+                reader.line += parsed.line_count
+            else:
+                block, own_lines = _rewrite_rows(reader.read_to(end), cells)
+            if len(own_lines):
+                blocks.append(block)
+                lines.append(own_lines)
+        cells.columns = _join_blocks(blocks, layout, self._form.workers)
+        cells.lines = np.concatenate(lines)
+        cells.suspect_quote_lines = reader.suspect_lines
+        return cells
+
+
+def _to_utf8(data: bytes, form: TableFormat) -> tuple[bytes, str]:
+    """The text in UTF-8, and the encoding that it had."""
+    if form.encoding:
+        try:
+            return data.decode(form.encoding, "replace").encode(errors="replace"), form.encoding
         except (LookupError, UnicodeError):
             given = form.spell("encoding", form.encoding)
             raise ValueError(f"{given} is unknown; try utf-8 or cp1252") from None
-        data = data.rstrip(_END_PADDING)
-        if b"\0" in data[:_SAMPLED_BYTES]:
-            raise ValueError(f"{name} is not a text table; save it as CSV or .xlsx")
-        if b"\r" in data:
-            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if _BYTE_ORDER_MARK[:1] in data:  # One byte is much quicker to look for.
-            data = data.replace(_BYTE_ORDER_MARK, b"")
-        self.data = data
-        """The text in UTF-8, with one kind of line ending."""
-        if len(data) > csv.field_size_limit():
-            csv.field_size_limit(_LONGEST_CELL)
+    from bs4 import UnicodeDammit
 
-    def delimiters(self, rows: int) -> list[str]:
-        """Those worth trying on the first rows. The tab stands for all that do not occur."""
-        filled = (line for line in io.BytesIO(self.data) if line.strip(b" \t;,|\n"))
-        head = b"".join(islice(filled, rows))
-        return [x for x in _DELIMITERS if x.encode() in head or x == "\t"]
-
-    def rows(self, delimiter: str) -> "Rows":
-        """The line number and the cells of every row, blank ones included."""
-        return Rows(self, delimiter)
-
-    def split_lines(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        """The same as if there were no quotes, which cannot fail."""
-        for number, line in enumerate(io.BytesIO(self.data), 1):
-            text = line.decode().replace('"', "").rstrip("\n")
-            yield number, text.split(None if delimiter == SPACES else delimiter)
+    decoded: Any = UnicodeDammit(data, user_encodings=_ENCODINGS)
+    encoding = decoded.original_encoding
+    return decoded.markup if encoding == "utf-8" else decoded.unicode_markup.encode(), encoding
 
 
-class Rows:
-    """The rows from a line at some offset, up to the first that starts at one of `stops`."""
+# Blocks of rows, parsed by Arrow
 
-    def __init__(
-        self,
-        source: TextSource,
-        delimiter: str,
-        offset: int = 0,
-        line: int = 1,
-        stops: Container[int] = (),
-    ) -> None:
-        self._source, self._delimiter, self._stops = source, delimiter, stops
-        self.offset, self.line = offset, line
-        """Where the next row starts."""
-        self.doubtful_lines: list[int] = []
-        """Those on which a quoted cell starts that may have taken in a row."""
-        self._row_text: list[str] = []
 
-    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
-        for cells in csv.reader(self._lines(), delimiter=self._delimiter, skipinitialspace=True):
-            line = self.line
-            if len(self._row_text) > 1:
-                self._check_quotes(cells)
-            self.line += len(self._row_text)
-            self._row_text.clear()
-            yield line, cells  # A named tuple for every row would slow large files down.
+class _Block(NamedTuple):
+    """Consecutive rows."""
 
-    def _lines(self) -> Iterator[str]:
-        file = io.BytesIO(self._source.data)
-        file.seek(self.offset)
-        for stored in file:
-            starts_row = not self._row_text
-            if starts_row and self.offset in self._stops:
-                return
-            self.offset += len(stored)
-            line = stored.decode()
-            if self._delimiter == SPACES:
-                line = " ".join(line.split()) + "\n"
-            # A lone quote in a comment must not open a cell that swallows the lines below.
-            if starts_row and line[:1] == "#":
-                line = line.replace('"', "")
-            self._row_text.append(line)
-            yield line
+    codes: Array
+    """The bytes of their text."""
+    columns: list[Any]
+    """The wanted cells, all as numbers or all as text. Null stands for a missing value."""
 
-    def _check_quotes(self, cells: list[str]) -> None:
-        """Tell a cell with line breaks in it from a stray quote."""
-        swallowed = max(_rows_within(cell, cells, self._delimiter) for cell in cells)
-        if swallowed > 1 or not _is_well_quoted("".join(self._row_text), self._delimiter):
-            raise OpenQuoteError(
+
+class _ParsedLines(NamedTuple):
+    """A block in which each line is one row."""
+
+    block: _Block
+    line_count: int
+    odd: set[int]
+    """The lines, counted from 0, that have another width or may be blank or comments."""
+
+
+def _parse_lines(codes: Array, layout: Layout) -> _ParsedLines | None:
+    """Parse some lines, unless a row spans several or Arrow would split them wrongly."""
+    delimiter = layout.delimiter
+    if not delimiter.isascii():
+        return None
+    if delimiter == SPACES:
+        if codes.max() > 127:  # Unicode has more kinds of space.
+            return None
+        codes = _single_spaced(codes)
+    block, invalid = _parse_block(codes, layout)
+    line_count = len(block.columns[0]) + len(invalid)
+    if _QUOTE in codes and not _has_standard_quotes(codes, line_count, delimiter):
+        return None
+    return _ParsedLines(block, line_count, invalid | _blank_or_comment(block, delimiter))
+
+
+def _parse_block(codes: Array, layout: Layout) -> tuple[_Block, set[int]]:
+    """The rows of the right width, and the indices of the others."""
+    import pyarrow as pa
+
+    # Reading numbers directly is twice as fast. Between semicolons, 1.250 may mean thousands.
+    if layout.delimiter != ";":
+        with suppress(pa.ArrowInvalid):
+            return _read_csv(codes, layout, as_numbers=True)
+    return _read_csv(codes, layout, as_numbers=False)
+
+
+def _read_csv(codes: Array, layout: Layout, as_numbers: bool) -> tuple[_Block, set[int]]:
+    import pyarrow as pa
+    import pyarrow.csv
+
+    invalid = set()
+
+    def skip(row: Any) -> str:
+        invalid.add(row.number - 1)  # Arrow knows the number only if it uses no threads itself.
+        return "skip"
+
+    names = [str(position) for position in range(layout.width)]
+    wanted = [names[position] for position in layout.positions]
+    types = dict.fromkeys(wanted, pa.float64() if as_numbers else pa.string())
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(pa.py_buffer(codes)),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(codes) + 1),
+        pyarrow.csv.ParseOptions(
+            delimiter=_arrow_delimiter(layout),
+            quote_char=_QUOTE in codes and '"',  # Arrow is faster if it need not look for quotes.
+            ignore_empty_lines=False,
+            invalid_row_handler=skip,
+        ),
+        pyarrow.csv.ConvertOptions(
+            include_columns=list(types),
+            column_types=types,
+            null_values=_USUALLY_MISSING if as_numbers else [""],  # As text, NA may be Namibia.
+            strings_can_be_null=True,
+            check_utf8=False,
+        ),
+    )
+    return _Block(codes, [table[name].chunk(0) for name in wanted]), invalid
+
+
+def _arrow_delimiter(layout: Layout) -> str:
+    """Arrow takes only an ASCII delimiter, so rows with any other are rewritten with tabs."""
+    return layout.delimiter if layout.delimiter.isascii() else "\t"
+
+
+def _has_standard_quotes(codes: Array, row_count: int, delimiter: str) -> bool:
+    """Whether each quoted cell ends on its own line, and has no spaces before it."""
+    if row_count != np.count_nonzero(codes == _NEWLINE):
+        return False
+    text = codes.tobytes()
+    last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
+    if not _is_well_quoted(last_line.decode(), delimiter):
+        return False
+    if delimiter == SPACES or not ((codes[1:] == _QUOTE) & (codes[:-1] == _SPACE)).any():
+        return True
+    return not re.search(b"(?:^|[\n" + re.escape(delimiter.encode()) + b']) +"', text)
+
+
+def _blank_or_comment(block: _Block, delimiter: str) -> set[int]:
+    """The lines that end, or have a #, before anything but spaces, quotes and delimiters."""
+    codes = block.codes
+    if any(map(_is_never_blank, block.columns)) and _HASH not in codes:
+        return set()
+    is_filler = np.zeros(256, bool)
+    is_filler[list(_WHITE_SPACE + f'"{delimiter}\N{NO-BREAK SPACE}'.encode())] = True
+    offsets = np.append(0, np.flatnonzero(codes[:-1] == _NEWLINE) + 1)
+    moving = np.flatnonzero(is_filler[codes[offsets]])
+    while len(moving):
+        offsets[moving] += 1
+        moving = moving[is_filler[codes[offsets[moving]]]]
+    first = codes[offsets]
+    return set(np.flatnonzero((first == _NEWLINE) | (first == _HASH)).tolist())
+
+
+def _is_never_blank(cells: Any) -> bool:
+    """Whether every cell is a number, or is made of visible ASCII characters."""
+    if cells.null_count or cells.type != "string":
+        return not cells.null_count
+    return bool((np.frombuffer(cells.buffers()[2] or b"", np.int8) > _SPACE).all())
+
+
+def _single_spaced(codes: Array) -> Array:
+    """ASCII text with one space between words, and none at either end of a line."""
+    to_spaces = bytes.maketrans(_WHITE_SPACE, b" " * len(_WHITE_SPACE))
+    codes = np.frombuffer(codes.tobytes().translate(to_spaces), np.uint8)
+    is_in_word = (codes != _SPACE) & (codes != _NEWLINE)
+    follows_word = np.append(False, is_in_word[:-1])
+    codes = codes[(codes != _SPACE) | follows_word]
+    is_last_in_line = np.append(codes[1:] == _NEWLINE, False)
+    return codes[(codes != _SPACE) | ~is_last_in_line]
+
+
+def _mend_odd_lines(parsed: _ParsedLines, first_line: int, cells: Cells) -> tuple[_Block, Array]:
+    """The block without blank lines and comments, and with every row at the right width.
+
+    It is returned with the line of each of its rows.
+    """
+    block, count, odd = parsed
+    layout = cells.layout
+    text = block.codes.tobytes()
+    lines = np.arange(first_line, first_line + count)
+
+    # The rows at either end may be summaries, so `cells` records those as well as the odd ones.
+    first = islice((i for i in range(count) if i not in odd), 1)
+    last = islice((i for i in reversed(range(count)) if i not in odd), FOOT_ROWS)
+    indices = sorted(odd.union(first, last))
+    if odd or count <= FOOT_ROWS:
+        texts = text.splitlines(keepends=True)
+        recorded = [texts[i] for i in indices]
+    else:  # Splitting the whole block would take as long as parsing it.
+        recorded = [text[: text.index(b"\n")], *text.rsplit(b"\n", FOOT_ROWS + 1)[1:-1]]
+    decoded = (_unquote_comment(line.decode()) for line in recorded)
+    rows = csv.reader(decoded, delimiter=layout.delimiter, skipinitialspace=True)
+    for i, row in zip(indices, rows):
+        fitted = cells.fit_row(first_line + i, row)
+        if i in odd:
+            texts[i] = _quote_row(fitted, layout)
+    if not odd:
+        return block, lines
+    return _parse_rewritten(texts, layout), np.delete(lines, [i for i in odd if not texts[i]])
+
+
+def _rewrite_rows(rows: Iterator[tuple[int, list[str]]], cells: Cells) -> tuple[_Block, Array]:
+    """A block of the data rows among `rows`, and the line of each."""
+    rewritten = []
+    lines = []
+    for line, row in rows:
+        if fitted := cells.fit_row(line, row):
+            rewritten.append(_quote_row(fitted, cells.layout))
+            lines.append(line)
+    return _parse_rewritten(rewritten, cells.layout), np.array(lines, int)
+
+
+def _quote_row(row: list[str], layout: Layout) -> bytes:
+    """A row with standard quoting. One without cells gets no line."""
+    between = f'"{_arrow_delimiter(layout)}"'
+    text = between.join([cell.replace('"', '""') for cell in row[: layout.width]])
+    return f'"{text}"\n'.encode() if row else b""
+
+
+def _parse_rewritten(rows: list[bytes], layout: Layout) -> _Block:
+    codes = np.frombuffer(b"".join(rows), np.uint8)
+    return _parse_block(codes, layout)[0] if len(codes) else _Block(codes, [])
+
+
+def _join_blocks(blocks: list[_Block], layout: Layout, workers: int) -> list[Column]:
+    """The wanted columns. Blocks of numbers are parsed again if their text is ever needed."""
+
+    @cache
+    def blocks_as_text() -> list[_Block]:
+        return [
+            x if x.columns[0].type == "string" else _read_csv(x.codes, layout, as_numbers=False)[0]
+            for x in blocks
+        ]
+
+    def as_text(column: int) -> list[Any]:
+        return [block.columns[column] for block in blocks_as_text()]
+
+    columns: list[Column] = []
+    for column in range(len(layout.positions)):
+        chunks = [block.columns[column] for block in blocks]
+        if len(chunks) == 1 and chunks[0].type == "string":
+            # Python converts so few cells in less time than Arrow's functions take to load.
+            columns.append(ListColumn([cell or "" for cell in chunks[0].to_pylist()]))
+        else:
+            columns.append(ArrowColumn(chunks, workers, read_as_text=partial(as_text, column)))
+    return columns
+
+
+# Rows of any width and quoting, split by the csv module
+
+
+class _OpenQuoteError(ValueError):
+    """A quoted cell does not end where it should."""
+
+
+class _RowReader:
+    """Reads rows from a position in the text, and checks the cells that span several lines."""
+
+    def __init__(self, source: TextSource, delimiter: str) -> None:
+        self._source = source
+        self._delimiter = delimiter
+        self.offset = 0
+        self.line = 1
+        """The offset and the line at which the next row starts."""
+        self.suspect_lines: list[int] = []
+        """The lines on which a quoted cell starts that may have taken in the next row."""
+
+    def read_to(self, end: int) -> Iterator[tuple[int, list[str]]]:
+        """The line and the cells of each row that starts before the offset `end`."""
+        lines_of_row: list[str] = []
+
+        def lines() -> Iterator[str]:
+            file = io.BytesIO(self._source.text)
+            file.seek(self.offset)
+            for stored in file:
+                if not lines_of_row and self.offset >= end:
+                    return
+                self.offset += len(stored)
+                line = stored.decode()
+                if self._delimiter == SPACES:
+                    line = " ".join(line.split()) + "\n"
+                if not lines_of_row:
+                    line = _unquote_comment(line)
+                lines_of_row.append(line)
+                yield line
+
+        for cells in csv.reader(lines(), delimiter=self._delimiter, skipinitialspace=True):
+            if len(lines_of_row) > 1:
+                self._check_quotes(cells, "".join(lines_of_row))
+            yield self.line, cells
+            self.line += len(lines_of_row)
+            lines_of_row.clear()
+
+    def _check_quotes(self, cells: list[str], text: str) -> None:
+        """Tell a cell with line breaks in it from a stray quote. Neither parser does."""
+        taken_in = max(_rows_within(cell, cells, self._delimiter) for cell in cells)
+        if taken_in > 1 or not _is_well_quoted(text, self._delimiter):
+            raise _OpenQuoteError(
                 f"{self._source.name}, line {self.line}: a quote is probably left open, as it "
                 "takes in the rows below; close it"
             )
-        if swallowed:
-            self.doubtful_lines.append(self.line)
+        if taken_in:
+            self.suspect_lines.append(self.line)
+
+
+def _unquote_comment(line: str) -> str:
+    """A lone quote in a comment must not open a cell that takes in the lines below."""
+    return line.replace('"', "") if line[:1] == "#" else line
 
 
 def _is_well_quoted(row: str, delimiter: str) -> bool:
@@ -131,7 +412,7 @@ def _is_well_quoted(row: str, delimiter: str) -> bool:
 
 
 def _rows_within(cell: str, row: list[str], delimiter: str) -> int:
-    """How many rows a cell may have swallowed, if it has the delimiters and the numbers for it."""
+    """How many rows a cell may have taken in, judged by its delimiters and its numbers."""
     breaks = cell.count("\n")
     if not breaks or cell.count(delimiter) != breaks * (len(row) - 1):
         return 0

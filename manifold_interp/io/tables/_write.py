@@ -13,13 +13,12 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.threads import blocks
 from .._output import replacing
-from ._numbers import is_missing
-from ._rows import looks_like_data
+from ._notations import is_missing, looks_like_data
 
-_CELLS_AT_ONCE = 2**18  # bounds the memory that the text takes
+_CELLS_AT_ONCE = 2**18  # This bounds the memory that the text takes.
 _NEEDS_QUOTES = set(',"\r\n')
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}  # their modules
+_COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}  # the module for each ending
 _ONLY_READ = (".xlsx", ".xls", ".parquet", ".geojson", ".json", ".zip", ".zst", ".lz4")
 
 
@@ -36,9 +35,9 @@ def write_csv(path: str, names: Sequence[str], columns: Sequence[Array]) -> None
 
 
 def write_csv_pieces(path: str, names: Sequence[str], pieces: Iterable[Sequence[Array]]) -> None:
-    """The same for a table that comes some rows at a time. The name's ending may compress it."""
+    """Write a table that comes some rows at a time. An ending such as .gz compresses it."""
     if path == "-":
-        if isinstance(sys.stdout, io.TextIOWrapper):  # The locale's code may lack a name's letters.
+        if isinstance(sys.stdout, io.TextIOWrapper):  # The locale may lack a name's letters.
             sys.stdout.reconfigure(encoding="utf-8")
         _write(sys.stdout, names, pieces)
         sys.stdout.flush()
@@ -52,31 +51,30 @@ def write_csv_pieces(path: str, names: Sequence[str], pieces: Iterable[Sequence[
 
 
 def _write(file: TextIO, names: Sequence[str], pieces: Iterable[Sequence[Array]]) -> None:
-    csv.writer(file, lineterminator="\n").writerow(map(_kept_as_text, names))
+    csv.writer(file, lineterminator="\n").writerow(map(_escape_formula, names))
     # Numbers need no quoting, and joining them is faster than the csv module.
     for columns in pieces:
         for rows in blocks(len(columns[0]), _CELLS_AT_ONCE // len(columns)):
-            lines = map(",".join, zip(*(_cells(column[rows]) for column in columns)))
+            lines = map(",".join, zip(*(_format_cells(column[rows]) for column in columns)))
             file.write("\n".join(lines) + "\n")
 
 
-def _cells(column: Array) -> Iterable[str]:
+def _format_cells(column: Array) -> Iterable[str]:
     cells = map(str, column.tolist())
-    if column.dtype.kind in "biuf":
-        return (
-            "\n".join(cells).replace("nan", "NaN").split("\n") if np.isnan(column).any() else cells
-        )
-    return (_quoted(_kept_as_text(cell)) for cell in cells)
+    if column.dtype.kind not in "biuf":
+        return (_quote(_escape_formula(cell)) for cell in cells)
+    if np.isnan(column).any():
+        return "\n".join(cells).replace("nan", "NaN").split("\n")
+    return cells
 
 
-def _quoted(cell: str) -> str:
+def _quote(cell: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES & set(cell) else cell
 
 
-def _kept_as_text(name: str) -> str:
+def _escape_formula(name: str) -> str:
     """A spreadsheet would run a name that starts like a formula; an apostrophe prevents that."""
     text = name.strip()
-    is_formula = text.startswith(_FORMULA_STARTS) and not (
-        looks_like_data(text) or is_missing(text)
-    )
-    return "'" + name if is_formula else name
+    if not text.startswith(_FORMULA_STARTS) or looks_like_data(text) or is_missing(text):
+        return name
+    return "'" + name

@@ -32,7 +32,8 @@ def read(cli):
 
 
 VARIANTS = {
-    **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-32", "cp1252")},
+    "utf-16-be": ("\ufeff" + CLEAN).encode("utf-16-be"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "decimal commas": EUROPEAN,
@@ -172,11 +173,12 @@ def test_the_word_quote_in_a_file_name_is_no_open_quote(tmp_path):
 def test_reading_a_table_loads_nothing_heavy():
     code = "import sys, manifold_interp.io.tables; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"h5py", "matplotlib", "numba", "openpyxl", "scipy", "xarray"} & set(loaded)
+    heavy = {"bs4", "h5py", "matplotlib", "numba", "openpyxl", "pyarrow", "scipy", "xarray"}
+    assert not heavy & set(loaded)
 
 
 def test_a_file_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr("manifold_interp.io.tables._bytes.MAX_BYTES", 100)
+    monkeypatch.setattr("manifold_interp.io.tables._files.MAX_BYTES", 100)
     assert "past the limit" in read(CLEAN)[2]
 
 

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import random
 import struct
 import zipfile
 from datetime import UTC, datetime
@@ -101,24 +102,24 @@ def test_a_file_cut_short_is_refused(name):
 @pytest.mark.parametrize("pack", PACKERS.values(), ids=PACKERS.keys())
 def test_the_limit_holds_for_what_is_unpacked(pack, monkeypatch):
     packed = pack(b"v\n" + b"1\n" * 5000)
-    monkeypatch.setattr("manifold_interp.io.tables._bytes._TRUSTED_BYTES", 1000)
-    monkeypatch.setattr("manifold_interp.io.tables._bytes._CHUNK_BYTES", 600)
+    monkeypatch.setattr("manifold_interp.io.tables._files._TRUSTED_BYTES", 1000)
+    monkeypatch.setattr("manifold_interp.io.tables._files._CHUNK_BYTES", 600)
     assert table_of(packed, "v").numbers.sum() == 5000
-    monkeypatch.setattr("manifold_interp.io.tables._bytes.MAX_BYTES", 5000)
+    monkeypatch.setattr("manifold_interp.io.tables._files.MAX_BYTES", 5000)
     with pytest.raises(ValueError, match="unpacked, is past the limit"):
         table_of(packed, "v")
 
 
 def test_unpacking_stops_at_the_limit(monkeypatch):
     """The damage at the end of this file is never reached."""
-    monkeypatch.setattr("manifold_interp.io.tables._bytes.MAX_BYTES", 2**20)
+    monkeypatch.setattr("manifold_interp.io.tables._files.MAX_BYTES", 2**20)
     with pytest.raises(ValueError, match="past the limit"):
         table_of(gzip.compress(b"1\n" * 2**23, 1)[:-9], "1")
 
 
 @pytest.mark.parametrize("cells", [[1.0] * 20_000, ["x" * 2000] * 100])
 def test_the_limit_holds_for_parquet(cells, monkeypatch):
-    monkeypatch.setattr("manifold_interp.io.tables._bytes.MAX_BYTES", 50_000)
+    monkeypatch.setattr("manifold_interp.io.tables._files.MAX_BYTES", 50_000)
     with pytest.raises(ValueError, match="unpacked, is past the limit"):
         table_of(parquet({"v": cells}), "v")
 
@@ -173,3 +174,19 @@ def test_the_output_is_compressed_if_its_name_says_so(cli, refused):
     cli(line, "o.csv.gz")
     assert gzip.decompress(Path("o.csv.gz").read_bytes()).decode() == cli(line, "-")[1]
     assert "not written" in refused(line, "o.parquet")
+
+
+@pytest.mark.parametrize("name", ["csv", *FILES])
+def test_damaged_files_give_a_table_or_a_refusal(name):
+    rng, whole, refusals = random.Random(name), FILES.get(name, CSV), 0
+    for _ in range(40):
+        damaged = bytearray(whole)
+        for _ in range(rng.randint(1, 3)):
+            start = rng.randrange(len(damaged))
+            damaged[start : start + rng.choice([0, 1, 1, 1, 9])] = [rng.randrange(256)]
+        try:
+            table_of(bytes(damaged), "lon,lat,v", lonlat=True, keep=["id"])
+        except ValueError as error:
+            assert str(error).startswith("table")  # It is ours, and no library's.
+            refusals += 1
+    assert refusals
