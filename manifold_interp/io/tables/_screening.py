@@ -220,15 +220,9 @@ def _find_sentinels(numbers: Array) -> tuple[list[float], list[float]]:
         return [], []
     others = numbers[~np.isin(numbers, list(codes)) & ~np.isnan(numbers)]
     if len(others):
-        outlying = [
-            code for code, certainty in codes.items() if _stands_apart(code, certainty, others)
-        ]
-        rest = {code: certainty for code, certainty in codes.items() if code not in outlying}
-        suspect = [
-            code
-            for code, certainty in rest.items()
-            if _is_suspect(code, certainty, numbers, others)
-        ]
+        outlying = [code for code in codes if _stands_apart(code, codes[code], others)]
+        rest = [code for code in codes if code not in outlying]
+        suspect = [code for code in rest if _is_suspect(code, codes[code], numbers, others)]
     else:
         outlying = [code for code, certainty in codes.items() if certainty is _Certainty.SURE]
         suspect = [code for code in codes if code not in outlying]
@@ -251,13 +245,16 @@ def _codes_among(numbers: Array) -> dict[float, _Certainty]:
 
 
 def _with_code_endings(numbers: Array) -> Array:
+    """The numbers that pass a quick test for being codes."""
     size = np.abs(numbers)
     endings = np.fmin(size, _LARGEST_WITH_ENDING).astype(np.int32) % 1000
     return numbers[_IS_CODE_ENDING[endings] | (size > _LARGEST_WITH_ENDING)]
 
 
 def _stands_apart(code: float, certainty: _Certainty, others: Array) -> bool:
-    low, high = float(others.min()), float(others.max())
+    """Whether a code lies beyond the other numbers by a gap that is wide enough."""
+    low = float(others.min())
+    high = float(others.max())
     gap = max(low - code, code - high)
     divisor = _GAP_DIVISOR_AMONG_FEW if len(others) < _FEW_NUMBERS else _GAP_DIVISOR
     if certainty is _Certainty.UNSURE or gap <= abs(code) / divisor:
@@ -270,7 +267,8 @@ def _stands_apart(code: float, certainty: _Certainty, others: Array) -> bool:
 
 def _is_suspect(code: float, certainty: _Certainty, numbers: Array, others: Array) -> bool:
     """Whether a code is at an end of the numbers, alone in a gap, or far commoner than the rest."""
-    low, high = float(others.min()), float(others.max())
+    low = float(others.min())
+    high = float(others.max())
     gap = max(low - code, code - high)
     if gap > (0 if certainty is _Certainty.SURE else max(abs(code), high - low) / _GAP_DIVISOR):
         return True

@@ -87,12 +87,12 @@ class TextSource:
         cuts = [reader.offset]
         while cuts[-1] < len(self.text):
             cuts.append(self.text.find(b"\n", cuts[-1] + BLOCK_BYTES) + 1 or len(self.text))
-        codes = np.frombuffer(self.text, np.uint8)
+        chars = np.frombuffer(self.text, np.uint8)
         attempts = {}
 
         def attempt(which: slice) -> None:
             start = cuts[which.start]
-            attempts[start] = _parse_lines(codes[start : cuts[which.stop]], layout)
+            attempts[start] = _parse_lines(chars[start : cuts[which.stop]], layout)
 
         in_blocks(attempt, len(cuts) - 1, 1, self._form.workers)
 
@@ -137,7 +137,7 @@ def _to_utf8(data: bytes, form: TableFormat) -> tuple[bytes, str]:
 class _Block(NamedTuple):
     """Consecutive rows."""
 
-    codes: Array
+    chars: Array
     """The bytes of their text."""
     columns: list[Any]
     """The wanted cells, all as numbers or all as text. Null stands for a missing value."""
@@ -152,34 +152,34 @@ class _ParsedLines(NamedTuple):
     """The lines, counted from 0, that have another width or may be blank or comments."""
 
 
-def _parse_lines(codes: Array, layout: Layout) -> _ParsedLines | None:
+def _parse_lines(chars: Array, layout: Layout) -> _ParsedLines | None:
     """Parse some lines, unless a row spans several or Arrow would split them wrongly."""
     delimiter = layout.delimiter
     if not delimiter.isascii():
         return None
     if delimiter == SPACES:
-        if codes.max() > 127:  # Unicode has more kinds of space.
+        if chars.max() > 127:  # Unicode has more kinds of space.
             return None
-        codes = _single_spaced(codes)
-    block, invalid = _parse_block(codes, layout)
+        chars = _single_spaced(chars)
+    block, invalid = _parse_block(chars, layout)
     line_count = len(block.columns[0]) + len(invalid)
-    if _QUOTE in codes and not _has_standard_quotes(codes, line_count, delimiter):
+    if _QUOTE in chars and not _has_standard_quotes(chars, line_count, delimiter):
         return None
     return _ParsedLines(block, line_count, invalid | _blank_or_comment(block, delimiter))
 
 
-def _parse_block(codes: Array, layout: Layout) -> tuple[_Block, set[int]]:
+def _parse_block(chars: Array, layout: Layout) -> tuple[_Block, set[int]]:
     """The rows of the right width, and the indices of the others."""
     import pyarrow as pa
 
     # Reading numbers directly is twice as fast. Between semicolons, 1.250 may mean thousands.
     if layout.delimiter != ";":
         with suppress(pa.ArrowInvalid):
-            return _read_csv(codes, layout, as_numbers=True)
-    return _read_csv(codes, layout, as_numbers=False)
+            return _read_csv(chars, layout, as_numbers=True)
+    return _read_csv(chars, layout, as_numbers=False)
 
 
-def _read_csv(codes: Array, layout: Layout, as_numbers: bool) -> tuple[_Block, set[int]]:
+def _read_csv(chars: Array, layout: Layout, as_numbers: bool) -> tuple[_Block, set[int]]:
     import pyarrow as pa
     import pyarrow.csv
 
@@ -193,11 +193,11 @@ def _read_csv(codes: Array, layout: Layout, as_numbers: bool) -> tuple[_Block, s
     wanted = [names[position] for position in layout.positions]
     types = dict.fromkeys(wanted, pa.float64() if as_numbers else pa.string())
     table = pyarrow.csv.read_csv(
-        pa.BufferReader(pa.py_buffer(codes)),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(codes) + 1),
+        pa.BufferReader(pa.py_buffer(chars)),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(chars) + 1),
         pyarrow.csv.ParseOptions(
             delimiter=_arrow_delimiter(layout),
-            quote_char=_QUOTE in codes and '"',  # Arrow is faster if it need not look for quotes.
+            quote_char=_QUOTE in chars and '"',  # Arrow is faster if it need not look for quotes.
             ignore_empty_lines=False,
             invalid_row_handler=skip,
         ),
@@ -209,7 +209,7 @@ def _read_csv(codes: Array, layout: Layout, as_numbers: bool) -> tuple[_Block, s
             check_utf8=False,
         ),
     )
-    return _Block(codes, [table[name].chunk(0) for name in wanted]), invalid
+    return _Block(chars, [table[name].chunk(0) for name in wanted]), invalid
 
 
 def _arrow_delimiter(layout: Layout) -> str:
@@ -217,32 +217,32 @@ def _arrow_delimiter(layout: Layout) -> str:
     return layout.delimiter if layout.delimiter.isascii() else "\t"
 
 
-def _has_standard_quotes(codes: Array, row_count: int, delimiter: str) -> bool:
+def _has_standard_quotes(chars: Array, row_count: int, delimiter: str) -> bool:
     """Whether each quoted cell ends on its own line, and has no spaces before it."""
-    if row_count != np.count_nonzero(codes == _NEWLINE):
+    if row_count != np.count_nonzero(chars == _NEWLINE):
         return False
-    text = codes.tobytes()
+    text = chars.tobytes()
     last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
     if not _is_well_quoted(last_line.decode(), delimiter):
         return False
-    if delimiter == SPACES or not ((codes[1:] == _QUOTE) & (codes[:-1] == _SPACE)).any():
+    if delimiter == SPACES or not ((chars[1:] == _QUOTE) & (chars[:-1] == _SPACE)).any():
         return True
     return not re.search(b"(?:^|[\n" + re.escape(delimiter.encode()) + b']) +"', text)
 
 
 def _blank_or_comment(block: _Block, delimiter: str) -> set[int]:
     """The lines that end, or have a #, before anything but spaces, quotes and delimiters."""
-    codes = block.codes
-    if any(map(_is_never_blank, block.columns)) and _HASH not in codes:
+    chars = block.chars
+    if any(map(_is_never_blank, block.columns)) and _HASH not in chars:
         return set()
     is_filler = np.zeros(256, bool)
     is_filler[list(_WHITE_SPACE + f'"{delimiter}\N{NO-BREAK SPACE}'.encode())] = True
-    offsets = np.append(0, np.flatnonzero(codes[:-1] == _NEWLINE) + 1)
-    moving = np.flatnonzero(is_filler[codes[offsets]])
+    offsets = np.append(0, np.flatnonzero(chars[:-1] == _NEWLINE) + 1)
+    moving = np.flatnonzero(is_filler[chars[offsets]])
     while len(moving):
         offsets[moving] += 1
-        moving = moving[is_filler[codes[offsets[moving]]]]
-    first = codes[offsets]
+        moving = moving[is_filler[chars[offsets[moving]]]]
+    first = chars[offsets]
     return set(np.flatnonzero((first == _NEWLINE) | (first == _HASH)).tolist())
 
 
@@ -253,15 +253,15 @@ def _is_never_blank(cells: Any) -> bool:
     return bool((np.frombuffer(cells.buffers()[2] or b"", np.int8) > _SPACE).all())
 
 
-def _single_spaced(codes: Array) -> Array:
+def _single_spaced(chars: Array) -> Array:
     """ASCII text with one space between words, and none at either end of a line."""
     to_spaces = bytes.maketrans(_WHITE_SPACE, b" " * len(_WHITE_SPACE))
-    codes = np.frombuffer(codes.tobytes().translate(to_spaces), np.uint8)
-    is_in_word = (codes != _SPACE) & (codes != _NEWLINE)
+    chars = np.frombuffer(chars.tobytes().translate(to_spaces), np.uint8)
+    is_in_word = (chars != _SPACE) & (chars != _NEWLINE)
     follows_word = np.append(False, is_in_word[:-1])
-    codes = codes[(codes != _SPACE) | follows_word]
-    is_last_in_line = np.append(codes[1:] == _NEWLINE, False)
-    return codes[(codes != _SPACE) | ~is_last_in_line]
+    chars = chars[(chars != _SPACE) | follows_word]
+    is_last_in_line = np.append(chars[1:] == _NEWLINE, False)
+    return chars[(chars != _SPACE) | ~is_last_in_line]
 
 
 def _mend_odd_lines(parsed: _ParsedLines, first_line: int, cells: Cells) -> tuple[_Block, Array]:
@@ -271,7 +271,7 @@ def _mend_odd_lines(parsed: _ParsedLines, first_line: int, cells: Cells) -> tupl
     """
     block, count, odd = parsed
     layout = cells.layout
-    text = block.codes.tobytes()
+    text = block.chars.tobytes()
     lines = np.arange(first_line, first_line + count)
 
     # The rows at either end may be summaries, so `cells` records those as well as the odd ones.
@@ -313,8 +313,8 @@ def _quote_row(row: list[str], layout: Layout) -> bytes:
 
 
 def _parse_rewritten(rows: list[bytes], layout: Layout) -> _Block:
-    codes = np.frombuffer(b"".join(rows), np.uint8)
-    return _parse_block(codes, layout)[0] if len(codes) else _Block(codes, [])
+    chars = np.frombuffer(b"".join(rows), np.uint8)
+    return _parse_block(chars, layout)[0] if len(chars) else _Block(chars, [])
 
 
 def _join_blocks(blocks: list[_Block], layout: Layout, workers: int) -> list[Column]:
@@ -323,7 +323,7 @@ def _join_blocks(blocks: list[_Block], layout: Layout, workers: int) -> list[Col
     @cache
     def blocks_as_text() -> list[_Block]:
         return [
-            x if x.columns[0].type == "string" else _read_csv(x.codes, layout, as_numbers=False)[0]
+            x if x.columns[0].type == "string" else _read_csv(x.chars, layout, as_numbers=False)[0]
             for x in blocks
         ]
 
