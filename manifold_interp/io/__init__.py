@@ -1,5 +1,6 @@
 """Reading and writing files."""
 
+from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._output import check_outputs as check_outputs
@@ -10,12 +11,19 @@ from ._quantities import spelled_out as spelled_out
 __all__ = ["read_sinogram"]
 
 if _TYPE_CHECKING:
+    from ._netcdf import grid_dataset as grid_dataset
+    from ._netcdf import open_netcdf as open_netcdf
+    from ._netcdf import station_dataset as station_dataset
+    from ._netcdf import write_netcdf as write_netcdf
     from .scans import read_sinogram
+
+_NETCDF = ("grid_dataset", "open_netcdf", "station_dataset", "write_netcdf")
 
 
 def __getattr__(name: str) -> object:
-    if name != "read_sinogram":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .scans import read_sinogram  # Reading a table should not wait for the CT code to load.
-
-    return read_sinogram
+    # These load on first use, so that reading a table waits for neither xarray nor the CT code.
+    if name == "read_sinogram":
+        return getattr(_import_module(".scans", __name__), name)
+    if name in _NETCDF:
+        return getattr(_import_module("._netcdf", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

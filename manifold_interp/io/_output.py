@@ -1,14 +1,13 @@
 """Writing files so that a failure loses nothing."""
 
 import os
-import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._core.partial_files import NO_ROOM, partial_file
+from .._core.partial_files import NO_ROOM, PARTIAL_FILES
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | Path | None]) -> None:
@@ -47,29 +46,26 @@ def replacing(path: str | Path) -> Iterator[Path]:
     target = target.resolve()  # A symbolic link stays one, and its file is replaced.
     # In the same folder, because a rename is atomic only within one file system.
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{suffix}")
-    with partial_file(temporary), _naming_errors(str(path), temporary):
-        yield temporary
-        if target.exists():
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+    PARTIAL_FILES.add(temporary)
+    try:
+        with _naming_errors(str(path), temporary):
+            yield temporary
+            if target.exists():
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
+    finally:
+        with suppress(OSError):  # It may never have been made, and the first error matters more.
+            temporary.unlink()
+        PARTIAL_FILES.discard(temporary)
 
 
 @contextmanager
 def _naming_errors(name: str, written: Path) -> Iterator[None]:
-    """Make a failure to write say `name`, and not the path `written`, or nothing at all."""
+    """Make a failure to write name the user's file, where it names the path `written` or none."""
     try:
         yield
-    except (OSError, RuntimeError) as error:
-        filename = getattr(error, "filename", None)
-        if filename and str(filename) != str(written):
-            raise
-        code = _error_code(error)
-        if code is None or not (filename or code in NO_ROOM or str(written) in str(error)):
-            raise
-        raise OSError(code, os.strerror(code), name) from None
-
-
-def _error_code(error: Exception) -> int | None:
-    """The system's number for an error. HDF5 gives it only within a long message."""
-    in_message = re.search(r"errno = (\d+)", str(error))
-    return int(in_message[1]) if in_message else getattr(error, "errno", None)
+    except OSError as error:
+        is_unnamed = not error.filename and error.errno in NO_ROOM
+        if error.errno and (is_unnamed or str(error.filename) == str(written)):
+            raise OSError(error.errno, os.strerror(error.errno), name) from None
+        raise

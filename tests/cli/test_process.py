@@ -67,6 +67,43 @@ def test_the_largest_grid_is_written_in_pieces_and_leaves_nothing_when_stopped(s
     assert sorted(os.listdir()) == ["o.csv", "s.csv"] and Path("o.csv").read_text() == "old"
 
 
+WRITING_ON_A_BUSY_THREAD = """
+import signal, sys, time
+from concurrent.futures import ThreadPoolExecutor
+from manifold_interp._workflows import demo
+from manifold_interp.cli import main
+from manifold_interp.io import replacing
+
+def job(folder):
+    with replacing("o.csv") as path, ThreadPoolExecutor() as pool:
+        path.write_text("half")
+        pool.submit(time.sleep, 60)  # This stands for a thread that is compiling.
+        signal.raise_signal(signal.SIGHUP)
+        signal.raise_signal(signal.SIGTERM)
+
+demo.draw_demo = job
+signal.signal(signal.SIGHUP, getattr(signal, sys.argv[1]))
+main(["demo"])
+"""
+
+
+@pytest.mark.parametrize(("hangup", "stop"), [("SIG_DFL", "SIGHUP"), ("SIG_IGN", "SIGTERM")])
+def test_a_signal_does_not_wait_for_threads_and_an_ignored_one_stays_so(hangup, stop):
+    command = [sys.executable, "-c", WRITING_ON_A_BUSY_THREAD, hangup]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=50)
+    assert done.returncode == 128 + signal.Signals[stop] and f"stopped by {stop}" in done.stderr
+    assert os.listdir() == ["s.csv"]
+
+
+def test_a_closed_pipe_ends_the_command_quietly():
+    command = PROGRAM + (LINE + "--grid 10000000 -o -").split()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline() == b"x,v\n"
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    assert process.returncode == 1
+
+
 @pytest.mark.parametrize(
     ("line", "output"),
     [

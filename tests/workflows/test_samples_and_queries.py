@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from manifold_interp.cli import _grid_output
+from manifold_interp._workflows import interpolate
 from manifold_interp.io.tables import _read
 
 SAMPLES = "id,lon,lat,v\nA,10,50,1\nB,50,10,2\nC,-60,-20,3\n"
@@ -142,7 +142,7 @@ def test_dates_and_times_from_a_workbook(run, cell, samples, row):
 )
 def test_a_grid_in_pieces_is_the_same_grid(run, monkeypatch, samples, line):
     whole = run(samples, "", line)
-    monkeypatch.setattr(_grid_output, "NUMBERS_AT_ONCE", 3)
+    monkeypatch.setattr(interpolate, "NUMBERS_AT_ONCE", 3)
     pieces = run(samples, "", line)
     tables = [pd.read_csv(io.StringIO(out)) for _, out, _ in (whole, pieces)]
     pd.testing.assert_frame_equal(*tables, rtol=1e-12)
@@ -171,6 +171,6 @@ def test_units_under_a_cloud_header_do_not_shift_its_vertices(run, monkeypatch):
 
 def test_a_quantity_gets_its_unit(run, monkeypatch):
     drawn = []
-    monkeypatch.setattr("manifold_interp.cli._pictures.draw", lambda *given: drawn.append(given[2]))
+    monkeypatch.setattr("manifold_interp.plot.save", lambda figure, path: drawn.append(figure))
     run("t,v\ns,hPa\n0,1\n1,2\n", "", LINE + "euclidean --grid 3 --plot p.png")
-    assert drawn[0].quantities[0].unit == "hPa"
+    assert "hPa" in drawn[0].axes[0].get_ylabel()

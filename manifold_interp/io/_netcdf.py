@@ -1,9 +1,10 @@
-"""Grids and tables of stations, as datasets that follow the CF conventions."""
+"""Opening and writing NetCDF files, and datasets of grids and stations by the CF conventions."""
 
 from collections.abc import Sequence
 
-from ..._core.arrays import Array
-from ..._core.messages import needs_extra
+from .._core.arrays import Array
+from .._core.messages import needs_extra
+from ._output import replacing
 
 with needs_extra("xarray"):
     import netCDF4  # noqa: F401  (xarray loads it later, and its error would not name the extra)
@@ -11,8 +12,28 @@ with needs_extra("xarray"):
 
 _LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
 _LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
-
 _BAD_STARTS = "=+-@#(%'"  # NetCDF refuses a name that starts with punctuation.
+
+
+def open_netcdf(path: str) -> xr.Dataset:
+    """Open a file. Times stay numbers with their units, so any calendar passes through."""
+    open(path, "rb").close()  # An absent file gets the usual message.
+    try:
+        return xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"{path} is not a readable NetCDF file ({error})") from None
+
+
+def write_netcdf(path: str, data: xr.Dataset) -> None:
+    """Write a dataset, marked as following the CF conventions."""
+    data = data.assign_attrs(Conventions="CF-1.8")
+    # CF allows no missing values in a coordinate, but xarray would declare a code for them.
+    encoding = {name: {"_FillValue": None} for name in data.indexes}
+    with replacing(path) as temporary:
+        try:
+            data.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        except RuntimeError as error:
+            raise ValueError(f"cannot write {path}: {error}") from None
 
 
 def grid_dataset(lon: Array, lat: Array) -> xr.Dataset:

@@ -1,3 +1,5 @@
+"""The job of `interpolate` on tables, and the statistical choices that it makes."""
+
 import io
 import subprocess
 import sys
@@ -54,31 +56,6 @@ def test_queries_keep_their_order_and_bad_ones_their_row(cli):
     assert "line 3" in err
 
 
-@pytest.mark.parametrize(
-    ("flags", "cause"),
-    [
-        ("-o o.csv", "--at"),
-        ("--grid 9 -o o.csv", "2 size"),
-        ("--grid 0x4 -o o.csv", "--grid"),
-        ("--grid 999999x999999 -o o.csv", "limit"),
-        ("--grid 4x4 -o s.csv", "also an input"),
-        ("--grid 4x4 -o o.png --plot o.png", "another output"),
-        ("--grid 4x4 -o no/o.csv", "does not exist"),
-        ("--grid 4x4 -o o.csv --plot p.txt", ".png"),
-        ("--grid 4x4 -o o.csv --period 3", "--period goes with"),
-        ("--grid 4x4 -o o.csv --on torus", "--period"),
-        ("--grid 4x4 -o o.csv --values w", "no column 'w'"),
-        ("--at absent.csv -o o.csv", "absent.csv"),
-        ("--grid 4x4 -o o.xlsx", "not written"),
-        ("--grid 4x4 -o o.csv --angle 3", "given twice"),
-        ("--bogus", "--bogus"),
-    ],
-)
-def test_bad_input_gets_one_line_and_leaves_no_file(refused, flags, cause):
-    assert cause in refused(GLOBE + flags)
-    assert [path.name for path in Path().iterdir()] == ["s.csv"]
-
-
 def test_a_failed_write_keeps_the_old_output(refused, monkeypatch):
     def fail(file, *_):
         file.write("half")
@@ -88,19 +65,6 @@ def test_a_failed_write_keeps_the_old_output(refused, monkeypatch):
     monkeypatch.setattr("manifold_interp.io.tables._write._write", fail)
     assert "disk full" in refused(GLOBE + "--grid 4x4 -o o.csv")
     assert Path("o.csv").read_text() == "old" and len(list(Path().iterdir())) == 2
-
-
-def test_help_loads_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "manifold_interp", "interpolate", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "--coords" in done.stdout and "numpy" not in done.stderr
-
-
-def test_demo_draws_pictures(cli):
-    status, _, err = cli("demo --out pictures")
-    pictures = list(Path("pictures").glob("*.png"))
-    assert status == 0 and len(pictures) == err.count(".png") >= 3
-    assert all(imread(path).std() > 0.05 for path in pictures)
 
 
 def test_argo_gives_warm_tropics_and_cold_poles(cli, real_data):
@@ -144,3 +108,33 @@ def test_merged_repeats_are_said(cli):
     Path("r.csv").write_text("x,v\n0,1\n0,3\n1,5\n2,6\n")
     _, out, err = cli("interpolate r.csv --on euclidean --coords x --values v --grid 3 -o -")
     assert "4 samples lie at 3 distinct place(s)" in err and out.splitlines()[1] == "0.0,2.0"
+
+
+@pytest.mark.parametrize(("count", "is_separate"), [(8, True), (9, False)])
+def test_kriging_learns_each_of_up_to_eight_columns_by_itself(cli, count, is_separate):
+    rng = np.random.default_rng(0)
+    x, queries = np.sort(rng.random(30)), np.linspace(0, 1, 7)
+    values = np.sin(np.outer(x, 3 * np.arange(1, count + 1))) + 0.1 * rng.normal(size=(30, count))
+    pd.DataFrame(values).add_prefix("v").assign(x=x).to_csv("s.csv", index=False)
+    pd.DataFrame({"x": queries}).to_csv("q.csv", index=False)
+    line = "interpolate s.csv --on euclidean --coords x --at q.csv -o - --method kriging --values"
+    _, out, _ = cli(line, ",".join(f"v{column}" for column in range(count)))
+    learned_from = values[:, :1] if is_separate else values
+    expected = mi.KrigingInterpolator(mi.Euclidean(1), x[:, None], learned_from)(queries[:, None])
+    assert_allclose(pd.read_csv(io.StringIO(out)).v0, expected[:, 0], atol=1e-6)
+
+
+def test_a_job_needs_no_click_and_prints_nothing(tmp_path):
+    code = """
+import sys
+sys.modules["click"] = None
+from manifold_interp._workflows.interpolate import interpolate_file
+from manifold_interp._workflows.options import Inputs, InterpolateJob, Method
+from manifold_interp.io.tables import TableFormat
+inputs = Inputs(samples="s.csv", table=TableFormat(), on="sphere", coords=("x", "y"), values=("v",))
+job = InterpolateJob(inputs=inputs, method=Method(name="voronoi"), grid="4x2", output="o.csv")
+interpolate_file(job)
+"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+    assert len(pd.read_csv(tmp_path / "o.csv")) == 8

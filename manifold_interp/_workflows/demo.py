@@ -1,6 +1,6 @@
-"""The demo's scenes. Each gives a figure and a line about what it measured."""
+"""The job of `demo`. Each scene gives a figure, and a line about what it measured."""
 
-from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,6 +11,26 @@ from .._core.arrays import Array
 from ..interpolation import KrigingInterpolator, VoronoiInterpolator
 from ..manifolds import EARTH_RADIUS_KM, Circle, Mesh, Sphere, Torus
 from ..plot import before_and_after, overview, panels, side_by_side
+from . import log
+
+
+def draw_demo(folder: str) -> None:
+    """Draw every scene into a folder."""
+    scenes = {
+        "circle": _circle,
+        "torus": _torus,
+        "sphere": _sphere,
+        "gaps": _gaps,
+        "mesh": _mesh,
+        "tomography": _tomography,
+        "claims": _claims,
+    }
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for name, scene in scenes.items():
+        figure, finding = scene()
+        path = Path(folder, f"{name}.png")
+        plot.save(figure, path)
+        log.info(f"{path}: {finding}")
 
 
 def _error(estimate: Array, truth: Array) -> str:
@@ -21,7 +41,8 @@ def _circle() -> tuple[Figure, str]:
     def temperature(hour: Array) -> Array:
         return 15 + 6 * np.cos((hour - 15) * np.pi / 12)
 
-    hours, grid = np.array([1, 4, 6, 7.5, 10, 13, 16, 18, 20.5, 22.5]), np.linspace(0, 24, 1000)
+    hours = np.array([1, 4, 6, 7.5, 10, 13, 16, 18, 20.5, 22.5])
+    grid = np.linspace(0, 24, 1000)
     f = VoronoiInterpolator(Circle(24), hours, temperature(hours))
     figure, (ax,) = panels(1, (7.5, 3.2), 1)
     plot.field(f, ax=ax, show="cells", label="temperature", units="°C", labels=["hour of the day"])
@@ -34,7 +55,8 @@ def _torus() -> tuple[Figure, str]:
         return np.cos(phi) + np.sin(phi + psi)
 
     torus = Torus((360, 360))
-    sites, checks = torus.sample(200, rng=0), torus.sample(5000, rng=1)
+    sites = torus.sample(200, rng=0)
+    checks = torus.sample(5000, rng=1)
     f = VoronoiInterpolator(torus, sites, energy(sites))
     figure, (ax,) = panels(1, (6.2, 5.2), 1)
     plot.field(f, ax=ax, show="cells", label="energy", units="kJ/mol", labels=["φ", "ψ"])
@@ -47,7 +69,8 @@ def _sphere() -> tuple[Figure, str]:
         return 28 - 35 * z**2 + 6 * np.sin(5 * x + 3 * z) * np.cos(4 * y)
 
     earth = Sphere(radius=EARTH_RADIUS_KM)
-    sites, checks = earth.sample(3000, rng=0), earth.sample(5000, rng=1)
+    sites = earth.sample(3000, rng=0)
+    checks = earth.sample(5000, rng=1)
     f = VoronoiInterpolator(earth, sites, climate(sites), order="auto")
     figure, (ax,) = panels(1, (9, 4.3), 1)
     plot.field(f, ax=ax, label="temperature", units="°C", cmap="plasma")
@@ -57,10 +80,10 @@ def _sphere() -> tuple[Figure, str]:
 def _gaps() -> tuple[Figure, str]:
     from scipy.ndimage import gaussian_filter
 
-    def rough_field(seed: int, widths: tuple[int, ...], grain: float) -> Array:
-        """Blurred noise of several widths, `grain` times as long from west to east."""
+    def rough_field(seed: int, widths: tuple[int, ...], stretch: float) -> Array:
+        """Blurred noise of several widths, `stretch` times as long from west to east."""
         rng = np.random.default_rng(seed)
-        blurs = [gaussian_filter(rng.standard_normal(lon.shape), (w, w * grain)) for w in widths]
+        blurs = [gaussian_filter(rng.standard_normal(lon.shape), (w, w * stretch)) for w in widths]
         field = sum(width**1.7 * blur for width, blur in zip(widths, blurs))
         return (field - np.mean(field)) / np.std(field)
 
@@ -69,9 +92,11 @@ def _gaps() -> tuple[Figure, str]:
     cloudy = rough_field(1, (1, 2, 6), 1) > 0.5
     points = Sphere.from_lonlat(lon, lat)
     f = KrigingInterpolator(Sphere(radius=EARTH_RADIUS_KM), points[~cloudy], truth[~cloudy])
-    filled, half_widths = truth.copy(), np.zeros(truth.shape)
     low, high = f.interval(points[cloudy], 0.95)
-    filled[cloudy], half_widths[cloudy] = (low + high) / 2, (high - low) / 2
+    filled = truth.copy()
+    filled[cloudy] = (low + high) / 2
+    half_widths = np.zeros(truth.shape)
+    half_widths[cloudy] = (high - low) / 2
     seen = np.where(cloudy, np.nan, truth)
     inside = np.mean((low <= truth[cloudy]) & (truth[cloudy] <= high))
     finding = f"kriging under clouds, {_error(filled[cloudy], truth[cloudy])}"
@@ -87,7 +112,8 @@ def _mesh() -> tuple[Figure, str]:
         return np.sin(3 * np.arctan2(y, x)) + 2 * z
 
     ring = Mesh(trimesh.creation.torus(1, 0.4, 96, 48))
-    sites, checks = ring.sample(400, rng=0), ring.sample(5000, rng=1)
+    sites = ring.sample(400, rng=0)
+    checks = ring.sample(5000, rng=1)
     f = VoronoiInterpolator(ring, sites, strain(sites), order=2)
     figure, (ax,) = panels(1, (9.5, 5.6), 1)
     plot.field(f, ax=ax, label="strain", units="mm/m")
@@ -111,17 +137,5 @@ def _tomography() -> tuple[Figure, str]:
 def _claims() -> tuple[Figure, str]:
     report = diagnostics.verify(Circle())
     refuted = [name for name, check in report.items() if check.holds is False]
-    return overview(
-        report
-    ), f"the paper's claims on the circle; not borne out: {', '.join(refuted)}"
-
-
-SCENES: dict[str, Callable[[], tuple[Figure, str]]] = {
-    "circle": _circle,
-    "torus": _torus,
-    "sphere": _sphere,
-    "gaps": _gaps,
-    "mesh": _mesh,
-    "tomography": _tomography,
-    "claims": _claims,
-}
+    finding = f"the paper's claims on the circle; not borne out: {', '.join(refuted)}"
+    return overview(report), finding

@@ -1,0 +1,285 @@
+"""Samples and queries, and reading them from tables.
+
+The columns that are read are always in one order: the place, any extra coordinates, the values.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.labels import Label
+from ..io import Quantity
+from ..io.tables import Draft, Table, TableFile, axis_named, is_column_number
+from . import log, log_notes
+from .options import SHAPE_ENDINGS, Inputs
+from .spaces import HOURS_IN_A_DAY, Space, space_of_table
+
+Headings = Mapping[str, str]
+"""For each coordinate that was given by its number, its name in the header of the samples."""
+
+_FLAT_SPACES = ("euclidean", "circle", "torus")  # Any of their coordinates may be a time.
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Places on a space, and values there."""
+
+    space: Space
+    coords: list[str]
+    """The names of the coordinates, followed by those of `--extra`."""
+    sites: Array
+    quantities: list[Quantity]
+    values: Array
+    dates: Sequence[int] = ()
+    """The coordinates that held dates."""
+    times: Sequence[int] = ()
+    """The coordinates that held times of day."""
+    headings: Headings = field(default_factory=dict)
+    at_vertices: Array | None = None
+    """The values (vertex, quantity), if the file had a row for each vertex."""
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the coordinates and then of the values."""
+        return self.coords + [quantity.name for quantity in self.quantities]
+
+    def output_quantities(self, interval: float | None) -> list[Quantity]:
+        """The values, and then the two ends of each one's interval, if there is one."""
+        sides = ("low", "high") if interval else ()
+        ends = [Quantity(f"{value.name}_{side}") for value in self.quantities for side in sides]
+        return self.quantities + ends
+
+
+@dataclass(frozen=True)
+class Queries:
+    """Places to interpolate at, with any extra coordinates."""
+
+    coordinates: Array
+    """These are written out."""
+    points: Array
+    """These go to the interpolator. They differ from the coordinates only beside a mesh's slit."""
+    dates: Sequence[int] = ()
+    times: Sequence[int] = ()
+    kept: Sequence[tuple[str, list[str]]] = ()
+    """The name and the cells of each column of `--keep`."""
+    names: Sequence[str] = ()
+    """What their table calls the coordinates."""
+    vertices: Array | None = None
+    """Their numbers, if they are vertices."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+# Samples.
+
+
+def read_table_samples(inputs: Inputs) -> Samples:
+    """The usable samples, on any space but a mesh or a cloud."""
+    if inputs.samples.lower().endswith((*SHAPE_ENDINGS, ".npy")):
+        raise ValueError(f"{inputs.samples} is not a table; it goes with --on mesh or --on cloud")
+    places = inputs.place_columns
+    file = TableFile(inputs.samples, inputs.table)
+    table = file.finish(parse_samples(inputs, file, places))
+    log_notes(table.notes)
+    quantities = quantities_of(inputs, table, inputs.values)
+    dim = len(places) + len(inputs.extra)
+    sites, values = usable_rows(table.file, table.numbers[:, :dim], table.numbers[:, dim:])
+    space = space_of_table(inputs, table, sites[:, : len(places)])
+    headings = headings_of(table, [*places, *inputs.extra])
+    coords = table.names[:dim]
+    return Samples(space, coords, sites, quantities, values, table.dates, table.times, headings)
+
+
+def parse_samples(inputs: Inputs, file: TableFile, places: Sequence[str]) -> Draft:
+    """Parse the columns `places`, then those of `--extra`, then those of `--values`."""
+    return _parse(inputs, file, places, inputs.extra, inputs.values, by_vertex=bool(inputs.vertex))
+
+
+def quantities_of(inputs: Inputs, table: Table, values: Sequence[str]) -> list[Quantity]:
+    """What the last columns of a table hold, which were asked for as `values`."""
+    first = len(table.names) - len(values)
+    if len(set(table.positions[first:])) < len(values):
+        raise ValueError("a column is given twice; name it the same way in --values and --angle")
+    quantities = []
+    for column, asked_as in enumerate(values, first):
+        name = table.names[column]
+        if column in table.texts:
+            used = set(np.unique(table.numbers[:, column]).tolist())
+            legend = {key: Label(text) for text, key in table.keys.items() if key in used}
+            quantities.append(Quantity(name, legend, has_names=True, is_text=True))
+        else:
+            period = inputs.period_of(asked_as)
+            quantities.append(Quantity(name, period=period, unit=table.units[column]))
+    return quantities
+
+
+def usable_rows(path: str, sites: Array, values: Array) -> tuple[Array, Array]:
+    """The sites and the values of the rows that have a place."""
+    is_placed = ~np.isnan(sites).any(axis=1)
+    values = values[is_placed]
+    if not is_placed.any() or (values.size and np.isnan(values).all()):
+        raise ValueError(f"{path} has no row with both coordinates and a value")
+    return sites[is_placed], values
+
+
+def headings_of(table: Table, coords: Sequence[str]) -> Headings:
+    """The headings of a table whose first columns were asked for as `coords`."""
+    return {
+        asked_as: name
+        for asked_as, name in zip(coords, table.names)
+        if table.has_header and is_column_number(asked_as) and not is_column_number(name)
+    }
+
+
+# Queries.
+
+
+def read_table_queries(inputs: Inputs, headings: Headings) -> Queries:
+    """The queries of `--at`, on any space but a mesh or a cloud."""
+    file = TableFile(str(inputs.at), inputs.table)
+    if inputs.target_coords:  # They name this table's own columns.
+        table = read_query_columns(inputs, file, inputs.target_coords, headings={})
+    else:
+        table = read_query_columns(inputs, file, inputs.place_columns, headings)
+    return Queries(table.numbers, table.numbers, table.dates, table.times, table.kept, table.names)
+
+
+def read_query_columns(
+    inputs: Inputs,
+    file: TableFile,
+    places: Sequence[str],
+    headings: Headings,
+    by_vertex: bool = False,
+) -> Table:
+    """Read the columns `places`, then those of `--extra`, and as text those of `--keep`."""
+    columns = _match_columns(inputs, file, [*places, *inputs.extra], headings)
+    extras = columns[len(places) :]
+    draft = _parse(inputs, file, columns[: len(places)], extras, [], by_vertex, inputs.keep)
+    table = file.finish(draft)
+    log_notes(table.notes)
+    # A line without a query shifts the output against the table.
+    skipped = [line for line in table.skipped_lines if len(table.lines) and line > table.lines[0]]
+    if skipped and skipped[0] < table.lines[-1]:
+        before = skipped[0] - 1
+        log.info(f"{table.file}: empty or comment lines get no row, first after line {before}")
+    return table
+
+
+def _match_columns(
+    inputs: Inputs, file: TableFile, asked: list[str], headings: Headings
+) -> list[str]:
+    """The columns of a query table. A number means the column that has its name in the samples."""
+    names = [headings.get(column, column) for column in asked]
+    if names == asked:
+        return asked
+    if inputs.on == "sphere":
+        names[:2] = _lonlat_columns(file, names[:2])
+    listed = ", ".join(names)
+    if file.has(names):
+        if file.positions(names) != file.positions(asked):
+            log.info(f"{file.path}: took {listed} by name, as its columns are in another order")
+        return names
+    for column, name in zip(asked, names):
+        found = file.positions([name])
+        if found and column in headings and found != [int(column) - 1]:
+            raise ValueError(
+                f"{name!r} is column {column} of {inputs.samples} but column {found[0] + 1} of "
+                f"{file.path}; give the coordinates the same names in both"
+            )
+    positions = file.positions(asked)
+    header = file.header().names if positions else []
+    if positions and header:
+        taken = ", ".join(header[position] for position in positions)
+        log.info(f"{file.path}: took {taken} for {listed}, by their numbers")
+    return asked
+
+
+def check_same_kinds(samples: Samples, queries: Queries) -> None:
+    """Refuse a coordinate that holds one kind of thing in one table and another in the other."""
+    if not len(queries):
+        return
+    periods = samples.space.periods
+    for column, name in enumerate(samples.coords):
+        kinds = sorted({_kind_of(samples, column), _kind_of(queries, column)})
+        # Round a clock of 24, plain numbers can only be hours.
+        is_clock = column < len(periods) and periods[column] == HOURS_IN_A_DAY
+        if len(kinds) > 1 and not (is_clock and "dates" not in kinds):
+            raise ValueError(
+                f"{name!r} has {kinds[0]} in one table and {kinds[1]} in the other; write it the "
+                "same way in both"
+            )
+
+
+def _kind_of(table: Samples | Queries, column: int) -> str:
+    if column in table.dates:
+        return "dates"
+    return "times of day" if column in table.times else "numbers"
+
+
+def names_of_kept(queries: Queries, taken: Sequence[str], path: str | None) -> list[str]:
+    """The names for the columns of `--keep`, with an ending where the output has the name."""
+    names = list(taken)
+    for given, _ in queries.kept:
+        name = given
+        while name.casefold() in map(str.casefold, names):
+            name += "_kept"
+        if name != given:
+            log.info(
+                f"{path}: {given!r} is kept as {name!r}, since the output has that name already"
+            )
+        names.append(name)
+    return names[len(taken) :]
+
+
+# Parsing either kind of table.
+
+
+def _parse(
+    inputs: Inputs,
+    file: TableFile,
+    places: Sequence[str],
+    extras: Sequence[str],
+    values: Sequence[str],
+    by_vertex: bool,
+    keep: Sequence[str] = (),
+) -> Draft:
+    first_extra = len(places)
+    first_value = first_extra + len(extras)
+    lonlat = inputs.on == "sphere" and len(places) == 2
+    if lonlat:
+        places = _lonlat_columns(file, places)
+    draft = file.parse(
+        [*places, *extras, *values],
+        lonlat=lonlat,
+        maybe_dates=range(0 if inputs.on in _FLAT_SPACES else first_extra, first_value),
+        maybe_text=text_columns(inputs, values, first_value),
+        indices=[0] if by_vertex else [],
+        keep=keep,
+    )
+    positions = draft.table.positions
+    others = positions[:first_extra] + positions[first_value:]
+    if set(positions[first_extra:first_value]) & set(others):
+        raise ValueError("a column of --extra is also in --coords or --values; give it once")
+    names = draft.table.names
+    if lonlat and list(map(axis_named, names[:2])) == [1, 0]:
+        raise ValueError(
+            f"--coords is swapped for {file.path}: longitude goes first, {names[1]},{names[0]}"
+        )
+    return draft
+
+
+def text_columns(inputs: Inputs, values: Sequence[str], first: int = 0) -> list[int]:
+    """Which of the columns `values`, counted from `first`, may hold the names of classes."""
+    if not inputs.allows_text:
+        return []
+    return [column for column, name in enumerate(values, first) if name not in inputs.angle]
+
+
+def _lonlat_columns(file: TableFile, places: Sequence[str]) -> Sequence[str]:
+    """One usual name for longitude or latitude stands for any other, as lon does for Longitude."""
+    if list(map(axis_named, places)) != [0, 1] or file.has(places):
+        return places
+    return file.lonlat_names() or places
