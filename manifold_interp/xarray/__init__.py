@@ -8,20 +8,25 @@ with needs_extra("xarray"):
     import pyproj as _pyproj  # noqa: F401
     import xarray as _xarray  # noqa: F401
 
-from ._decoding import valid_values as valid_values
-from ._fields import Field as Field
-from ._fields import Settings as Settings
-from ._fields import read_field as read_field
+# The names outside `__all__` are for the command line, and are not public.
+from ._conventions import Note as Note
+from ._conventions import as_iso_text as as_iso_text
+from ._conventions import find_time_coordinate as find_time_coordinate
+from ._conventions import holds_dates as holds_dates
+from ._datasets import Source as Source
+from ._datasets import Target as Target
 from ._fill import fill
-from ._filling import filled_dataset as filled_dataset
-from ._filling import has_gaps as has_gaps
-from ._notes import Note as Note
+from ._fill import fill_dataset as fill_dataset
+from ._fill import has_gaps as has_gaps
+from ._regrid import Regridding as Regridding
 from ._regrid import regrid
-from ._regridding import Regridding as Regridding
-from ._source import Source as Source
-from ._target import Target as Target
-from ._times import as_iso_text as as_iso_text
-from ._times import dates_along as dates_along
-from ._times import holds_dates as holds_dates
+from ._variables import GriddedVariable as GriddedVariable
+from ._variables import Settings as Settings
+from ._variables import read_variable as read_variable
+
+Field = GriddedVariable  # FORMER
+dates_along = find_time_coordinate  # FORMER
+filled_dataset = fill_dataset  # FORMER
+read_field = read_variable  # FORMER
 
 __all__ = ["fill", "regrid"]
