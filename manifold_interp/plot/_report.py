@@ -32,27 +32,6 @@ _PAPER = (
 )
 
 
-def write_report(path: str, report: Report, source: str) -> None:
-    """Write the page. `source` says where the samples came from."""
-    outcome = "Every check that ran came" if report.ok else "Some checks did not come"
-    overview = "".join(
-        f'<tr><td><a href="#{name}">{_title(name)}</a></td><td>{_verdict(check)}</td></tr>'
-        for name, check in report.items()
-    )
-    page = (
-        '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>The claims on {escape(report.manifold)}</title><style>{_STYLE}</style>"
-        f"<h1>The paper's claims, measured</h1><p>From {_PAPER}.</p>"
-        f"<p>On <code>{escape(report.manifold)}</code>, with {escape(source)}. "
-        f"<b>{outcome} out as expected.</b></p><table>{overview}</table>"
-        + "".join(_section(name, check) for name, check in report.items())
-        + "</html>\n"
-    )
-    with replacing(path) as temporary:
-        temporary.write_text(page, "utf-8")
-
-
 def report(report: Report) -> Figure:
     """Draw what each check of the paper's claims measured, beside what the theory predicts.
 
@@ -76,23 +55,24 @@ def report(report: Report) -> Figure:
 
     if not isinstance(report, Report):
         raise ValueError(f"expected the report of diagnostics.verify; got {report!r:.60}")
-    return overview(report, plt.figure)
+    return draw_checks(report, plt.figure)
 
 
-def overview(report: Report, new_figure: Callable[..., Figure] = Figure) -> Figure:
-    """The plots of all the checks that ran."""
+def draw_checks(report: Report, new_figure: Callable[..., Figure] = Figure) -> Figure:
+    """Draw a panel for each check that has curves."""
     drawn = {name: check.curves for name, check in report.items() if check.curves}
     figure, axes = panels(max(len(drawn), 1), (4, 3.2), 4, new_figure)
     for ax, (name, curves) in zip(axes, drawn.items()):
-        draw_curves(ax, curves)
+        _draw_curves(ax, curves)
         ax.set_title(f"{_title(name)}: {report[name].verdict}")
     return figure
 
 
-def draw_curves(ax: Axes, curves: Curves) -> None:
-    """Measurements as solid lines, theory as dashed ones. On a log scale, zero is the bottom."""
+def _draw_curves(ax: Axes, curves: Curves) -> None:
+    """Draw measurements solid, and theory dashed. On a log scale, zero lies at the bottom."""
     for label, (x, y) in curves.lines.items():
-        style = "--" if label in curves.references else "o-" if len(x) < 12 else "-"
+        solid = "o-" if len(x) < 12 else "-"
+        style = "--" if label in curves.references else solid
         ax.plot(x, np.maximum(y, 1e-17) if "y" in curves.log else y, style, label=label)
     scales = {f"{axis}scale": "log" for axis in curves.log}
     ax.set(xlabel=curves.x_label, ylabel=curves.y_label, **scales)
@@ -108,10 +88,32 @@ def _title(name: str) -> str:
     return name.replace("_", " ").capitalize()
 
 
+def write_report(path: str, report: Report, source: str) -> None:
+    """Write the page. `source` says where the samples came from."""
+    outcome = "Every check that ran came" if report.ok else "Some checks did not come"
+    overview = "".join(
+        f'<tr><td><a href="#{name}">{_title(name)}</a></td><td>{_verdict(check)}</td></tr>'
+        for name, check in report.items()
+    )
+    page = (
+        '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>The claims on {escape(report.manifold)}</title><style>{_STYLE}</style>"
+        f"<h1>The paper's claims, measured</h1><p>From {_PAPER}.</p>"
+        f"<p>On <code>{escape(report.manifold)}</code>, with {escape(source)}. "
+        f"<b>{outcome} out as expected.</b></p><table>{overview}</table>"
+        + "".join(_section(name, check) for name, check in report.items())
+        + "</html>\n"
+    )
+    with replacing(path) as temporary:
+        temporary.write_text(page, "utf-8")
+
+
 def _verdict(check: Check) -> str:
     kind = {True: "holds", False: "refuted", None: "skipped"}[check.holds]
-    remark = "" if check.holds is None else ", as expected" if check.as_expected else ": unexpected"
-    return f'<b class="{kind if check.as_expected else "surprise"}">{check.verdict}{remark}</b>'
+    css_class = kind if check.as_expected else "surprise"
+    remark = ", as expected" if check.as_expected else ": unexpected"
+    return f'<b class="{css_class}">{check.verdict}{"" if check.holds is None else remark}</b>'
 
 
 def _section(name: str, check: Check) -> str:
@@ -124,7 +126,7 @@ def _section(name: str, check: Check) -> str:
     picture = ""
     if check.curves:
         figure, (ax,) = panels(1, (5, 3.1), 1)
-        draw_curves(ax, check.curves)
+        _draw_curves(ax, check.curves)
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=120)
         alt = escape(f"{check.curves.y_label} against {check.curves.x_label}")

@@ -11,15 +11,14 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from .._core.arrays import Array
-from ._figure import panels
-from ._options import axes_for, check_axes, check_style
+from ._figure import axes_for, check_axes, check_style, panels
 
 if TYPE_CHECKING:  # Drawing a map should not wait for the CT code to load.
     from ..sinogram import Sinogram
 
-# The percentiles drawn as black and as white, so that a few extreme pixels take no contrast away.
+# These percentiles are black and white, so that a few extreme pixels take no contrast away.
 _GREY_PERCENTILES = (0.5, 99.8)
-_INCHES = 4.8, 4.2
+_FIGSIZE = 4.8, 4.2
 
 
 def sinogram(
@@ -67,7 +66,7 @@ def sinogram(
     degrees, first_view = np.unique(s.degrees, return_index=True)
     views = np.asarray(stack[:, rows // 2 if row is None else row])[first_view]
 
-    ax = axes_for(ax, _INCHES, figsize, title)
+    ax = axes_for(ax, _FIGSIZE if figsize is None else figsize, title)
     grey = _grey_scale(views) if style.get("norm") is None else {"cmap": "gray"}
     style = grey | {"rasterized": True} | style
     drawn = ax.pcolormesh(np.arange(views.shape[-1]), degrees, views, shading="nearest", **style)
@@ -80,9 +79,9 @@ def sinogram(
     return ax
 
 
-def side_by_side(shown: Mapping[str, Sinogram | Array], length_unit: str = "pixel") -> Figure:
-    """A panel for each title. Sinograms share a grey scale, and so do images: that of the last."""
-    figure, axes = panels(len(shown), _INCHES, 3)
+def draw_scans(shown: Mapping[str, Sinogram | Array], length_unit: str = "pixel") -> Figure:
+    """Draw a panel for each title. Sinograms take the last one's grey scale, and so do images."""
+    figure, axes = panels(len(shown), _FIGSIZE, 3)
     images = [item for item in shown.values() if isinstance(item, np.ndarray)]
     sinograms = [item for item in shown.values() if not isinstance(item, np.ndarray)]
     for ax, (title, item) in zip(axes, shown.items()):
