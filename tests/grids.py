@@ -8,9 +8,21 @@ import xarray as xr
 import manifold_interp as mi
 
 EAST, NORTH = {"units": "degrees_east"}, {"units": "degrees_north"}
+RNG = np.random.default_rng(0)
+LAYOUTS = {
+    "stations": {
+        "lon": ("site", RNG.uniform(0, 360, 40)),
+        "lat": ("site", RNG.uniform(-80, 80, 40)),
+    },
+    "regular": {"longitude": np.arange(5, 360, 40.0), "latitude": np.arange(70, -80, -31.0)},
+    "curvilinear": {
+        "a": (("j", "i"), RNG.uniform(-180, 180, (6, 7)), EAST),
+        "b": (("j", "i"), RNG.uniform(-80, 80, (6, 7)), {"standard_name": "latitude"}),
+    },
+}
 
 
-def told(function, *args, **options):
+def warned(function, *args, **options):
     """The result, and the text of the one warning that came with it, if any."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -23,6 +35,22 @@ def told(function, *args, **options):
 def places(lon, lat, **coords):
     """A target of separate points."""
     return xr.Dataset(coords={"lon": ("p", np.ravel(lon)), "lat": ("p", np.ravel(lat))} | coords)
+
+
+MIDDLE = places(0, 0)
+
+
+def sites(layout):
+    grid = xr.Dataset(coords=LAYOUTS[layout])
+    lat, lon = xr.broadcast(*(grid[name] for name in reversed(LAYOUTS[layout])))
+    return grid, lon.dims, mi.Sphere.from_lonlat(lon, lat)
+
+
+def weather(layout="regular"):
+    grid, dims, points = sites(layout)
+    values = np.random.default_rng(1).random((3, *points.shape[:-1], 2), np.float32)
+    data = grid.assign(t=(("time", *dims, "level"), values, {"units": "K"}), run=7)
+    return data.assign_coords(time=[10, 20, 30]).assign_attrs(title="made up")
 
 
 def two_sites(values, **attrs):
@@ -40,6 +68,14 @@ def spinning_wind(lon, lat):
     """Eastward and northward, of a rotation that blows at unit speed across both poles."""
     lon, lat = np.radians(lon), np.radians(lat)
     return -np.sin(lat) * np.cos(lon), np.sin(lon) + 0 * lat
+
+
+def winds(step=2.0, names=("eastward_wind", "northward_wind")):
+    data = globe(step)
+    parts = spinning_wind(*np.meshgrid(data.lon, data.lat))
+    for key, part, name in zip("uv", parts, names):
+        data[key] = ("lat", "lon"), part, {"standard_name": name} if name else {}
+    return data
 
 
 def rotated_grid(pole_lon=-162.0, pole_lat=39.25):
@@ -61,7 +97,7 @@ def rotated_grid(pole_lon=-162.0, pole_lat=39.25):
     return xr.Dataset({"pole": ((), 0, mapping), "z": height}, coords), points, along_x
 
 
-def dangling(path):
+def dangling_references(path):
     """The attributes in a file that name a variable that it lacks."""
     import netCDF4
 

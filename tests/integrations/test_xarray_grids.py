@@ -1,17 +1,13 @@
 """Where `regrid` and `fill` take a file's values to lie."""
 
-import io
-from pathlib import Path
-
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manifold_interp as mi
 
 xr = pytest.importorskip("xarray")
-from grids import EAST, NORTH, dangling, globe, places, rotated_grid, told  # noqa: E402
+from grids import EAST, NORTH, dangling_references, globe, places, rotated_grid, warned  # noqa: E402
 
 from manifold_interp.xarray import fill, regrid  # noqa: E402
 
@@ -34,23 +30,23 @@ def nest(speed):
 
 @pytest.mark.parametrize("speed", [0, 1])
 def test_each_step_and_each_variable_has_its_own_positions(speed):
-    result, note = told(regrid, nest(speed), places(3, 42))
+    result, note = warned(regrid, nest(speed), places(3, 42))
     assert ("move" in note) == bool(speed)
     for name in "t", "t_U":
         assert_allclose(result[name], [[283], [293], [303]], atol=0.01)
-    lazy, _ = told(regrid, nest(speed).chunk(Time=1), places(3, 42))
+    lazy, _ = warned(regrid, nest(speed).chunk(Time=1), places(3, 42))
     assert lazy.t.chunks
     xr.testing.assert_allclose(lazy, result, rtol=1e-13)
     gappy = nest(speed)
     gappy.t[:, 2, 2] = np.nan
-    assert_allclose(told(fill, gappy, method="voronoi")[0].t, nest(speed).t, atol=0.01)
+    assert_allclose(warned(fill, gappy, method="voronoi")[0].t, nest(speed).t, atol=0.01)
 
 
 def test_a_swath_along_time_is_one_field():
     lat, lon = np.indices((5, 4)) * 1.0
     dims = "time", "ground_pixel"
     swath = xr.DataArray(lat, {"lon": (dims, lon, EAST), "lat": (dims, lat, NORTH)}, dims)
-    result, note = told(regrid, swath, places(2, 3))
+    result, note = warned(regrid, swath, places(2, 3))
     assert result.values.tolist() == [3] and "swath" in note
 
 
@@ -60,7 +56,7 @@ def test_radians_without_units():
     mesh = xr.Dataset(
         {"lonCell": ("n", lon % (2 * np.pi)), "latCell": ("n", lat), "z": ("n", points[:, 2])}
     )
-    result, note = told(regrid, mesh, places([0, 100], [60, -30]))
+    result, note = warned(regrid, mesh, places([0, 100], [60, -30]))
     assert_allclose(result.z, [0.87, -0.5], atol=0.1)
     assert "radians" in note
     for unclear in mesh.isel(n=slice(3)), mesh.rename(lonCell="lon", latCell="lat"):
@@ -70,20 +66,28 @@ def test_radians_without_units():
 
 def test_a_rotated_pole_as_source_and_as_target(tmp_path):
     grid, points, _ = rotated_grid()
-    result, note = told(regrid, grid, places([10, 25], [50, 58]), order=2)
+    result, note = warned(regrid, grid, places([10, 25], [50, 58]), order=2)
     assert_allclose(result.z, np.sin(np.radians([50, 58])), atol=1e-4)
     assert "grid mapping pole" in note and "pole" not in result and not result.z.attrs
-    assert told(regrid, grid, places(10, 50), coords=("rlon", "rlat"), order=2)[0].z == result.z[0]
+    assert (
+        warned(regrid, grid, places(10, 50), coords=("rlon", "rlat"), order=2)[0].z == result.z[0]
+    )
     with pytest.raises(ValueError, match=r"z lies on a map.*whole Dataset"):
         regrid(grid.z, places(0, 0))
 
     source = globe(2).assign(z=lambda d: np.sin(np.radians(d.lat)) + 0 * d.lon)
-    back, _ = told(regrid, source, grid.drop_vars("z"), order=2)
+    back, _ = warned(regrid, source, grid.drop_vars("z"), order=2)
     assert_allclose(back.z, points[..., 2], atol=1e-3)
     assert back.z.grid_mapping == "pole" and back.pole.grid_north_pole_latitude == 39.25
-    assert "pole" in told(regrid, source.z, grid)[0].coords
+    assert "pole" in warned(regrid, source.z, grid)[0].coords
     back.to_netcdf(tmp_path / "out.nc")
-    assert not dangling(tmp_path / "out.nc")
+    assert not dangling_references(tmp_path / "out.nc")
+
+
+def test_rotated_axes_that_call_themselves_longitude_and_latitude():
+    grid = rotated_grid()[0].rename(rlon="lon", rlat="lat")
+    grid.lon.attrs, grid.lat.attrs = EAST, NORTH
+    assert warned(regrid, grid, places(25, 58))[0].z == pytest.approx(0.848, abs=0.002)
 
 
 def test_a_geostationary_image_has_no_positions_off_its_disc():
@@ -105,21 +109,30 @@ def test_a_geostationary_image_has_no_positions_off_its_disc():
         },
         {"x": ("x", angles, {"units": "rad"}), "y": ("y", angles[::-1], {"units": "rad"})},
     )
-    result, note = told(regrid, image, places(-45, 0), order=2)
+    result, note = warned(regrid, image, places(-45, 0), order=2)
     expected = np.arctan2(radius / 2, height + radius * (1 - 3**0.5 / 2))
     assert_allclose(result.angle, expected, atol=1e-4)
     assert "no usable position" in note
-    onto, _ = told(regrid, globe().assign(one=lambda d: 1 + 0 * d.lat * d.lon), image)
+    onto, _ = warned(regrid, globe().assign(one=lambda d: 1 + 0 * d.lat * d.lon), image)
     assert np.isnan(onto.one[0, 0]) and onto.one[20, 20] == 1
+
+
+def test_an_icon_grid_as_target_is_its_cells():
+    icon = xr.Dataset()
+    for place, count in ("c", 2), ("v", 3):
+        for name, long_name in ("lon", "longitude"), ("lat", "latitude"):
+            marks = {"standard_name": f"grid_{long_name}", "units": "radian"}
+            icon[place + name] = f"{place}s", np.full(count, np.pi / 6), marks
+    assert_allclose(warned(regrid, globe().assign(t=lambda d: d.lat + d.lon), icon)[0].t, [60, 60])
 
 
 @pytest.mark.parametrize("bad", [-999, 9.97e36, np.inf, np.nan, 70])
 def test_bad_positions(bad):
     coords = {"lon": ("s", [0.0, 1, 2]), "lat": ("s", [0, 0, bad], {"valid_range": [-60, 60]})}
     stations = xr.DataArray([1.0, 1, 50], coords, "s")
-    result, note = told(regrid, stations, places(2, 60))
+    result, note = warned(regrid, stations, places(2, 60))
     assert result == 1 and "1 site(s) have no usable position" in note
-    assert_array_equal(told(regrid, stations[:2], stations)[0], [1, 1, np.nan])
+    assert_array_equal(warned(regrid, stations[:2], stations)[0], [1, 1, np.nan])
 
 
 def test_swapped_positions_are_still_refused():
@@ -144,42 +157,9 @@ def test_ragged_series():
         i=("obs", [0, 0, 0, 1, 1], {"instance_dimension": "s"})
     )
     for source in contiguous, indexed:
-        result, _ = told(regrid, source, places(0, 0))
+        result, _ = warned(regrid, source, places(0, 0))
         assert list(result) == ["t"] and "featureType" not in result.attrs
         assert_allclose(result.t, [[6, 2, 8]])
-
-
-@pytest.mark.parametrize("chunks", [None, 7])
-def test_a_ships_track_takes_each_point_at_its_own_time(chunks):
-    days = xr.DataArray(np.arange(100.0), dims="time", attrs={"units": "days since 2021-01-01"})
-    source = globe(30).assign_coords(time=days)
-    source["t"] = source.time + source.lon + 0 * source.lat
-    source["wind"] = (source.time * 100 % 360 + 0 * source.t).assign_attrs(
-        standard_name="wind_from_direction"
-    )
-    source["t"].attrs, source.wind.attrs["units"] = {}, "degree"
-    times = np.datetime64("2021-01-01T00") + np.array([1500, 84, 99 * 24, 3000], "timedelta64[h]")
-    track = xr.Dataset(
-        coords={"time": times, "lon": ("time", [30, 60, 90, 0]), "lat": ("time", [0] * 4)}
-    )
-    result, note = told(regrid, source.chunk(time=chunks) if chunks else source, track)
-    assert_allclose(result.t, [92.5, 63.5, 189, np.nan])
-    assert_allclose(result.wind[1], 350)
-    assert "1 point(s) of the target lie outside" in note and result.t.dims == ("time",)
-
-
-def test_tracks_dates_and_names_on_the_command_line(cli):
-    days = "time", [0, 1], {"units": "days since 2019-11-30", "calendar": "noleap"}
-    source = globe(30).assign_coords(time=days).assign(t=lambda d: d.time + d.lat + 0 * d.lon)
-    source.t.attrs = {}
-    source.to_netcdf("in.nc")
-    places([0, 30], [0, 60], name=("p", ["Accra, port", "Nanortalik"])).to_netcdf("stations.nc")
-    table = pd.read_csv(io.StringIO(cli("interpolate in.nc --on sphere --at stations.nc -o -")[1]))
-    assert table.values[-1].tolist() == [30, 60, "Nanortalik", "2019-12-01", 61]
-    assert table.name[0] == "Accra, port"
-    Path("ship.csv").write_text("lon,lat,when\n0,30,2019-11-30T06:00\n")
-    out = cli("interpolate in.nc --on sphere --at ship.csv --extra when -o -")[1]
-    assert out.splitlines() == ["lon,lat,time,t", "0.0,30.0,2019-11-30T06:00:00,30.25"]
 
 
 PUBLIC = {
@@ -203,11 +183,13 @@ def test_public_files_as_source_and_as_target(file, real_data, tmp_path):
     name, lon, lat = PUBLIC[file]
     with xr.open_dataset(real_data / "grids" / file, decode_times=False) as data:
         data.load()
-    onto, _ = told(regrid, globe(3).assign(z=lambda d: np.sin(np.radians(d.lat)) + 0 * d.lon), data)
-    whole, _ = told(regrid, data, globe(30))
+    onto, _ = warned(
+        regrid, globe(3).assign(z=lambda d: np.sin(np.radians(d.lat)) + 0 * d.lon), data
+    )
+    whole, _ = warned(regrid, data, globe(30))
     for result in onto, whole:
         result.to_netcdf(tmp_path / "out.nc")
-        assert not dangling(tmp_path / "out.nc")
+        assert not dangling_references(tmp_path / "out.nc")
     assert whole[name].notnull().all()
     if file == "lcc_km.nc":
         stated = float(data.geospatial_lat_min), float(data.geospatial_lat_max)
@@ -230,29 +212,7 @@ def test_public_files_as_source_and_as_target(file, real_data, tmp_path):
     known = ~np.isnan(values + x + y) & (np.abs(x) <= 360)
     sites = SPHERE.from_lonlat(x[known], y[known])
     queries = SPHERE.exp(sites[::5], 1e-4 * SPHERE.sample(len(sites[::5]), 0))
-    result, _ = told(regrid, data, places(*SPHERE.to_lonlat(queries)), method="nearest")
+    result, _ = warned(regrid, data, places(*SPHERE.to_lonlat(queries)), method="nearest")
     found = result[name].isel({dim: -1 for dim in result[name].dims if dim != "p"})
     # Repeated sites are averaged, where the tree picks one of them.
     assert np.isclose(found, values[known][cKDTree(sites).query(queries)[1]]).mean() > 0.8
-
-
-def test_rotated_axes_that_call_themselves_longitude_and_latitude():
-    grid = rotated_grid()[0].rename(rlon="lon", rlat="lat")
-    grid.lon.attrs, grid.lat.attrs = EAST, NORTH
-    assert told(regrid, grid, places(25, 58))[0].z == pytest.approx(0.848, abs=0.002)
-
-
-def test_an_icon_grid_as_target_is_its_cells():
-    icon = xr.Dataset()
-    for place, count in ("c", 2), ("v", 3):
-        for name, long_name in ("lon", "longitude"), ("lat", "latitude"):
-            marks = {"standard_name": f"grid_{long_name}", "units": "radian"}
-            icon[place + name] = f"{place}s", np.full(count, np.pi / 6), marks
-    assert_allclose(told(regrid, globe().assign(t=lambda d: d.lat + d.lon), icon)[0].t, [60, 60])
-
-
-def test_a_table_with_times_as_text_is_a_track():
-    days = np.array(["2021-01-01", "2021-01-02"], "datetime64[ns]")
-    source = xr.DataArray([[[0.0]], [[24.0]]], {"time": days, "lat": [0], "lon": [0]})
-    ship = pd.DataFrame({"lon": [1], "lat": [2], "time": ["2021-01-01T09:00+02:00"]})
-    assert_allclose(told(regrid, source, ship)[0], [7])

@@ -7,13 +7,27 @@ import pytest
 import trimesh
 from helpers import sheet
 from matplotlib.image import imread
+from pictures import PLAIN, closed_figures  # noqa: F401
 
+import manifold_interp as mi
 from manifold_interp._core.labels import Label, distinct_colour
-from manifold_interp.plot import CloudCanvas, Field, MeshCanvas, field_panels
+from manifold_interp.plot import CloudCanvas, MeshCanvas, PlotData, draw_panels
 
 SIDES = ["+x", "+y", "+z", "-x", "-y", "-z"]
 RED_AND_BLUE = {0: Label("rest", (0, 0, 1, 1)), 1: Label("cap", (1, 0, 0, 1))}
 BALL = trimesh.creation.icosphere(3)
+
+
+@pytest.mark.parametrize("kind", ["mesh", "cloud"])
+def test_a_shape_is_shown_from_all_sides(kind):
+    ball = trimesh.creation.icosphere(3)
+    shape = mi.Mesh(ball) if kind == "mesh" else mi.PointCloud(ball.vertices)
+    f = mi.VoronoiInterpolator(shape, ball.vertices[::3], ball.vertices[::3, 2])
+    greys = {}
+    for image in mi.plot.field(f, **PLAIN).images:
+        pixels = image.get_array()
+        greys[image.get_label()] = pixels[len(pixels) // 2, pixels.shape[1] // 2, 0]
+    assert len(greys) == 6 and greys["from -z"] < 20 and greys["from +z"] > 200
 
 
 def views(figure):
@@ -25,9 +39,9 @@ def with_cap(kind, side, up, sites=((0, 0, 0),)):
     """A ball that is red towards one side."""
     places = BALL.triangles_center if kind == "mesh" else BALL.vertices
     is_cap = float(side[0] + "1") * places[:, "xyz".index(side[1])] > 0.7
-    field = Field("f", is_cap.astype(float), np.zeros(len(sites)), legend=RED_AND_BLUE)
+    field = PlotData("f", is_cap.astype(float), np.zeros(len(sites)), legend=RED_AND_BLUE)
     canvas = MeshCanvas(BALL.triangles, up) if kind == "mesh" else CloudCanvas(places, up)
-    return views(field_panels(canvas, np.array(sites), [field]))
+    return views(draw_panels(canvas, np.array(sites), [field]))
 
 
 def is_red(image):
@@ -63,8 +77,8 @@ def test_a_flat_mesh_gets_one_view_and_classes_their_own_colours_and_names():
     square = sheet()
     classes = 100.0 * (12 * square.triangles_center[:, 0]).astype(int)
     legend = {100 * i: Label(f"strip {i}", (0.5, 0.5, 0.5, 1)) for i in range(12)}
-    field = Field("f", classes, np.zeros(1), legend=legend)
-    figure = field_panels(MeshCanvas(square.triangles, "z"), np.zeros((1, 3)), [field])
+    field = PlotData("f", classes, np.zeros(1), legend=legend)
+    figure = draw_panels(MeshCanvas(square.triangles, "z"), np.zeros((1, 3)), [field])
     (image,) = views(figure).values()
     colours = np.unique(image[len(image) // 2], axis=0).astype(float)
     gaps = np.linalg.norm(colours[:, None] - colours, axis=-1)
@@ -84,11 +98,3 @@ def test_the_command_draws_coarse_and_fine_meshes_alike(cli, size):
     left, right = (np.abs(row - distinct_colour(rank)).max(axis=1) < 0.01 for rank in (0, 1))
     assert left.sum() > 0.2 * len(row) and abs(left.sum() / right.sum() - 1) < 0.15
     assert np.flatnonzero(left).mean() < np.flatnonzero(right).mean()
-
-
-@pytest.mark.parametrize("space", ["euclidean", "circle --period 365.25"])
-def test_dates_are_drawn_as_dates(cli, space):
-    Path("s.csv").write_text("day,v\n2024-02-01,1\n2024-06-15,3\n2024-11-01,2\n")
-    line = f"interpolate s.csv --on {space} --coords day --values v --grid 5 -o - --plot p.svg"
-    assert cli(line)[0] == 0
-    assert "<!-- May -->" in Path("p.svg").read_text()

@@ -1,0 +1,133 @@
+"""What `regrid` and `fill` take for missing data, for classes and for directions."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+xr = pytest.importorskip("xarray")
+import netCDF4  # noqa: E402
+from grids import MIDDLE, globe, places, two_sites, warned  # noqa: E402
+
+from manifold_interp.xarray import fill, regrid  # noqa: E402
+
+STORED = {
+    "unsigned": ("i1", [5, -56, -2], {"_Unsigned": "true", "valid_range": np.int8([0, -6])}),
+    "negative scale": (
+        "i2",
+        [5, 50, 200],
+        {"scale_factor": -0.5, "valid_range": np.int16([0, 100])},
+    ),
+    "only a maximum": ("i2", [5, 100, 101], {"scale_factor": -0.1, "valid_max": np.int16(100)}),
+    "scaled floats": (
+        "f4",
+        [5, 50, 200],
+        {"scale_factor": 10.0, "valid_range": np.float32([0, 100])},
+    ),
+    "another fill": ("i2", [-32767, 7, -999], {"_FillValue": -999}),
+    "default fill": ("i2", [-32767, 7, -999], {"missing_value": np.int16(-999)}),
+    "unsigned default": ("u2", [65535, 7, 9], {}),
+}
+
+
+@pytest.mark.parametrize("reading", [{}, {"mask_and_scale": False}, {"chunks": {}}], ids=str)
+@pytest.mark.parametrize("case", STORED)
+def test_what_is_missing_is_what_netcdf4_masks(case, reading, tmp_path):
+    (dtype, raw, attrs), path = STORED[case], tmp_path / "in.nc"
+    sites = places([0, 10, 20], [0, 0, 0])
+    sites.to_netcdf(path)
+    with netCDF4.Dataset(path, "a") as file:
+        variable = file.createVariable("v", dtype, "p", fill_value=attrs.get("_FillValue"))
+        variable.set_auto_maskandscale(False)
+        variable[:] = raw
+        variable.setncatts({key: x for key, x in attrs.items() if key != "_FillValue"})
+    with netCDF4.Dataset(path) as file:
+        expected = file["v"][:].astype(float).filled(np.nan)
+    with xr.open_dataset(path, **reading) as data:
+        result, _ = warned(regrid, data, sites, keep_missing=True)
+        assert_allclose(result.v, expected, rtol=1e-6)
+    assert np.isnan(expected).any() and not {"valid_range", "valid_max"} & result.v.attrs.keys()
+
+
+def test_fill_values_and_missing_coordinates():
+    stations = xr.Dataset(
+        {
+            "t": ("s", [4, -99, 50], {"_FillValue": -99, "scale_factor": 0.5}),
+            "name": ("s", list("abc")),
+        },
+        {"lon": ("s", [0, 1, np.nan]), "lat": ("s", [0, 0, 0])},
+    )
+    with pytest.warns(UserWarning, match="left out name"):
+        result = regrid(stations, {"lon": [1, 9], "lat": [0]}, max_distance=500)
+    assert_allclose(result.t, [[2, np.nan]])
+
+
+@pytest.mark.filterwarnings("ignore:value. masked 1 value")
+@pytest.mark.parametrize(
+    ("raw", "attrs", "expected"),
+    [
+        (np.float32([1, 9.96921e36]), {}, 1),
+        (np.float32([1, -999]), {"valid_range": [0.0, 40.0]}, 1),
+        (np.int8([-56, -56]), {"_Unsigned": "true"}, 200),
+        (np.int16([5, 900]), {"add_offset": 1e5, "valid_max": np.int16(100)}, 100_005),
+    ],
+)
+def test_cf_conventions_for_missing_and_packed_data(raw, attrs, expected):
+    source = xr.DataArray(raw, {"lon": ("s", [-1, 1]), "lat": ("s", [0, 0])}, "s", attrs=attrs)
+    result = regrid(source, {"lon": np.zeros((1, 1)), "lat": np.zeros((1, 1))})
+    assert result.item() == expected <= result.attrs.get("valid_max", np.inf)
+
+
+def test_limits_apply_only_to_data_as_stored(tmp_path):
+    two_sites([290.0, 290], valid_range=[200.0, 350]).to_netcdf(tmp_path / "in.nc")
+    with xr.open_dataarray(tmp_path / "in.nc") as kelvin, xr.set_options(keep_attrs=True):
+        assert warned(regrid, kelvin - 273.15, MIDDLE)[0] == pytest.approx(16.85)
+        assert warned(regrid, kelvin.expand_dims(time=2).sum("time"), MIDDLE)[0] == 580
+        kelvin.attrs["valid_range"] = [0.0, 50]
+        result, note = warned(regrid, kelvin, MIDDLE)
+    assert result.isnull() and "masked 2 value(s)" in note and "no valid value" in note
+
+
+def test_arithmetic_in_place(tmp_path):
+    two_sites([290.0, 290], valid_range=[200.0, 350]).to_netcdf(tmp_path / "in.nc")
+    with xr.open_dataset(tmp_path / "in.nc") as data:
+        data["v"] -= 273.15
+        result, note = warned(regrid, data, MIDDLE)
+    assert result.v == pytest.approx(16.85) and "kept 2 value(s)" in note
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_classes_keep_their_type_and_directions_are_angles(lazy):
+    cover = two_sites(np.uint8([13, 17]), flag_values=np.uint8([13, 17]))
+    wind = two_sites(np.float32([350, 10]), standard_name="wind_from_direction", units="degree")
+    source = xr.Dataset({"cover": cover, "wind": wind, "waves": wind.drop_attrs(deep=False)})
+    source.waves.attrs = {"long_name": "Mean wave direction", "units": "Degree true"}
+    result, note = warned(
+        regrid, source.chunk() if lazy else source, places([0, 0.1], [0, 0]), order=1
+    )
+    assert result.cover.dtype == result.cover.values.dtype == np.uint8
+    assert result.cover.values.tolist() == [13, 17] and "cover holds classes" in note
+    assert_allclose([result.wind[0], result.waves[0]], 0, atol=1e-4)
+
+
+def test_classes_with_gaps_are_stored_as_integers_again(tmp_path):
+    cover = globe(30).assign(c=lambda d: (13 + 4 * (d.lon > 170) + 0 * d.lat).where(d.lat != 0)).c
+    cover.attrs = {"flag_values": np.int16([13, 17])}
+    cover.to_netcdf(tmp_path / "in.nc", encoding={"c": {"dtype": "i2", "_FillValue": -1}})
+    with xr.open_dataset(tmp_path / "in.nc") as data:
+        for result, _ in warned(regrid, data, globe(20), keep_missing=True), warned(fill, data):
+            result.to_netcdf(tmp_path / "out.nc")
+            with netCDF4.Dataset(tmp_path / "out.nc") as file:
+                assert file["c"].dtype == np.int16 and set(file["c"][:].compressed()) == {13, 17}
+
+
+@pytest.mark.parametrize(
+    ("values", "attrs", "expected"),
+    [
+        ([350.0, 10], {"standard_name": "unknown", "long_name": "Wind Dir", "units": "degT"}, 0),
+        ([350.0, 10], {"long_name": "Wave direction spread", "units": "degrees"}, 180),
+        ([2.0, 6], {"long_name": "Type of high vegetation", "units": "~"}, 2),
+        (np.uint8([40, 254]), {"flag_values": np.uint8([251, 254]), "scale_factor": 0.01}, 0.4),
+    ],
+)
+def test_what_words_and_flags_say(values, attrs, expected):
+    assert warned(regrid, two_sites(values, **attrs), MIDDLE)[0] == pytest.approx(expected)

@@ -1,0 +1,73 @@
+"""Winds and currents: pairing their components, and turning them to east and north."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+xr = pytest.importorskip("xarray")
+from grids import MIDDLE, places, rotated_grid, spinning_wind, two_sites, warned, winds  # noqa: E402
+
+from manifold_interp.xarray import fill, regrid  # noqa: E402
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_wind_across_the_pole(lazy):
+    lon, lat = np.meshgrid(np.arange(7, 360, 40.0), [-90, -89, 88.7, 89, 90])
+    named, unnamed = winds(), winds(names=("", ""))
+    for source, vectors in (named, None), (unnamed, [("u", "v")]):
+        source = source.chunk() if lazy else source
+        result, note = warned(regrid, source, places(lon, lat), vectors=vectors)
+        assert_allclose([result.u, result.v], spinning_wind(lon.ravel(), lat.ravel()), atol=0.02)
+        assert "u and v are paired" in note
+    apart = regrid(named, places(lon, lat), vectors=False)
+    assert np.hypot(apart.u, apart.v).min() < 0.8
+
+
+def test_a_hole_at_the_pole_is_filled_as_a_vector():
+    truth = winds(5)
+    result, _ = warned(fill, truth.where(truth.lat < 84), method="voronoi", order=2)
+    assert_allclose(result.to_array(), truth.to_array(), atol=0.02)
+    assert result.sel(lat=0).equals(truth.sel(lat=0))
+
+
+@pytest.mark.parametrize("layout", ["as it is", "transposed", "north first"])
+def test_winds_along_a_grid_are_turned(layout):
+    data, points, along_x = rotated_grid()
+    wind = np.cross([0, 0, 1], points)
+    for key, axis in ("x", along_x), ("y", np.cross(points, along_x)):
+        attrs = {"standard_name": f"{key}_wind", "grid_mapping": "pole"}
+        data[f"{key}w"] = ("rlat", "rlon"), (wind * axis).sum(axis=-1), attrs
+    data = {
+        "transposed": data.transpose("rlon", "rlat"),
+        "north first": data.isel(rlat=slice(None, None, -1)),
+    }.get(layout, data)
+    result, note = warned(regrid, data, places([-5, 40], [55, 55]))
+    assert_allclose([result.xw, result.yw], [[np.cos(np.radians(55))] * 2, [0, 0]], atol=0.005)
+    assert (result.xw.standard_name, result.yw.standard_name) == ("eastward_wind", "northward_wind")
+    assert "turned" in note
+
+
+def test_winds_that_cannot_be_turned_say_so():
+    source = xr.Dataset({key: two_sites([1.0, 1], standard_name=f"{key}_wind") for key in "xy"})
+    for data in source, source.x:
+        result, note = warned(regrid, data, MIDDLE)
+        assert "cannot be turned" in note
+    assert result.standard_name == "x_wind"
+    with pytest.raises(ValueError, match="'w', which is not among"):
+        regrid(source, MIDDLE, vectors=[("x", "w")])
+
+
+def test_an_oceans_currents_with_skipped_cells_and_depths_of_their_own():
+    lon, lat = np.meshgrid(np.arange(-15.0, 5), np.arange(40.0, 50))
+    land = lon > 0
+    coords = {"nav_lon": (("y", "x"), lon * ~land), "nav_lat": (("y", "x"), lat * ~land)}
+    ocean = xr.Dataset(coords=coords)
+    for name, axis, speed in ("u", "x", 10), ("v", "y", 0):
+        attrs = {"standard_name": f"sea_water_{axis}_velocity"}
+        ocean[name] = (f"depth{name}", "y", "x"), [np.where(land, np.nan, speed)], attrs
+    result, note = warned(regrid, ocean, places(0, 45))
+    assert_allclose([result.u.item(), result.v.item()], [10, 0], atol=0.1)
+    assert result.v.dims == ("depthv", "p") and "40 site(s) have no usable position" in note
+    assert result.u.standard_name == "eastward_sea_water_velocity"
+    with pytest.raises(ValueError, match="put u first"):
+        regrid(ocean, MIDDLE, vectors=[("v", "u")])
