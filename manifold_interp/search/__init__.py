@@ -1,16 +1,24 @@
 """Which samples are near a query: arrays in, arrays out."""
 
 from ._base import CROWDED, Batch, Closest, Pairs, Request, Search, closest_pairs, select_pairs
-from ._bounded import embedded_search, pivot_search
-from ._exhaustive import NUMBERS_PER_CALL, Distance, ExhaustiveSearch
+from ._by_distance import (
+    NUMBERS_PER_CALL,
+    Distance,
+    ExhaustiveSearch,
+    embedded_search,
+    pivot_search,
+)
 from ._far_field import FarField
-from ._frame import Frame, as_they_are
-from ._graded import Found, GradedIndex, Tiled
-from ._kdtree import build_tree
-from ._keys import cell_keys, place_keys, scaled_keys
-from ._ordering import spatial_order
-from ._tiles import Tiles
+from ._graded import GradedIndex, GradedNeighbours, TiledQueries
+from ._kdtree import build_tree, reduce_by_node
+from ._ordering import cell_keys, morton_order, place_keys, scaled_keys
+from ._tiles import Frame, Tiles, identity_tangents
 from ._tree_search import TreeSearch
+
+Found = GradedNeighbours  # FORMER
+Tiled = TiledQueries  # FORMER
+as_they_are = identity_tangents  # FORMER
+spatial_order = morton_order  # FORMER
 
 __all__ = [
     "CROWDED",
@@ -20,23 +28,24 @@ __all__ = [
     "Distance",
     "ExhaustiveSearch",
     "FarField",
-    "Found",
     "Frame",
     "GradedIndex",
+    "GradedNeighbours",
     "Pairs",
     "Request",
     "Search",
-    "Tiled",
+    "TiledQueries",
     "Tiles",
     "TreeSearch",
-    "as_they_are",
     "build_tree",
     "cell_keys",
     "closest_pairs",
     "embedded_search",
+    "identity_tangents",
+    "morton_order",
     "pivot_search",
     "place_keys",
+    "reduce_by_node",
     "scaled_keys",
     "select_pairs",
-    "spatial_order",
 ]

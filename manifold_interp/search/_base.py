@@ -1,11 +1,15 @@
-"""What a neighbour search is asked, and what it answers."""
+"""The interface of every neighbour search: its requests and its answers.
+
+A query's *bandwidth*, eps, is its distance to the nearest sample. `Search.streams` is a range query
+whose radius is a multiple of that, and `Search.closest` finds the k nearest neighbours of samples.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,7 +17,7 @@ from .._core.arrays import Array, group_of
 from .._core.threads import run_streams
 
 CROWDED = -2
-"""In place of the nearest sample, for a query that has more than a crowd in reach."""
+"""Replaces the nearest sample of a query that has more than `Request.crowd` samples in reach."""
 
 
 @dataclass(frozen=True)
@@ -34,13 +38,18 @@ class Request:
 
 
 class Closest(NamedTuple):
-    """Arrays (site, rank) of the samples nearest to some samples, each starting with itself.
+    """The k nearest neighbours of some samples, as arrays (site, rank). Rank 0 is the site itself.
 
     Where there are too few, the rest are -1 and infinitely far.
     """
 
     members: Array
     distances: Array
+
+    @classmethod
+    def empty(cls, count: int, k: int) -> Self:
+        """The answer for `count` sites before any neighbour is found."""
+        return cls(np.full((count, k), -1), np.full((count, k), np.inf))
 
 
 class Nearest(NamedTuple):
@@ -51,10 +60,10 @@ class Nearest(NamedTuple):
 
 
 class Batch(ABC):
-    """The neighbourhoods of some queries. Valid until its stream gives the next batch."""
+    """The neighbourhoods of some queries. It is valid until its stream gives the next batch."""
 
     rows: Array
-    """Which queries."""
+    """The positions of the queries in the request."""
     nearest: Array
     """The nearest sample of each; the first of them in a tie."""
     eps: Array
@@ -115,7 +124,7 @@ class Search(ABC):
     """An immutable index of samples."""
 
     most_skips = 1
-    """How many samples a query can do without."""
+    """How many samples one query can skip."""
 
     @property
     def crowd(self) -> float:
@@ -173,12 +182,12 @@ def select_pairs(
 
 def closest_pairs(sites: Array, owner: Array, sample: Array, distance: Array, k: int) -> Closest:
     """The answer of `Search.closest`, from candidate pairs (position in `sites`, sample)."""
-    sort_key = np.where(sample == sites[owner], -1, distance)  # Each site comes first itself.
+    sort_key = np.where(sample == sites[owner], -1, distance)  # The site itself sorts first.
     order = np.lexsort((sample, sort_key, owner))
     order = order[np.isfinite(sort_key[order])]
     rank = np.arange(len(order)) - np.searchsorted(owner[order], owner[order])
     order, rank = order[rank < k], rank[rank < k]
-    found = Closest(np.full((len(sites), k), -1), np.full((len(sites), k), np.inf))
+    found = Closest.empty(len(sites), k)
     found.members[owner[order], rank] = sample[order]
     found.distances[owner[order], rank] = np.maximum(sort_key[order], 0)
     return found

@@ -1,37 +1,36 @@
 """A fixed number of neighbours, chosen at several scales at once.
 
-The k nearest samples of a query in a gap all lie on the nearest shore, and those of a query beside
-a track all lie on that track. So each sample has a *spacing*: the distance to the nearest sample
-that comes before it in a random order. Samples of large spacing are few and evenly spread, and they
-count as nearer than they are. A query then gets all the samples right next to it, and ever sparser
-ones farther out.
+The k nearest samples of a query in a gap all lie on the gap's nearest edge, and those of a query
+beside a track all lie on that track. So each sample has a *spacing*: the distance to the nearest
+sample that comes before it in a random order. Samples of large spacing are few and evenly spread,
+and they count as nearer than they are. A query takes the samples with the lowest
+
+    score = (d^2 - _SHIFT eps^2) / spacing^_GRADING,
+
+where eps is its distance to the nearest sample. It then gets all the samples right next to it, and
+ever sparser ones farther out.
 """
 
-import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._core.arrays import Array, aligned_empty
-from .._core.simd import WIDTH
+from .._core.jit import inlined, kernel
+from .._core.simd import WIDTH, Lanes, anywhere, at, load, maximum, minimum, splat, tagged, where
 from .._core.threads import in_blocks
-from ._best_lists import waiting_lists
-from ._graded_walk import lowest_scores
-from ._kdtree import Tree, build_tree
+from . import _kdtree as kd
+from ._tiles import pad_to_tiles
 
-_LEAF_SIZE = 16
-_STACK_SIZE = 128
-_POINTS_PER_BLOCK = 8192
-# Score = (d^2 - _SHIFT eps^2) / spacing^_GRADING, with eps the distance to the nearest sample.
-# Grading 0 gives plain nearest neighbours, and 2 as many at each scale. The shift keeps a query in
-# a wide gap from seeing the whole shore as equally near.
-_GRADING = 0.5
-_SHIFT = 0.8
-_CROWDED = 0.25  # Spacings below this quantile all count as that, so twins are not passed over.
-_LEAST_SPACING = 1e-50
+_GRADING = 0.5  # 0 would give plain nearest neighbours, and 2 as many at each scale.
+_SHIFT = 0.8  # Without it, a query in a wide gap would see the whole edge as equally near.
+_FLOOR_QUANTILE = 0.25  # Smaller spacings count as this, so that near-duplicates are still found.
+_LEAST_SPACING = 1e-50  # It keeps the scores finite.
+_LEAF_SIZE = 16  # A score costs more than a distance, so leaves are smaller than usual.
+_POINTS_PER_BLOCK = 8192  # Enough to hide the cost of a call, and few enough to share out.
 
 
-class Tiled(NamedTuple):
+class TiledQueries(NamedTuple):
     """Queries in groups of `WIDTH`, one for each SIMD lane. The last query fills the last tile."""
 
     coordinates: Array
@@ -39,9 +38,9 @@ class Tiled(NamedTuple):
     below: Array
     """For each query, only samples of a lower rank are found."""
     skip: Array
-    """For each query, the rank of a sample or the number of a family to do without, or -1."""
+    """For each query, the rank of a sample or the number of a family to leave out, or -1."""
     holes: Array
-    """For each query, a squared distance within which samples are passed over."""
+    """For each query, a squared distance within which samples are left out."""
 
     @classmethod
     def of(
@@ -52,7 +51,7 @@ class Tiled(NamedTuple):
         holes: Array | None = None,
     ) -> Self:
         """From coordinates (query, axis). The search is fastest if consecutive ones are close."""
-        rows = np.minimum(np.arange(WIDTH * math.ceil(len(points) / WIDTH)), len(points) - 1)
+        rows = pad_to_tiles(np.arange(len(points)))
         lanes = points.take(rows, axis=0).reshape(-1, WIDTH, points.shape[1])
         return cls(
             np.ascontiguousarray(lanes.swapaxes(1, 2)),
@@ -62,7 +61,7 @@ class Tiled(NamedTuple):
         )
 
 
-class Found(NamedTuple):
+class GradedNeighbours(NamedTuple):
     """Arrays (tile, neighbour, lane), from the lowest score on. Tile t fills `sizes[t]` rows."""
 
     scores: Array
@@ -70,23 +69,6 @@ class Found(NamedTuple):
     samples: Array
     """Sample 0 stands in where there are too few."""
     sizes: Array
-
-
-class _PerNode(NamedTuple):
-    """A number for each of the tree's points, and the least of them under each node."""
-
-    points: Array
-    nodes: Array
-
-    @classmethod
-    def of(cls, tree: Tree, numbers: Array) -> Self:
-        in_tree_order, leaves = numbers[tree.ids].astype(float), len(tree.spans) // 2
-        least = np.zeros(len(tree.spans))
-        least[leaves:] = np.minimum.reduceat(in_tree_order, tree.spans[leaves:, 0])
-        for first in leaves >> np.arange(1, leaves.bit_length()):
-            children = least[2 * first : 4 * first]
-            least[first : 2 * first] = np.minimum(children[::2], children[1::2])
-        return cls(in_tree_order, least)
 
 
 class GradedIndex:
@@ -103,49 +85,114 @@ class GradedIndex:
 
         `families` gives each sample a number, which is either its rank or above all ranks.
         """
-        self._tree = build_tree(np.array(coordinates, order="C"), _LEAF_SIZE)
+        self._tree = kd.build_tree(np.array(coordinates, order="C"), _LEAF_SIZE)
         self._tag_mask = (1 << len(ranks).bit_length()) - 1
-        self._ranks = _PerNode.of(self._tree, ranks)
+        self._ranks = self._with_minima(ranks)
         self._families = families[self._tree.ids].astype(float)
-        self._plain = _PerNode.of(self._tree, np.ones(len(ranks)))
-        self.spacings = self._measured_spacings(workers)
-        floor = max(finest, float(np.quantile(self.spacings, _CROWDED)), _LEAST_SPACING)
-        self._discounts = _PerNode.of(self._tree, np.maximum(self.spacings, floor) ** -_GRADING)
+        self._no_discounts = self._with_minima(np.ones(len(ranks)))
+        self.spacings = self._measure_spacings(workers)
+        floor = max(finest, float(np.quantile(self.spacings, _FLOOR_QUANTILE)), _LEAST_SPACING)
+        self._discounts = self._with_minima(np.maximum(self.spacings, floor) ** -_GRADING)
 
-    def nearest(self, queries: Tiled) -> Found:
+    def nearest(self, queries: TiledQueries) -> GradedNeighbours:
         """Each query's nearest sample, with the squared distance as its score."""
-        return self._lowest(
-            queries,
-            np.ones(len(queries.coordinates), int),
-            self._plain,
-            np.zeros(len(queries.skip)),
-        )
+        sizes = np.ones(len(queries.coordinates), int)
+        return self._search(queries, sizes, self._no_discounts, np.zeros(len(queries.skip)))
 
-    def neighbours(self, queries: Tiled, sizes: Array, nearest: Found) -> Found:
-        """The samples of the lowest scores, so many a tile. A score is continuous in the query."""
-        shift = _SHIFT * np.nan_to_num(nearest.scores.ravel(), posinf=0)
-        return self._lowest(queries, sizes, self._discounts, shift)
+    def neighbours(
+        self, queries: TiledQueries, sizes: Array, nearest: GradedNeighbours
+    ) -> GradedNeighbours:
+        """The `sizes[t]` lowest scores for tile t. A score is continuous in the query."""
+        shifts = _SHIFT * np.nan_to_num(nearest.scores.ravel(), posinf=0)
+        return self._search(queries, sizes, self._discounts, shifts)
 
-    def _lowest(self, queries: Tiled, sizes: Array, discounts: _PerNode, shift: Array) -> Found:
+    def _search(
+        self, queries: TiledQueries, sizes: Array, discounts: tuple[Array, Array], shifts: Array
+    ) -> GradedNeighbours:
         scores = aligned_empty((len(sizes), sizes.max(), WIDTH))
         scores[:, sizes.min() :] = np.inf
-        samples = tuple(self._tree), tuple(self._ranks), self._families, tuple(discounts)
-        rules = shift, queries.below, queries.skip, queries.holes
-        stack = np.empty(_STACK_SIZE, int)
-        waiting = waiting_lists(sizes.max())
-        lowest_scores(
-            *samples, queries.coordinates, rules, sizes, self._tag_mask, stack, waiting, scores
-        )
-        return Found(scores, scores.view(np.int64) & self._tag_mask, sizes)
+        samples = self._ranks, discounts, self._families, self._tag_mask
+        memory = np.empty(kd.STACK_SIZE, int), kd.pending_lists(sizes.max())
+        _lowest_scores(tuple(self._tree), samples, tuple(queries), shifts, sizes, memory, scores)
+        return GradedNeighbours(scores, scores.view(np.int64) & self._tag_mask, sizes)
 
-    def _measured_spacings(self, workers: int) -> Array:
-        tree, spacings = self._tree, np.empty(len(self._tree.ids))
+    def _with_minima(self, numbers: Array) -> tuple[Array, Array]:
+        """The samples' numbers in the tree's order, and the least of them under each node."""
+        in_tree_order = numbers[self._tree.ids].astype(float)
+        return in_tree_order, kd.reduce_by_node(self._tree, np.minimum, in_tree_order)
+
+    def _measure_spacings(self, workers: int) -> Array:
+        tree = self._tree
+        ranks, _ = self._ranks
+        spacings = np.empty(len(ranks))
 
         def measure(part: slice) -> None:
-            queries = Tiled.of(tree.points[part], below=self._ranks.points[part])
+            queries = TiledQueries.of(tree.points[part], below=ranks[part])
             squared = self.nearest(queries).scores.ravel()
             spacings[tree.ids[part]] = np.sqrt(squared[: part.stop - part.start])
 
         in_blocks(measure, len(spacings), _POINTS_PER_BLOCK, workers)
         # The first sample has none before it, and shares the largest spacing.
         return np.minimum(spacings, spacings[np.isfinite(spacings)].max(initial=0) or 1)
+
+
+@kernel
+def _lowest_scores(
+    tree_fields: tuple,
+    samples: tuple,
+    query_fields: tuple,
+    shifts: Array,
+    sizes: Array,
+    memory: tuple[Array, Array],
+    out: Array,
+) -> None:
+    """Fill `out[t, :sizes[t]]` with tagged scores (d^2 - shift) * discount, in rising order."""
+    tree, queries = kd.Tree(*tree_fields), TiledQueries(*query_fields)
+    (ranks, node_ranks), (discounts, node_discounts), families, tag_mask = samples
+    stack, pending = memory
+    for t in range(len(sizes)):
+        tile = queries.coordinates[t]
+        shift = load(shifts, t * WIDTH)
+        below = load(queries.below, t * WIDTH)
+        skip = load(queries.skip, t * WIDTH)
+        hole = load(queries.holes, t * WIDTH)
+        best = out[t, : sizes[t]]
+        kd.clear(best)
+        stack[0], depth = 1, 1
+        while depth:
+            depth -= 1
+            node = at(stack, depth)
+            nearest, farthest = _range_to_box(tile, tree.boxes, node)
+            bound = (maximum(nearest, hole) - shift) * at(node_discounts, node)
+            may_improve = bound <= kd.worst(best) * kd.TAG_SLACK
+            if not anywhere(may_improve & (below > at(node_ranks, node)) & (farthest >= hole)):
+                continue
+            if 2 * node < len(tree.spans):  # The child on the queries' side comes first.
+                right = kd.falls_right(tree, tile, node, WIDTH // 2)
+                stack[depth], stack[depth + 1] = 2 * node + 1 - right, 2 * node + right
+                depth += 2
+                continue
+            for i in range(tree.spans[node, 0], tree.spans[node, 1]):
+                squared = kd.euclidean2(len(tile), tile, tree.points, i, 1.0)
+                score = (squared - shift) * at(discounts, i)
+                score = tagged(maximum(score, kd.LEAST_SCORE), at(tree.ids, i), tag_mask)
+                rank = at(ranks, i)
+                skipped = (skip == rank) | (skip == at(families, i))
+                score = where(skipped | (below <= rank) | (squared < hole), np.inf, score)
+                kd.offer(best, pending, score)
+        kd.flush(best, pending)
+
+
+@inlined
+def _range_to_box(tile: Array, boxes: Array, node: int) -> tuple[Lanes, Lanes]:
+    """The squared distances to the nearest and to the farthest point of a node's box."""
+    nearest, farthest = splat(0.0), splat(0.0)
+    for axis in range(len(tile)):
+        q = load(tile, axis * WIDTH)
+        place = 2 * (node * len(tile) + axis)
+        under, over = at(boxes, place) - q, q - at(boxes, place + 1)
+        gap = maximum(maximum(under, over), 0.0)
+        span = minimum(under, over)
+        nearest += gap * gap
+        farthest += span * span
+    return nearest, farthest
