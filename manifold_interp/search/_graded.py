@@ -173,7 +173,7 @@ def _lowest_scores(
                 depth += 2
                 continue
             for i in range(tree.spans[node, 0], tree.spans[node, 1]):
-                squared = kd.euclidean2(len(tile), tile, tree.points, i, 1.0)
+                squared = _to_point(tile, tree.points, i)
                 score = (squared - shift) * at(discounts, i)
                 score = tagged(maximum(score, kd.LEAST_SCORE), at(tree.ids, i), tag_mask)
                 rank = at(ranks, i)
@@ -181,6 +181,15 @@ def _lowest_scores(
                 score = where(skipped | (below <= rank) | (squared < hole), np.inf, score)
                 kd.offer(best, pending, score)
         kd.flush(best, pending)
+
+
+@inlined
+def _to_point(tile: Array, points: Array, i: int) -> Lanes:
+    total = splat(0.0)
+    for axis in range(len(tile)):
+        step = load(tile, axis * WIDTH) - at(points, i * len(tile) + axis)
+        total += step * step
+    return total
 
 
 @inlined

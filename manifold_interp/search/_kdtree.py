@@ -232,12 +232,12 @@ def unless_skipped(skip: Array, sample: float, d2: Lanes) -> Lanes:
 @inlined
 def to_point(metric: Metric, tile: Array, points: Array, i: int) -> Lanes:
     """The squared chord to `points[i]`."""
-    dim = len(metric.half_periods)
     if metric.topology == OPEN:
-        return euclidean2(dim, tile, points, i, 1.0)
+        return _euclidean2(metric, tile, points, i, 1.0)
     if metric.topology == ANTIPODAL:
-        direct = euclidean2(dim, tile, points, i, 1.0)
-        return minimum(direct, euclidean2(dim, tile, points, i, -1.0))
+        direct = _euclidean2(metric, tile, points, i, 1.0)
+        return minimum(direct, _euclidean2(metric, tile, points, i, -1.0))
+    dim = len(metric.half_periods)
     total = splat(0.0)
     for axis in range(dim):
         q, x = load(tile, axis * WIDTH), at(points, i * dim + axis)
@@ -249,8 +249,9 @@ def to_point(metric: Metric, tile: Array, points: Array, i: int) -> Lanes:
 
 
 @inlined
-def euclidean2(dim: int, tile: Array, points: Array, i: int, sign: float) -> Lanes:
+def _euclidean2(metric: Metric, tile: Array, points: Array, i: int, sign: float) -> Lanes:
     """The squared Euclidean distance to `sign * points[i]`."""
+    dim = len(metric.half_periods)
     total = splat(0.0)
     for axis in range(dim):
         step = load(tile, axis * WIDTH) - sign * at(points, i * dim + axis)
@@ -288,7 +289,7 @@ def to_arc(metric: Metric, chord2: Lanes, tile: Array, points: Array, i: int) ->
     # Past a quarter turn, measure from the antipode. Close to it, 1 - s has lost its digits.
     rest = 1.0 - s
     if anywhere(rest < 1e-3):
-        to_antipode = euclidean2(len(metric.half_periods), tile, points, i, -1.0)
+        to_antipode = _euclidean2(metric, tile, points, i, -1.0)
         rest = where(rest < 1e-3, to_antipode * per_diameter2, rest)
     s = where(far, rest, s)
     stretch = simd.arc_stretch(s)
