@@ -1,11 +1,12 @@
-"""A shape as a network of nodes, on which a field is one number for each node."""
+"""A shape as finite elements, on which a field is one number for each node."""
 
 from collections.abc import Callable
-from typing import NamedTuple
-
-from scipy.sparse import csr_array
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._core.arrays import Array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Elements(NamedTuple):
@@ -13,11 +14,11 @@ class Elements(NamedTuple):
 
     positions: Array
     """(node, axis) in the surrounding space."""
-    stiffness: csr_array
+    stiffness: "csr_array"
     """The symmetric L for which u' L u is the integral of |grad u|^2. Its rows add up to zero."""
     masses: Array
-    """The length, area or volume that each node stands for, which is above zero."""
-    basis: Callable[[Array], csr_array]
+    """The lumped mass: the length, area or volume that each node stands for. It is above zero."""
+    basis: Callable[[Array], "csr_array"]
     """From points (n, axis) on the shape to the weights (n, node) that give a field there.
 
     A row adds up to 1, and its nodes are at most two steps of `stiffness` from each other.

@@ -1,4 +1,4 @@
-"""Three-vectors as tuples, which the compiler keeps in registers."""
+"""Vector arithmetic for kernels. Three-vectors are tuples, which stay in registers."""
 
 import math
 
@@ -55,3 +55,18 @@ def squared_chord(a: Vector, b: Vector) -> float:
 def chord(a: Vector, b: Vector) -> float:
     """The distance in a straight line, through space."""
     return math.sqrt(squared_chord(a, b))
+
+
+@inlined
+def row_distance2(these: Array, i: int, those: Array, j: int) -> float:
+    """The squared distance between `these[i]` and `those[j]`, in any number of dimensions."""
+    total = 0.0
+    for axis in range(these.shape[1]):
+        step = these[i, axis] - those[j, axis]
+        total += step * step
+    return total
+
+
+@inlined
+def row_distance(these: Array, i: int, those: Array, j: int) -> float:
+    return math.sqrt(row_distance2(these, i, those, j))

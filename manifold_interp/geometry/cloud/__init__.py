@@ -1,23 +1,26 @@
-"""Point clouds: linking the points, distances along them, and their Laplacian."""
+"""Point clouds: their neighbourhood graph, distances along it, and their Laplacian."""
 
-from ._cloud import Cloud, distinct_rows, prepare_cloud
 from ._elements import cloud_elements
-from ._locate import locate, project, tangents_at
-from ._moving import carry, draw, walk
-from ._pairwise import shortest_paths
+from ._geodesics import exponential_map, parallel_transport, shortest_paths
+from ._graph import Cloud, distinct_rows, prepare_cloud
+from ._locate import locate, project, random_points, tangents_at
 from ._search import CloudSearch
+
+carry = parallel_transport  # FORMER
+draw = random_points  # FORMER
+walk = exponential_map  # FORMER
 
 __all__ = [
     "Cloud",
     "CloudSearch",
-    "carry",
     "cloud_elements",
     "distinct_rows",
-    "draw",
+    "exponential_map",
     "locate",
+    "parallel_transport",
     "prepare_cloud",
     "project",
+    "random_points",
     "shortest_paths",
     "tangents_at",
-    "walk",
 ]

@@ -1,4 +1,4 @@
-"""Moving points onto a cloud, and finding the nodes around them."""
+"""Points on a cloud: projecting them onto it, finding the nodes around them, and drawing them."""
 
 import math
 from typing import NamedTuple
@@ -8,39 +8,23 @@ import numpy as np
 from ..._core.arrays import Array, length
 from ..._core.jit import inlined, kernel
 from ..._core.threads import in_blocks
-from ._chords import squared_chord
-from ._cloud import Cloud, Graph
-from ._patches import NUMBERS_PER_BLOCK, split
+from .._fronts import Places
+from .._vectors import row_distance2
+from ._graph import Cloud, Graph
+from ._nodes import NUMBERS_PER_BLOCK, decompose
 
 _SUPPORT = 4  # nodes around a place: the corners of a grid's cell
 _MOST_MOVES = 4  # A move may end nearer to another point, whose plane then counts.
 _JUST_INSIDE = 1 - 1e-6  # of the extent, so that round-off cannot leave a moved point outside it
-_POINTS_PER_BLOCK = 2**14
-
-
-class Places(NamedTuple):
-    """Points on a cloud, each with the nodes around it."""
-
-    points: Array
-    """(place, axis)"""
-    nodes: Array
-    """(place, rank): the nearest nodes along the links, the very nearest first."""
-    shares: Array
-    """(place, rank): weights that add up to 1, change continuously, and are 1 at a node."""
-
-    def take(self, rows: Array | slice) -> "Places":
-        """Some of the places."""
-        return Places(*(field[rows] for field in self))
+_POINTS_PER_BLOCK = 2**14  # Enough to hide the cost of a call, and few enough to share out.
 
 
 class Projection(NamedTuple):
     """Points after they were moved onto a cloud."""
 
     points: Array
-    nodes: Array
-    """The node of the cloud's point that is nearest to each."""
-    was_beyond: Array
-    """Whether each lay beyond the rim, and not merely above or below the shape."""
+    nodes: Array  # the node of the cloud's point that is nearest to each
+    was_beyond: Array  # whether each lay beyond the boundary, and not merely above the shape
 
 
 def project(cloud: Cloud, points: Array) -> Projection:
@@ -58,12 +42,12 @@ def project(cloud: Cloud, points: Array) -> Projection:
             nearest = cloud.tree.query(result.points[rows])[1]
             result.nodes[rows] = nodes = cloud.node_of_point[nearest]
             origins, tangents = cloud.tree.data[nearest], cloud.graph.tangents[nodes]
-            along, across = split(tangents, result.points[rows] - origins)
-            outwardness = length(along) / cloud.graph.extents[nodes]
-            is_off = (outwardness > 1) | (length(across) > cloud.thickness[nodes])
-            result.was_beyond[rows] |= outwardness > 1
-            # A point that will not settle goes to the nearest point itself.
-            along *= (moves_left > 0) / np.maximum(outwardness / _JUST_INSIDE, 1)[:, None]
+            along, across = decompose(tangents, result.points[rows] - origins)
+            in_extents = length(along) / cloud.graph.extents[nodes]
+            is_off = (in_extents > 1) | (length(across) > cloud.thickness[nodes])
+            result.was_beyond[rows] |= in_extents > 1
+            # A point that has not settled by the last move goes to the nearest point itself.
+            along *= (moves_left > 0) / np.maximum(in_extents / _JUST_INSIDE, 1)[:, None]
             rows = rows[is_off]
             if not len(rows):
                 break
@@ -75,54 +59,63 @@ def project(cloud: Cloud, points: Array) -> Projection:
     return result
 
 
-def locate(cloud: Cloud, points: Array, workers: int = -1) -> Places:
-    """The places of points (n, axis) that lie on the cloud."""
-    points = np.array(points, float, order="C")
-    # One more node than is used is found, since the shares fall to zero at its distance.
-    nodes = np.full((len(points), _SUPPORT + 1), -1, np.int32)
-    shares = np.full(nodes.shape, np.inf)
-
-    def work(part: slice) -> None:
-        first = cloud.node_of_point[cloud.tree.query(points[part])[1]]
-        _surround(tuple(cloud.graph), points[part], first, nodes[part], shares[part])
-
-    in_blocks(work, len(points), _POINTS_PER_BLOCK, workers)
-    return Places(points, nodes[:, :-1].copy(), shares[:, :-1].copy())
+def random_points(cloud: Cloud, count: int, random: np.random.Generator) -> Array:
+    """Points that are spread about evenly by volume, each between a node and its neighbours."""
+    graph = cloud.graph
+    total = cloud.volumes.sum()
+    nodes = random.choice(len(graph.positions), count, p=cloud.volumes / total if total else None)
+    weights = random.dirichlet(np.ones(cloud.dim + 1), count)
+    points = graph.positions[nodes]
+    for weight in weights.T[1:]:
+        others = graph.others[random.integers(graph.start[nodes], graph.start[nodes + 1])]
+        points += weight[:, None] * (graph.positions[others] - graph.positions[nodes])
+    return project(cloud, points).points
 
 
 def tangents_at(cloud: Cloud, points: Array) -> Array:
-    """The planes (n, dim, axis) at points that lie on the cloud."""
+    """The tangent planes (n, dim, axis) at points that lie on the cloud."""
     return cloud.graph.tangents[locate(cloud, points).nodes[:, 0]]
 
 
+def locate(cloud: Cloud, points: Array, workers: int = -1) -> Places:
+    """The places of points (n, axis) that lie on the cloud. Their weights change continuously."""
+    points = np.array(points, float, order="C")
+    # One more node than is used is found, since the weights fall to zero at its distance.
+    nodes = np.full((len(points), _SUPPORT + 1), -1, np.int32)
+    weights = np.full(nodes.shape, np.inf)
+
+    def work(part: slice) -> None:
+        first = cloud.node_of_point[cloud.tree.query(points[part])[1]]
+        _nearest_nodes(tuple(cloud.graph), points[part], first, nodes[part], weights[part])
+
+    in_blocks(work, len(points), _POINTS_PER_BLOCK, workers)
+    return Places(points, nodes[:, :-1].copy(), weights[:, :-1].copy())
+
+
 @kernel
-def _surround(
-    graph_fields: tuple, points: Array, first: Array, nodes: Array, shares: Array
+def _nearest_nodes(
+    graph_fields: tuple, points: Array, first: Array, nodes: Array, weights: Array
 ) -> None:
-    """Search two links deep, which never leads to another layer."""
+    """Search two edges deep from the nearest node so far, which never leads to another layer."""
     graph = Graph(*graph_fields)
     for place in range(len(points)):
-        found, squares = nodes[place], shares[place]
+        found, squares = nodes[place], weights[place]
+        start = first[place]
+        _insert(found, squares, start, row_distance2(points, place, graph.positions, start))
         centre = -1
-        _offer(
-            found,
-            squares,
-            first[place],
-            squared_chord(points, place, graph.positions, first[place]),
-        )
         while found[0] != centre:
             centre = found[0]
             if squares[0] == 0:
                 break
             for near in graph.others[graph.start[centre] : graph.start[centre + 1]]:
-                _offer(found, squares, near, squared_chord(points, place, graph.positions, near))
+                _insert(found, squares, near, row_distance2(points, place, graph.positions, near))
                 for far in graph.others[graph.start[near] : graph.start[near + 1]]:
-                    _offer(found, squares, far, squared_chord(points, place, graph.positions, far))
-        _turn_into_shares(squares)
+                    _insert(found, squares, far, row_distance2(points, place, graph.positions, far))
+        _turn_into_weights(squares)
 
 
 @inlined
-def _offer(found: Array, squares: Array, node: int, square: float) -> None:
+def _insert(found: Array, squares: Array, node: int, square: float) -> None:
     """Insert a node into a list that is sorted by squared distance, unless it is there."""
     rank = len(found) - 1
     if square >= squares[rank]:
@@ -137,7 +130,7 @@ def _offer(found: Array, squares: Array, node: int, square: float) -> None:
 
 
 @inlined
-def _turn_into_shares(squares: Array) -> None:
+def _turn_into_weights(squares: Array) -> None:
     """Franke and Little's weights (1 / d - 1 / R)^2, where R is the last distance."""
     nearest, last = squares[0], squares[-1]
     if nearest == 0 or nearest == last:

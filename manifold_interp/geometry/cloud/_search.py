@@ -2,8 +2,8 @@
 
 Usually the samples are few, and the fronts start from them:
 
-1. One sweep from all the samples gives each query's bandwidth, and so its radius.
-2. One sweep from all the queries gives what is left of those radii at each node.
+1. One front from all the samples at once gives each query's bandwidth, and so its radius.
+2. One front from all the queries at once gives what remains of those radii at each node.
 3. A front from each sample runs while it is within that, and notes the queries that it meets.
 
 Queries that are far fewer than the samples which they need, as in a hole, send out fronts instead.
@@ -19,27 +19,20 @@ from scipy.sparse import csr_array
 from ..._core.arrays import Array
 from ..._core.threads import blocks, run_streams
 from ...search import Batch, Closest, Pairs, Request, Search, closest_pairs, select_pairs
-from ._cloud import Cloud
-from ._gather import Gatherer, Hits, Targets
-from ._locate import Places, locate
-from ._sweep import Sweep, radius_left
+from .._fronts import MIN_REACH, Hits, Places, TooManyHits
+from ._geodesics import DistanceField, Targets, remaining_radii
+from ._graph import Cloud
+from ._locate import locate
 
 BYTES_AT_ONCE = 2**29
-"""Of pairs, which sorting doubles. Queries that need more are taken in several passes."""
-_BYTES_PER_PAIR, _BYTES_PER_NUMBER = 16, 8
+"""Bounds the memory of the pairs, which sorting doubles. More are taken in several passes."""
 _EXPECTED_PAIRS_PER_QUERY = 40  # Random samples on a surface give about 32.
-_NUMBERS_PER_BATCH = 2**17  # keeps the temporary arrays of a batch to about a megabyte each
-_MIN_REACH = 2  # in bandwidths: a front squeezed into a thin corridor loses accuracy
-_SAFETY = 1.03  # The sweeps' distances are not quite those of the single fronts.
-
+_NUMBERS_PER_BATCH = 2**17  # It keeps the temporary arrays of a batch to about a megabyte each.
+_SAFETY = 1.03  # A front from many sources does not give quite the distances of single fronts.
 # The two directions of a path differ a little. So that a result seldom depends on what else was
 # asked, queries send out fronts only if they are this many times fewer, and the work is worth it.
 _FAR_FEWER = 3
 _LITTLE_WORK = 10**6  # nodes passed
-
-
-class _TooManyPairs(Exception):
-    """A pass has outgrown its memory."""
 
 
 class CloudSearch(Search):
@@ -47,21 +40,22 @@ class CloudSearch(Search):
 
     def __init__(self, cloud: Cloud, samples: Places) -> None:
         self._cloud, self._graph, self._samples = cloud, cloud.graph, samples
+        self._sample_count = len(samples.points)
 
     def extended(self, points: Array) -> Search:
-        added = locate(self._cloud, points[len(self._samples.points) :])
-        return CloudSearch(self._cloud, Places(*map(np.concatenate, zip(self._samples, added))))
+        added = locate(self._cloud, points[self._sample_count :])
+        return CloudSearch(self._cloud, self._samples.followed_by(added))
 
     def closest(self, sites: Array, k: int, workers: int) -> Closest:
-        found = Closest(np.full((len(sites), k), -1), np.full((len(sites), k), np.inf))
-        gatherer = Gatherer.from_queries(self._graph, self._samples.take(sites), self._targets, k)
+        found = Closest.empty(len(sites), k)
 
         def keep(hits: Hits) -> None:
             rows, owner = np.unique(hits.source, return_inverse=True)
             closest = closest_pairs(sites[rows], owner, hits.target, hits.distance, k)
             found.members[rows], found.distances[rows] = closest
 
-        run_streams(gatherer.streams(np.arange(len(sites)), workers), keep, workers)
+        fronts = self._targets.nearest_to(self._samples.take(sites), np.arange(len(sites)), k)
+        run_streams(fronts.streams(workers), keep, workers)
         return found
 
     def streams(self, request: Request) -> list[Iterator[Batch]]:
@@ -71,11 +65,11 @@ class CloudSearch(Search):
         bandwidths = self._to_nearest.at(queries)
         rows = np.flatnonzero(np.isfinite(bandwidths))
         rows = rows[np.argsort(queries.nodes[rows, 0], kind="stable")]  # near ones together
-        if request.skip is not None:  # The sweep may have come from the sample that is left out.
+        if request.skip is not None:  # A bandwidth may be the distance to the skipped sample.
             return self._from_queries(request, queries, rows)
 
-        rows = rows[bandwidths[rows] <= _MIN_REACH * request.max_distance]
-        radii = _factor(request) * np.minimum(bandwidths, request.max_distance)
+        rows = rows[bandwidths[rows] <= MIN_REACH * request.max_distance]
+        radii = _reach(request) * np.minimum(bandwidths, request.max_distance)
         has_own_front = radii[rows] >= self._least_own_radius(queries.take(rows), radii[rows])
         streams = self._from_queries(request, queries, rows[has_own_front])
         # The rest are one stream, because the work that threads can share is by sample.
@@ -83,29 +77,29 @@ class CloudSearch(Search):
 
     @cached_property
     def _targets(self) -> Targets:
-        return Targets.at(self._graph, self._samples)
+        return Targets(self._graph, self._samples)
 
     @cached_property
-    def _to_nearest(self) -> Sweep:
-        return Sweep(self._graph, self._samples)
+    def _to_nearest(self) -> DistanceField:
+        return DistanceField(self._graph, self._samples)
 
-    def _within(self, reach: Array) -> Array:
-        """The samples that some query needs."""
+    def _needed_samples(self, remaining: Array) -> Array:
+        """The samples that lie within some query's radius."""
         nodes = self._samples.nodes[:, 0]
-        return np.flatnonzero(reach[nodes] + self._graph.extents[nodes] >= 0)
+        return np.flatnonzero(remaining[nodes] + self._graph.extents[nodes] >= 0)
 
     def _least_own_radius(self, queries: Places, radii: Array) -> float:
         """Queries with this radius or more send out fronts. They are judged an octave at a time."""
-        least, sample_count = np.inf, len(self._samples.points)
-        if sample_count * len(self._graph.positions) < _LITTLE_WORK:
+        least = np.inf
+        if self._sample_count * len(self._graph.positions) < _LITTLE_WORK:
             return least
         while (widest := radii[radii < least].max(initial=0)) > 0:
             octave = np.flatnonzero((radii < least) & (radii >= widest / 2))
-            if _FAR_FEWER * len(octave) > sample_count:
+            if _FAR_FEWER * len(octave) > self._sample_count:
                 break
-            reach = radius_left(self._graph, queries.take(octave), radii[octave])
-            needed = len(self._within(reach))
-            work = needed * np.count_nonzero(reach >= 0)
+            remaining = remaining_radii(self._graph, queries.take(octave), radii[octave])
+            needed = len(self._needed_samples(remaining))
+            work = needed * np.count_nonzero(remaining >= 0)
             if _FAR_FEWER * len(octave) > needed or work < _LITTLE_WORK:
                 break
             least = widest / 2
@@ -116,70 +110,57 @@ class CloudSearch(Search):
     ) -> list[Iterator[Batch]]:
         if not len(rows):
             return []
-        wanted, factor = 1 if request.skip is None else 2, _factor(request)
-        farthest = factor * request.max_distance
-        gatherer = Gatherer.from_queries(
-            self._graph, queries, self._targets, wanted, factor, farthest, request.with_logs
-        )
+        wanted = 1 if request.skip is None else 2
+        reach = _reach(request)
+        farthest = reach * request.max_distance
+        fronts = self._targets.nearest_to(queries, rows, wanted, reach, farthest, request.with_logs)
 
         def batches(stream: Iterator[Hits]) -> Iterator[Batch]:
             for hits in stream:
                 is_first = np.diff(hits.source, prepend=-1) != 0
-                keys = np.cumsum(is_first) * len(self._samples.points) + hits.target
-                query, sample, distance, logs = (field[np.argsort(keys)] for field in hits)
-                yield from self._selected(request, queries, query, sample, distance, logs)
+                order = np.argsort(np.cumsum(is_first) * self._sample_count + hits.target)
+                yield from self._select(request, queries, *(field[order] for field in hits))
 
-        return [batches(stream) for stream in gatherer.streams(rows, request.workers)]
+        return [batches(stream) for stream in fronts.streams(request.workers)]
 
     def _from_samples(
         self, request: Request, queries: Places, rows: Array, radii: Array
     ) -> Iterator[Batch]:
-        log_size = self._cloud.dim if request.with_logs else 0
-        limit = BYTES_AT_ONCE // (_BYTES_PER_PAIR + _BYTES_PER_NUMBER * log_size)
-        expected = min(len(self._samples.points), _EXPECTED_PAIRS_PER_QUERY)
+        bytes_per_pair = 16 + (8 * self._cloud.dim if request.with_logs else 0)
+        limit = BYTES_AT_ONCE // bytes_per_pair
+        expected = min(self._sample_count, _EXPECTED_PAIRS_PER_QUERY)
         passes = [rows[block] for block in blocks(len(rows), limit // expected)]
         while passes:
             rows = passes.pop()
             try:
                 hits = self._hits(request, queries.take(rows), radii[rows], limit)
-            except _TooManyPairs:
+            except TooManyHits:
                 passes += np.array_split(rows, 2)
                 continue
-            # Transposing a sparse matrix is a counting sort.
-            shape = len(self._samples.points), len(rows)
-            start = np.searchsorted(hits.source, np.arange(shape[0] + 1, dtype=np.int32))
+            # The hits are sorted by sample. Transposing a sparse matrix sorts them by query.
+            start = np.searchsorted(hits.source, np.arange(self._sample_count + 1, dtype=np.int32))
             numbers = np.arange(len(hits.source), dtype=np.int32)
+            shape = self._sample_count, len(rows)
             by_query = csr_array((numbers, hits.target, start.astype(np.int32)), shape).tocsc()
-            size = _NUMBERS_PER_BATCH
-            firsts = np.searchsorted(by_query.indptr, np.arange(0, len(numbers), size))
-            for first, stop in pairwise(np.unique(np.append(firsts, len(rows)))):
+            cuts = np.searchsorted(by_query.indptr, np.arange(0, len(numbers), _NUMBERS_PER_BATCH))
+            for first, stop in pairwise(np.unique(np.append(cuts, len(rows)))):
                 pairs = by_query.data[by_query.indptr[first] : by_query.indptr[stop]]
                 sample, target, distance, logs = (field[pairs] for field in hits)
-                yield from self._selected(request, queries, rows[target], sample, distance, logs)
+                yield from self._select(request, queries, rows[target], sample, distance, logs)
             del hits, by_query, numbers  # The next pass needs their memory.
 
     def _hits(self, request: Request, queries: Places, radii: Array, limit: int) -> Hits:
-        """Every pair of a query and a sample within its radius, in the order of the samples."""
-        reach = radius_left(self._graph, queries, _SAFETY * radii)
-        gatherer = Gatherer.from_samples(
-            self._graph, self._samples, queries, radii, reach, request.with_logs
+        """Every pair of a query and a sample within its radius. Raises `TooManyHits`."""
+        remaining = remaining_radii(self._graph, queries, _SAFETY * radii)
+        chosen = self._needed_samples(remaining)
+        targets = Targets(self._graph, queries)
+        fronts = targets.within_own_radii(
+            self._samples, chosen, radii, remaining, request.with_logs
         )
-        parts: list[Hits] = []
-        sizes: list[int] = []
+        can_be_split = len(radii) > 1
+        return fronts.collect(request.workers, limit if can_be_split else np.inf)
 
-        def keep(hits: Hits) -> None:
-            parts.append(hits)
-            sizes.append(len(hits.source))
-            if sum(sizes) > limit and len(radii) > 1:  # A single query cannot be split.
-                raise _TooManyPairs
-
-        run_streams(gatherer.streams(self._within(reach), request.workers), keep, request.workers)
-        parts.sort(key=lambda hits: hits.source[:1].sum())
-        none = np.empty(0, np.int32)
-        nothing = Hits(none, none, np.empty(0), np.empty((0, 0)))
-        return Hits(*map(np.concatenate, zip(*parts))) if parts else nothing
-
-    def _selected(
+    def _select(
         self,
         request: Request,
         queries: Places,
@@ -201,6 +182,6 @@ class CloudSearch(Search):
             yield part
 
 
-def _factor(request: Request) -> float:
+def _reach(request: Request) -> float:
     """How many bandwidths a front has to run."""
-    return float(_SAFETY * max(request.reach, _MIN_REACH))
+    return float(_SAFETY * max(request.reach, MIN_REACH))

@@ -6,12 +6,9 @@ import numpy as np
 import pytest
 import trimesh
 from helpers import folded, rms, sheet
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manifold_interp as mi
-from manifold_interp.geometry._slicing import slice_faces
 
 ROUND = trimesh.creation.icosphere(4)
 BALL = mi.Mesh(ROUND)
@@ -132,20 +129,3 @@ def test_a_constant_stays_constant(count):
     assert_allclose(
         mi.interpolate(BALL, SITES[:count], [7.0] * count, QUERIES, method="kriging"), 7
     )
-
-
-@given(st.integers(0, 999), st.floats(0.03, 1), st.sampled_from([1, 0.1, 1e-3]))
-def test_slices_cover_the_same_surface_without_cracks(seed, longest, thinness):
-    corners = np.random.default_rng(seed).normal(size=(8, 3))
-    hull = trimesh.convex.convex_hull(corners).apply_scale([1, thinness, thinness])
-    sliced = trimesh.Trimesh(*slice_faces(hull.vertices, hull.faces, longest, 10**6), process=False)
-    assert sliced.is_watertight and sliced.is_winding_consistent
-    assert (sliced.area, sliced.volume) == pytest.approx((hull.area, hull.volume))
-    assert sliced.edges_unique_length.max() < 2 * longest and sliced.area_faces.min() > 0
-
-
-def test_needles_get_vertices_only_along_their_sides():
-    tube = trimesh.creation.cylinder(0.2, 2)
-    vertices, _ = slice_faces(tube.vertices, tube.faces, 0.05, 10**6)
-    assert len(vertices) < 1.1 * tube.edges_unique_length.sum() / 0.05
-    assert slice_faces(tube.vertices, tube.faces, 0.05, len(vertices) - 1) is None

@@ -1,3 +1,5 @@
+"""Triangle surfaces, against shapes whose distances are known in closed form."""
+
 import pickle
 from pathlib import Path
 
@@ -54,13 +56,6 @@ def test_nothing_leaks_across_a_fold():
     )
     assert_allclose(mi.interpolate(mi.Mesh(sheet(fold=True)), *data), expected, atol=1e-6)
     assert rms(mi.interpolate(mi.Mesh(sheet(fold=True), "chordal"), *data) - expected) > 0.1
-
-
-def test_many_samples_in_each_face_and_several_passes(monkeypatch):
-    monkeypatch.setattr("manifold_interp.geometry._search.PAIRS_AT_ONCE", 20_000)
-    points, values, queries = problem(PLANE, 3000, 200)
-    result = mi.interpolate(mi.Mesh(sheet(2)), lifted(points / 10), values, lifted(queries / 8))
-    assert_allclose(result, dense(PLANE, points / 10, values, queries / 8), atol=1e-6)
 
 
 def test_exact_continuous_and_tangent_on_a_curved_mesh():
@@ -136,6 +131,45 @@ def test_a_piece_without_samples_is_nan_with_one_warning(tmp_path):
     assert mesh.distance([0, 0, 0], [0, 0, 1]) == np.inf
 
 
+def slit_sheet(n=21):
+    """The square, cut from (0.5, 0) to (0.5, 0.8). The right side has vertices of its own."""
+    square = sheet(n)
+    vertices, faces = np.array(square.vertices), np.array(square.faces)
+    cut = np.flatnonzero(np.isclose(vertices[:, 0], 0.5) & (vertices[:, 1] < 0.79))
+    twin = np.arange(len(vertices))
+    twin[cut] = len(vertices) + np.arange(len(cut))
+    is_right = square.triangles_center[:, 0] > 0.5
+    faces[is_right] = twin[faces[is_right]]
+    return np.vstack([vertices, vertices[cut]]), faces, cut, twin[cut]
+
+
+def test_a_slit_stays_open_on_request():
+    vertices, faces, *_ = slit_sheet()
+    across = [0.45, 0.1], [0.55, 0.1]
+    assert_allclose(mi.Mesh((vertices, faces)).distance(*across), 0.1)
+    around = mi.Mesh((vertices, faces), weld=False).distance(*across)
+    assert_allclose(around, 2 * np.hypot(0.05, 0.7), rtol=0.02)
+
+
+@pytest.mark.parametrize("options", [{}, {"order": 1}, {"order": 2}, {"method": "kriging"}])
+def test_the_sides_of_a_slit_keep_their_own_values(options):
+    vertices, faces, left, right = slit_sheet()
+    mesh = mi.Mesh((vertices, faces), weld=False)
+    points = mesh.sample(200, 0)
+    values = np.sign(points[:, 0] - 0.5) * np.maximum(0.8 - points[:, 1], 0)
+    result = mi.interpolate(mesh, points, values, vertices, **options)
+    expected = 0.8 - vertices[left, 1]
+    assert rms(result[right] - expected) < 0.05
+    assert rms(result[left] + expected) < 0.05
+
+
+def test_project():
+    cube = mi.Mesh(trimesh.creation.box((2, 2, 2)))
+    points, moved = cube.project([[[0.5, 0, 9], [2, 2, 1], [0.2, 0.7, 0], [np.nan, 0, 0]]])
+    assert_allclose(points[0, :3], [[0.5, 0, 1], [1, 1, 1], [0.2, 1, 0]], atol=1e-12)
+    assert_allclose(moved, [[8, 2**0.5, 0.3, np.nan]])
+
+
 def test_points_off_the_surface():
     mesh, points = mi.Mesh(sheet()), np.array([[0.2, 0.2, 0.01], [0.8, 0.5, -0.01]])
     assert mi.interpolate(mesh, points, [1, 3], [0.2, 0.2, 0]) == pytest.approx(1)
@@ -189,6 +223,8 @@ def test_command_line(cli, refused):
 @pytest.mark.filterwarnings("ignore:.*no sample")
 def test_public_meshes(real_data):
     for path in sorted((real_data / "mesh").iterdir()):
+        if path.suffix == ".csv":  # values for one of the meshes
+            continue
         mesh = mi.Mesh(path)
         points = mesh.sample(2000, 0)
         f = mi.VoronoiInterpolator(mesh, points, points[:, 0])
