@@ -137,7 +137,10 @@ class BoundedSearch(Search):
         """`table` holds the coordinates of the points."""
         from scipy.spatial import cKDTree
 
-        self._distance, self._points, self._bound, self._table = distance, points, bound, table
+        self._distance = distance
+        self._points = points
+        self._bound = bound
+        self._table = table
         spread = np.ptp(table, axis=0).max()
         self._slack = _ROUND_OFF * spread + np.spacing(np.abs(table).max()) * table.shape[1]
         # The tree squares its coordinates, so they are brought near 1, by an exact power of two.

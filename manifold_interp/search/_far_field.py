@@ -82,7 +82,8 @@ class FarField:
     """
 
     def __init__(self, tree: ScaledTree, tol: float, workers: int) -> None:
-        self._tree, self._workers = tree, workers
+        self._tree = tree
+        self._workers = workers
         radius = tree.scale if tree.frame.unit_vectors else 0.0
         self._proxies = _Proxies(tree.nodes, tree.dim, radius, workers)
         counts = self._proxies.per_axis
@@ -139,12 +140,14 @@ def _walk(
     found: tuple,
 ) -> int:
     """Fill `Tiles.found`, and return how many tiles fitted. Proxies are numbered after samples."""
-    tree, metric = Tree(*tree_fields), Metric(*metric_fields)
+    tree = Tree(*tree_fields)
+    metric = Metric(*metric_fields)
     accuracy = _Accuracy(*accuracy_fields)
     proxies, grid_starts, sizes = grids
     stack, masks = memory
     start, index, squared, nearest, eps2 = found
-    samples, per_node = len(tree.ids), proxies.shape[1]
+    samples = len(tree.ids)
+    per_node = proxies.shape[1]
     start[0] = used = 0
     for t in range(len(tiles)):
         if t and start[t] + _GROWTH * (start[t] - start[t - 1]) > len(index):
@@ -202,7 +205,8 @@ def _estimate_total_weight(
     """The estimate errs on the low side."""
     total = splat(np.exp(-1.0))
     per_eps = 1.0 / simd.sqrt(eps2)
-    stack[0], depth = 1, 1
+    stack[0] = 1
+    depth = 1
     store(masks, 0, splat(1.0))
     while depth:
         depth -= 1
@@ -237,7 +241,8 @@ def _kink_term(tree: Tree, metric: Metric, tile: Array, node: int) -> Lanes:
     it, and other boxes are unaffected. At a sphere's antipode, the distance has the tip of a cone,
     which slows convergence in every box nearby.
     """
-    to_antipode2, on_ridge = splat(0.0), splat(0.0)
+    to_antipode2 = splat(0.0)
+    on_ridge = splat(0.0)
     for axis in range(len(metric.half_periods)):
         q = load(tile, axis * WIDTH)
         low, high = tree.boxes[node, axis, 0], tree.boxes[node, axis, 1]
@@ -309,7 +314,8 @@ class _Proxies:
 
     def __init__(self, tree: Tree, dim: int, radius: float, workers: int) -> None:
         """`radius` is that of the sphere that the tree's points lie on, or 0."""
-        self._tree, self._dim = tree, dim
+        self._tree = tree
+        self._dim = dim
         self.per_axis = PROXIES_PER_AXIS[dim]
         most = int(tree.spans[1, 1] / (_SAMPLES_PER_PROXY * self.per_axis[-1] ** dim))
         nodes = np.arange(min(1 << most.bit_length(), len(tree.spans)))

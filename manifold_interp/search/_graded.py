@@ -147,7 +147,8 @@ def _lowest_scores(
     out: Array,
 ) -> None:
     """Fill `out[t, :sizes[t]]` with tagged scores (d^2 - shift) * discount, in rising order."""
-    tree, queries = kd.Tree(*tree_fields), TiledQueries(*query_fields)
+    tree = kd.Tree(*tree_fields)
+    queries = TiledQueries(*query_fields)
     (ranks, node_ranks), (discounts, node_discounts), families, tag_mask = samples
     stack, pending = memory
     for t in range(len(sizes)):
@@ -158,7 +159,8 @@ def _lowest_scores(
         hole = load(queries.holes, t * WIDTH)
         best = out[t, : sizes[t]]
         kd.clear(best)
-        stack[0], depth = 1, 1
+        stack[0] = 1
+        depth = 1
         while depth:
             depth -= 1
             node = at(stack, depth)

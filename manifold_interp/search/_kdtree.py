@@ -88,7 +88,8 @@ def _split_nodes(points: Array, ids: Array, spans: Array, boxes: Array, axes: Ar
                 low, high = min(low, points[i, axis]), max(high, points[i, axis])
             boxes[node, axis, 0], boxes[node, axis, 1] = low, high
             if high - low > widest:
-                widest, axes[node] = high - low, axis
+                widest = high - low
+                axes[node] = axis
         if 2 * node < len(spans):
             middle = (start + stop) // 2
             _quickselect(points, ids, axes[node], start, middle, stop)
@@ -137,7 +138,8 @@ def nearest_samples(
     tree: Tree, metric: Metric, tile: Array, skip: Array, stack: Array
 ) -> tuple[Lanes, Lanes]:
     """The squared chord to each lane's nearest sample, and that sample's number or -1."""
-    best, nearest = splat(np.inf), splat(-1.0)
+    best = splat(np.inf)
+    nearest = splat(-1.0)
     _home_leaves(tree, tile, stack[2:])
     stack[0], stack[1] = 0, 1
     depth = 2
@@ -251,6 +253,7 @@ def to_point(metric: Metric, tile: Array, points: Array, i: int) -> Lanes:
 @inlined
 def _euclidean2(metric: Metric, tile: Array, points: Array, i: int, sign: float) -> Lanes:
     """The squared Euclidean distance to `sign * points[i]`."""
+    # As an argument, `dim` would change which products are fused, and so the result's last bit.
     dim = len(metric.half_periods)
     total = splat(0.0)
     for axis in range(dim):

@@ -163,7 +163,8 @@ def pad_to_tiles(rows: Array) -> Array:
 
 def _empty_answer(tiles: int, candidates: int) -> tuple[Array, ...]:
     """The arrays of `Tiles.found`, for a walk to fill."""
-    start, index = np.empty(tiles + 1, int), np.empty(candidates, int)
+    start = np.empty(tiles + 1, int)
+    index = np.empty(candidates, int)
     squared = aligned_empty((candidates, WIDTH))
     return start, index, squared, np.empty(tiles * WIDTH, int), np.empty(tiles * WIDTH)
 
@@ -187,11 +188,16 @@ class Tiles(Batch):
         reach2: float,
         coordinates: Callable[[], Array],
     ) -> None:
-        self._tree, self._tiles, self._coordinates = tree, tiles, coordinates
-        self.lane_rows, self.found, self.reach2 = rows, found, reach2
+        self._tree = tree
+        self._tiles = tiles
+        self._coordinates = coordinates
+        self.lane_rows = rows
+        self.found = found
+        self.reach2 = reach2
         self._start, _, _, nearest, self._eps2 = found
         self.answered = np.flatnonzero(nearest[: len(rows)] >= 0)
-        self.rows, self.nearest = rows[self.answered], nearest[self.answered]
+        self.rows = rows[self.answered]
+        self.nearest = nearest[self.answered]
         if len(self.rows) < len(rows):
             self.crowded = rows[nearest[: len(rows)] == CROWDED]
 
@@ -222,7 +228,8 @@ class Tiles(Batch):
 
         These are minus half the gradients of `squared` and of `eps2`.
         """
-        tiles, metric = self._tiles, tuple(self._tree.metric)
+        tiles = self._tiles
+        metric = tuple(self._tree.metric)
         to_candidates = aligned_empty((self.candidates, *tiles.shape[1:]))
         to_nearest = np.empty(tiles.shape)
         spare = np.empty(tiles.shape[1:])

@@ -67,7 +67,8 @@ class TreeSearch(Search):
         reach2 = request.reach**2
         limit2 = min(request.max_distance / tree.unit, _NO_LIMIT) ** 2
         limits = reach2, limit2, float(request.crowd)
-        nodes, metric = tuple(tree.nodes), tuple(tree.metric)
+        nodes = tuple(tree.nodes)
+        metric = tuple(tree.metric)
         stack = np.empty(STACK_SIZE, int)
 
         def walk(tiles: Array, first: int, found: tuple[Array, ...]) -> int:
@@ -79,7 +80,8 @@ class TreeSearch(Search):
 
     def closest(self, sites: Array, k: int, workers: int) -> Closest:
         tree = self._tree
-        nodes, metric = tuple(tree.nodes), tuple(tree.metric)
+        nodes = tuple(tree.nodes)
+        metric = tuple(tree.metric)
         ranks = min(k, len(self._points))
         tag_mask = 2 ** len(self._points).bit_length() - 1
         queries = tree.frame.embed(self._points[sites])
@@ -105,7 +107,8 @@ class TreeSearch(Search):
 
     @property
     def crowd(self) -> float:
-        dim, frame = self._tree.dim, self._tree.frame
+        dim = self._tree.dim
+        frame = self._tree.frame
         if dim not in PROXIES_PER_AXIS or frame.antipodal or frame.tangents is None:
             return np.inf
         crowd = max(_CROWD_IN_GRIDS * PROXIES_PER_AXIS[dim][-1] ** dim, _SMALLEST_CROWD)
@@ -127,12 +130,14 @@ def _range_query(
     found: tuple,
 ) -> int:
     """Fill `Tiles.found` for as many tiles as it has room for, and return how many."""
-    tree, metric = Tree(*tree_fields), Metric(*metric_fields)
+    tree = Tree(*tree_fields)
+    metric = Metric(*metric_fields)
     reach2, limit2, crowd = limits
     start, index, squared, nearest, eps2 = found
     start[0] = 0
     for t in range(len(tiles)):
-        tile, skip = tiles[t], skips[t]
+        tile = tiles[t]
+        skip = skips[t]
         if t and 2 * start[t] - start[t - 1] > len(index):  # It would probably not fit.
             return t
         chord2, sample = kd.nearest_samples(tree, metric, tile, skip, stack)
@@ -247,7 +252,8 @@ def _k_nearest(
     chords2: Array,
 ) -> None:
     """Fill `members` and `chords2`, both (query, rank). There must be as many samples as ranks."""
-    tree, metric = Tree(*tree_fields), Metric(*metric_fields)
+    tree = Tree(*tree_fields)
+    metric = Metric(*metric_fields)
     stack, best, best_as_integers, pending = memory
     for t in range(len(tiles)):
         tile = tiles[t]

@@ -83,7 +83,8 @@ def _edges_between_cells(graph: Graph, cells: Array, positions: Array) -> csr_ar
 
 def _weights_and_masses(cloud: Cloud, places: Places) -> tuple[csr_array, Array]:
     """The symmetric weights between the places, which are never negative, and their masses."""
-    count, dim = len(places.points), cloud.dim
+    count = len(places.points)
+    dim = cloud.dim
     size = _CANDIDATES if dim == 2 else _NEIGHBOURS_PER_DIM * dim
     weigh = _cotangent_weights if dim == 2 else _smooth_weights
     others = np.zeros((count, size), int)
@@ -96,7 +97,8 @@ def _weights_and_masses(cloud: Cloud, places: Places) -> tuple[csr_array, Array]
         source = hits.source[order]
         rank = np.arange(len(order)) - np.searchsorted(source, source)
         order, source, rank = order[rank < size], source[rank < size], rank[rank < size]
-        others[source, rank], steps[source, rank] = hits.target[order], hits.logs[order]
+        others[source, rank] = hits.target[order]
+        steps[source, rank] = hits.logs[order]
         rows = np.unique(source)
         for block in blocks(len(rows), _NODES_PER_BLOCK):
             own_steps = steps[rows[block]]
@@ -183,7 +185,9 @@ class _Basis:
 
     def __init__(self, cloud: Cloud, chosen: Array, cells: Array, weights: csr_array) -> None:
         """`cells` says which of the `chosen` nodes is nearest to each node of the cloud."""
-        self._cloud, self._chosen, self._cells = cloud, chosen, cells
+        self._cloud = cloud
+        self._chosen = chosen
+        self._cells = cells
         self._positions = cloud.graph.positions[chosen]
         self._rings = csr_array(weights + eye_array(len(chosen)))
 
@@ -202,7 +206,8 @@ class _Basis:
         for _ in range(_MOST_MOVES):
             centres = nearest
             rings = self._rings[centres]
-            first, owner = rings.indptr[:-1], group_of(rings.indptr)
+            first = rings.indptr[:-1]
+            owner = group_of(rings.indptr)
             steps = self._positions[rings.indices] - points[owner]
             distances = length(steps)
             least = np.minimum.reduceat(distances, first)[owner]

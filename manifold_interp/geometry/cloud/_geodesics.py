@@ -238,7 +238,8 @@ class Targets:
     """Places that fronts look for, listed by their nearest nodes."""
 
     def __init__(self, graph: Graph, places: Places) -> None:
-        self._graph, self._places = graph, places
+        self._graph = graph
+        self._places = places
         nodes = places.nodes[:, 0]
         self._by_node = group_by(nodes, len(graph.positions))
         self._counts = np.diff(self._by_node.start)
@@ -298,7 +299,8 @@ def _gather(
     hit_fields: tuple,
 ) -> tuple[int, int]:
     """Returns how many sources it had room and time for, and how many hits they gave."""
-    graph, rule = Graph(*graph_fields), _StopRule(*rule_fields)
+    graph = Graph(*graph_fields)
+    rule = _StopRule(*rule_fields)
     front, heap = _Front(*workspace[0]), Heap(*workspace[1])
     sources, targets = Places(*source_fields), Places(*target_fields)
     by_node = Groups(*group_fields)
@@ -348,7 +350,8 @@ def _cover(
     radius: float,
     is_covered: Array,
 ) -> None:
-    graph, rule = Graph(*graph_fields), _StopRule(*rule_fields)
+    graph = Graph(*graph_fields)
+    rule = _StopRule(*rule_fields)
     front, heap = _Front(*workspace[0]), Heap(*workspace[1])
     nodes = Places(*node_fields)
     for node in range(len(is_covered)):
@@ -368,7 +371,8 @@ class DistanceField:
     """The distance from the nearest of some sources, everywhere."""
 
     def __init__(self, graph: Graph, sources: Places) -> None:
-        self._graph, self._sources = graph, sources
+        self._graph = graph
+        self._sources = sources
         self._front = _joint_front(graph, sources, np.zeros(len(sources.points)), np.inf)
 
     def at(self, targets: Places) -> Array:
@@ -401,7 +405,8 @@ def _joint_front(graph: Graph, sources: Places, head_starts: Array, radius: floa
 def _march_from_all(
     graph_fields: tuple, workspace: Workspace, source_fields: tuple, head_starts: Array, rule: tuple
 ) -> None:
-    graph, sources = Graph(*graph_fields), Places(*source_fields)
+    graph = Graph(*graph_fields)
+    sources = Places(*source_fields)
     front, heap = _Front(*workspace[0]), Heap(*workspace[1])
     touched = 0
     for source in range(len(head_starts)):
@@ -413,7 +418,8 @@ def _march_from_all(
 def _read(
     graph_fields: tuple, front_fields: tuple, source_fields: tuple, target_fields: tuple, out: Array
 ) -> None:
-    graph, front = Graph(*graph_fields), _Front(*front_fields)
+    graph = Graph(*graph_fields)
+    front = _Front(*front_fields)
     sources, targets = Places(*source_fields), Places(*target_fields)
     for target in range(len(out)):
         out[target] = _distance_at(graph, front, sources, targets, target)

@@ -219,7 +219,8 @@ def _rises(positions: Array, a: int, b: int, plane: Array, noise: float) -> bool
 
 def _is_outlier(nodes: Nodes) -> Array:
     """Which nodes lie high above the planes of most of their neighbours, if many do."""
-    positions, patches = nodes.positions, nodes.patches
+    positions = nodes.positions
+    patches = nodes.patches
     size = patches.neighbours.shape[1]
     is_outlier = np.empty(len(positions), bool)
 
@@ -236,7 +237,8 @@ def _is_outlier(nodes: Nodes) -> Array:
 
 def _bridges(nodes: Nodes, edges: Array) -> Array:
     """Edges from each node at a boundary to the nearest that faces it from another boundary."""
-    positions, patches = nodes.positions, nodes.patches
+    positions = nodes.positions
+    patches = nodes.patches
     one_sidedness = length(patches.mean_directions)
     is_curve = patches.mean_directions.shape[1] == 1
     boundary = np.flatnonzero((one_sidedness > _AT_A_BOUNDARY) & (nodes.on_line | is_curve))

@@ -41,7 +41,8 @@ def project(cloud: Cloud, points: Array) -> Projection:
         for moves_left in range(_MOST_MOVES, -1, -1):
             nearest = cloud.tree.query(result.points[rows])[1]
             result.nodes[rows] = nodes = cloud.node_of_point[nearest]
-            origins, tangents = cloud.tree.data[nearest], cloud.graph.tangents[nodes]
+            origins = cloud.tree.data[nearest]
+            tangents = cloud.graph.tangents[nodes]
             along, across = decompose(tangents, result.points[rows] - origins)
             in_extents = length(along) / cloud.graph.extents[nodes]
             is_off = (in_extents > 1) | (length(across) > cloud.thickness[nodes])

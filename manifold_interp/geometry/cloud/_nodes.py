@@ -61,7 +61,8 @@ class Patches(NamedTuple):
 
     def volumes(self) -> Array:
         """About how much length, area or volume each node stands for."""
-        count, dim = self.neighbours.shape[1], self.spreads.shape[1]
+        count = self.neighbours.shape[1]
+        dim = self.spreads.shape[1]
         # An evenly filled ellipsoid has half axes of sqrt(dim + 2) standard deviations.
         return unit_ball_volume(dim) * np.prod(math.sqrt(dim + 2) * self.spreads, axis=1) / count
 
@@ -173,7 +174,8 @@ def _patch_size(dim: int) -> int:
 
 def _find_patches(positions: Array, dim: int, nodes: Array) -> Patches:
     """The patches of some of the nodes at `positions`."""
-    count, axes = len(nodes), positions.shape[1]
+    count = len(nodes)
+    axes = positions.shape[1]
     size = min(_patch_size(dim), len(positions) - 1)
     tree = cKDTree(positions, balanced_tree=False)
     patches = Patches(
@@ -189,11 +191,13 @@ def _find_patches(positions: Array, dim: int, nodes: Array) -> Patches:
     def fill(part: slice) -> None:
         centres = positions[nodes[part]]
         distances, members = tree.query(centres, size + 1)  # The first is the node itself.
-        patches.neighbours[part], patches.distances[part] = members[:, 1:], distances[:, 1:]
+        patches.neighbours[part] = members[:, 1:]
+        patches.distances[part] = distances[:, 1:]
         offsets = positions[members] - centres[:, None]
         squares = np.einsum("nma,nma->nm", offsets, offsets)
         tangents, scatter = _tangent_planes(offsets, squares, dim)
-        patches.tangents[part], patches.scatter[part] = tangents, scatter
+        patches.tangents[part] = tangents
+        patches.scatter[part] = scatter
         along = offsets @ tangents.swapaxes(1, 2)
         patches.spreads[part] = _spreads(along)
         inner = _spreads(along[:, : 2 * dim + 1])

@@ -39,7 +39,9 @@ class CloudSearch(Search):
     """Samples on a cloud."""
 
     def __init__(self, cloud: Cloud, samples: Places) -> None:
-        self._cloud, self._graph, self._samples = cloud, cloud.graph, samples
+        self._cloud = cloud
+        self._graph = cloud.graph
+        self._samples = samples
         self._sample_count = len(samples.points)
 
     def extended(self, points: Array) -> Search:
@@ -93,9 +95,10 @@ class CloudSearch(Search):
         least = np.inf
         if self._sample_count * len(self._graph.positions) < _LITTLE_WORK:
             return least
-        while (widest := radii[radii < least].max(initial=0)) > 0:
+        while True:
+            widest = radii[radii < least].max(initial=0)
             octave = np.flatnonzero((radii < least) & (radii >= widest / 2))
-            if _FAR_FEWER * len(octave) > self._sample_count:
+            if widest == 0 or _FAR_FEWER * len(octave) > self._sample_count:
                 break
             remaining = remaining_radii(self._graph, queries.take(octave), radii[octave])
             needed = len(self._needed_samples(remaining))

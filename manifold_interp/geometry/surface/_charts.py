@@ -51,7 +51,8 @@ class Charts:
     """
 
     def __init__(self, surface: Surface, locate: Locator) -> None:
-        self._surface, self._locate = surface, locate
+        self._surface = surface
+        self._locate = locate
         self._unit = float(np.sqrt(surface.areas.sum()))
 
     def chart_radii(self, bases: Array, stencil_radii: Array) -> Array:

@@ -31,7 +31,9 @@ class SurfaceElements:
     """Gives the elements that suit some sites, and keeps those that were last asked for."""
 
     def __init__(self, surface: Surface, locate: Locator, whole_faces: Array) -> None:
-        self._surface, self._locate, self._whole_faces = surface, locate, whole_faces
+        self._surface = surface
+        self._locate = locate
+        self._whole_faces = whole_faces
         self._latest: tuple[int, Elements] | None = None
 
     def __call__(self, sites: Array) -> Elements:

@@ -215,7 +215,8 @@ def _gather(
     for done in range(len(chosen)):
         if used + len(target_radii) > len(hits.source):  # The next source might hit every target.
             return done, used
-        source, radius = chosen[done], source_radii[done]
+        source = chosen[done]
+        radius = source_radii[done]
         origin = row(sources.points, source)
         touched = march(fans, front, heap, sources, source, remaining, radius)
         for vertex in front.touched[:touched]:
@@ -395,7 +396,8 @@ def _trace(fan_fields: tuple, starts: Array, corners: Array, steps: Array, ends:
     most_crossings = 10 * len(fans.others) + 1000  # A line that is caught circling a vertex ends.
     for i in range(len(starts)):
         face = np.int64(corners[i, 0]), np.int64(corners[i, 1]), np.int64(corners[i, 2])
-        position, step = row(starts, i), row(steps, i)
+        position = row(starts, i)
+        step = row(steps, i)
         for crossings in range(most_crossings):
             first_edge = 1 if crossings else 0  # The line never returns through the last edge.
             fraction, (u, v, behind) = _exit_edge(fans.vertices, face, first_edge, position, step)
@@ -423,7 +425,8 @@ def _exit_edge(
 
     Edge k runs from corner k to the next. Those before `first_edge` are not tried.
     """
-    fraction, turned = 1.0, face
+    fraction = 1.0
+    turned = face
     for k in range(first_edge, 3):
         u, v, opposite = face[k], face[(k + 1) % 3], face[(k + 2) % 3]
         inward = _inward(vertices, u, v, opposite)

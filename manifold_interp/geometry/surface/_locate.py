@@ -91,7 +91,8 @@ def nudge_apart(surface: Surface) -> None:
 def _locate(
     tree_fields: tuple, points: Array, rows: Array, round_off2: float, stack: Array, out: tuple
 ) -> None:
-    tree, places = _FaceTree(*tree_fields), Places(*out)
+    tree = _FaceTree(*tree_fields)
+    places = Places(*out)
     for i in rows:
         point = row(points, i)
         face, foot = _closest_face(tree, point, round_off2, stack)

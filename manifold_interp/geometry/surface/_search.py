@@ -52,7 +52,9 @@ class SurfaceSearch(Search):
     """Samples on a triangulated surface."""
 
     def __init__(self, surface: Surface, locate: Locator, samples: Places) -> None:
-        self._surface, self._locate, self._samples = surface, locate, samples
+        self._surface = surface
+        self._locate = locate
+        self._samples = samples
 
     def extended(self, points: Array) -> Search:
         added = self._locate(points[len(self._samples.points) :])
@@ -127,7 +129,8 @@ class SurfaceSearch(Search):
         return self._table.rows(queries.nodes, at_corners, prefetch, request.workers, limit)
 
     def closest(self, sites: Array, k: int, workers: int) -> Closest:
-        surface, samples = self._surface, self._samples
+        surface = self._surface
+        samples = self._samples
         count = len(samples.points)
         piece = surface.piece_of(samples)
         available = np.minimum(np.bincount(piece)[piece[sites]], k)
@@ -203,8 +206,10 @@ class _BandwidthBound:
 def _dijkstra(
     fan_fields: tuple, sample_fields: tuple, path_fields: tuple, heap_fields: tuple
 ) -> None:
-    fans, samples = Fans(*fan_fields), Places(*sample_fields)
-    paths, heap = _EdgePaths(*path_fields), Heap(*heap_fields)
+    fans = Fans(*fan_fields)
+    samples = Places(*sample_fields)
+    paths = _EdgePaths(*path_fields)
+    heap = Heap(*heap_fields)
     queued = 0
     for sample in range(len(samples.points)):
         for corner in samples.nodes[sample]:
@@ -248,7 +253,8 @@ def _bound_queries(
 ) -> None:
     """A path goes through a corner of the query's face, or straight to a sample in that face."""
     samples, queries = Places(*sample_fields), Places(*query_fields)
-    by_corner, paths = Groups(*group_fields), _EdgePaths(*path_fields)
+    by_corner = Groups(*group_fields)
+    paths = _EdgePaths(*path_fields)
     for i in range(len(bounds)):
         query = row(queries.points, i)
         best = np.inf
@@ -278,7 +284,8 @@ class _DistanceTable:
 
     def __init__(self, surface: Surface, samples: Places, bandwidths: Array) -> None:
         """`bandwidths` bounds each vertex's distance to its nearest sample."""
-        self._surface, self._samples = surface, samples
+        self._surface = surface
+        self._samples = samples
         self._sample_count = len(samples.points)
         self._connected = np.flatnonzero(np.isfinite(bandwidths))  # the vertices that have one
         self._bandwidths = bandwidths[self._connected]
@@ -290,7 +297,8 @@ class _DistanceTable:
 
         `prefetch` is the reach, in bandwidths, with which later queries may come anywhere.
         """
-        surface, samples = self._surface, self._samples
+        surface = self._surface
+        samples = self._samples
         vertices, which = np.unique(corners, return_inverse=True)
         needed = np.zeros(len(vertices))
         np.maximum.at(needed, which.ravel(), radii.ravel())
@@ -301,14 +309,16 @@ class _DistanceTable:
 
         vertices, needed = vertices[lacking], needed[lacking]
         if self._runs_from_vertices:
-            sources, every = surface.places_of(vertices), np.arange(len(vertices))
+            sources = surface.places_of(vertices)
+            every = np.arange(len(vertices))
             hits = gatherer(surface, sources, every, needed, samples).collect(workers, limit)
             pairs = hits.source, hits.target
         else:
             vertices, needed, remaining = self._with_prefetch(vertices, needed, prefetch, limit)
             is_in_reach = remaining + surface.fans.margin >= 0
             chosen = np.flatnonzero(is_in_reach[samples.nodes].any(axis=1))
-            targets, zeros = surface.places_of(vertices), np.zeros(len(chosen))
+            targets = surface.places_of(vertices)
+            zeros = np.zeros(len(chosen))
             fronts = gatherer(surface, samples, chosen, zeros, targets, needed, remaining)
             hits = fronts.collect(workers, limit)
             pairs = hits.target, hits.source
@@ -361,7 +371,8 @@ class _DistanceTable:
         surface = self._surface
         count = len(surface.vertices)
         places = tuple(surface.places_of(centres))
-        remaining, best = np.full(count, -np.inf), np.empty(count, int)
+        remaining = np.full(count, -np.inf)
+        best = np.empty(count, int)
         _spread_radii(tuple(surface.fans), places, radii, remaining, best, empty_heap(count))
         return remaining
 
@@ -387,7 +398,9 @@ def _spread_radii(
 ) -> None:
     # Each vertex's best centre is handed on along edges but measured in a straight line, since a
     # path along edges can be far longer than the geodesic and would cut fronts off too soon.
-    fans, centres, heap = Fans(*fan_fields), Places(*centre_fields), Heap(*queue)
+    fans = Fans(*fan_fields)
+    centres = Places(*centre_fields)
+    heap = Heap(*queue)
     queued = 0
     for centre in range(len(radii)):
         for corner in centres.nodes[centre]:
@@ -424,7 +437,8 @@ def _interpolate_in_faces(
     out: tuple,
 ) -> int:
     """Intersect the sorted rows of each query's three corners. Returns how many pairs there are."""
-    queries, rows = Places(*query_fields), Rows(*row_fields)
+    queries = Places(*query_fields)
+    rows = Rows(*row_fields)
     query_of_pair, sample_of_pair, distance_of_pair, logs = out
     keys = rows.keys
     used = 0
