@@ -10,7 +10,7 @@ from .. import sinogram as ct
 from .._core.arrays import Array
 from ..interpolation import KrigingInterpolator, VoronoiInterpolator
 from ..manifolds import EARTH_RADIUS_KM, Circle, Mesh, Sphere, Torus
-from ..plot import before_and_after, overview, panels, side_by_side
+from ..plot import draw_checks, draw_filled_gaps, draw_scans, panels
 from . import log
 
 
@@ -100,7 +100,7 @@ def _gaps() -> tuple[Figure, str]:
     seen = np.where(cloudy, np.nan, truth)
     inside = np.mean((low <= truth[cloudy]) & (truth[cloudy] <= high))
     finding = f"kriging under clouds, {_error(filled[cloudy], truth[cloudy])}"
-    figure = before_and_after(lon, lat, "temperature", "°C", seen, filled, half_widths)
+    figure = draw_filled_gaps(lon, lat, "temperature", "°C", seen, filled, half_widths)
     return figure, f"{finding}; the 95% intervals hold {inside:.0%}"
 
 
@@ -131,11 +131,11 @@ def _tomography() -> tuple[Figure, str]:
         "total variation": ct.tv(views).image,
     }
     plain, _, best = (_error(image, phantom) for image in images.values())
-    return side_by_side(images), f"a CT slice from 30 views, {best} (plain FBP: {plain})"
+    return draw_scans(images), f"a CT slice from 30 views, {best} (plain FBP: {plain})"
 
 
 def _claims() -> tuple[Figure, str]:
     report = diagnostics.verify(Circle())
     refuted = [name for name, check in report.items() if check.holds is False]
     finding = f"the paper's claims on the circle; not borne out: {', '.join(refuted)}"
-    return overview(report), finding
+    return draw_checks(report), finding

@@ -17,18 +17,18 @@ from ..io import check_outputs, grid_dataset, open_netcdf, station_dataset, writ
 from ..io.tables import write_csv
 from ..manifolds import EARTH_RADIUS_KM, Sphere
 from ..xarray import (
-    Field,
+    GriddedVariable,
     Note,
     Regridding,
     Settings,
     Source,
     Target,
     as_iso_text,
-    dates_along,
-    filled_dataset,
+    fill_dataset,
+    find_time_coordinate,
     has_gaps,
     holds_dates,
-    read_field,
+    read_variable,
 )
 from . import log
 from .models import (
@@ -153,7 +153,9 @@ def _drop_unwanted(result: "Dataset", source: Source, target: Target) -> "Datase
 def _write_table(path: str, result: "Dataset", names: list[Hashable], target: Target) -> None:
     """Write a row for each site and each step along the other dimensions."""
     sizes = {dim: size for name in names for dim, size in result[name].sizes.items()}
-    steps = [dates_along(result, (dim,)) or dim for dim in sizes if dim not in target.grid.dims]
+    steps = [
+        find_time_coordinate(result, (dim,)) or dim for dim in sizes if dim not in target.grid.dims
+    ]
     labels = [
         name
         for name, variable in target.coords.items()
@@ -178,7 +180,7 @@ def _draw_map(path: str, variables: Variables, keep_missing: bool) -> None:
     space = variables.space
     names = list(variables.source.grids)[: plot.MAX_PANELS]
     source, settings = _first_step(variables.source, variables.settings, names)
-    fields = [read_field(source, name, settings, _ignore) for name in names]
+    fields = [read_variable(source, name, settings, _ignore) for name in names]
     grid = source.grids[names[0]]
     lonlat = np.column_stack([x.values.ravel() for x in grid.lon_and_lat()])
     is_placed = ~np.isnan(lonlat).any(axis=1)
@@ -196,13 +198,13 @@ def _draw_map(path: str, variables: Variables, keep_missing: bool) -> None:
         if field.grid is grid and not is_turned:
             at_sites = field.samples()[1].ravel()[is_placed]
         values = result.values.astype(float).ravel()
-        period = getattr(field.options.get("codomain"), "period", None)
+        period = field.period
         unit = str(result.attrs.get("units", ""))
-        panel = plot.Field(str(field.name), values, at_sites, period, unit=unit)
+        panel = plot.PlotData(str(field.name), values, at_sites, period, unit=unit)
         panel.remoteness = plot.remoteness(space.manifold, panel.dots(sites)[0], canvas.places)
         panels.append(panel)
     dots = sites if len(grid.dims) == 1 else None  # A grid's points would only hide its values.
-    plot.save(plot.field_panels(canvas, dots, panels), path)
+    plot.save(plot.draw_panels(canvas, dots, panels), path)
 
 
 def _first_step(source: Source, settings: Settings, names: list[Any]) -> tuple[Source, Settings]:
@@ -244,11 +246,11 @@ def fill_file(
     note = functools.cache(log.info)
     settings = _settings(method, Sphere(radius=EARTH_RADIUS_KM), {}, progress)
     source = _read_source(path, values, coords, method, note)
-    fields = [read_field(source, name, settings, note) for name in source.grids]
+    fields = [read_variable(source, name, settings, note) for name in source.grids]
     chosen = [field for field in fields if values or has_gaps(field)]
     names = {field.name for field in chosen} | set(method.vectors)
     grids = {name: grid for name, grid in source.grids.items() if name in names}
-    result = filled_dataset(replace(source, grids=grids), settings, note)
+    result = fill_dataset(replace(source, grids=grids), settings, note)
 
     for field in chosen:
         gaps = int(field.values.isnull().sum())
@@ -262,15 +264,15 @@ def fill_file(
         _draw_filled(plot, chosen[0], result)
 
 
-def _draw_filled(path: str, field: Field, filled: "Dataset") -> None:
+def _draw_filled(path: str, field: GriddedVariable, filled: "Dataset") -> None:
     """Draw the first step along the other dimensions that has a gap, before and after."""
-    from ..plot import before_and_after, save
+    from ..plot import draw_filled_gaps, save
 
     name = field.name
     has_gap = field.values.isnull().any(field.grid.dims)
     first_gap = np.unravel_index(has_gap.values.argmax(), has_gap.shape)
     step = dict(zip(has_gap.dims, map(int, first_gap)))
-    grid = field.grid.at(step.get(field.grid.step, 0))
+    grid = field.grid.at(step.get(field.grid.time_dim, 0))
 
     def at_step(variable: Any) -> Array:
         return variable.isel(step).transpose(*grid.dims).values
@@ -282,7 +284,7 @@ def _draw_filled(path: str, field: Field, filled: "Dataset") -> None:
     lon, lat = (variable.values for variable in grid.lon_and_lat())
     before = at_step(field.values)
     after = at_step(filled[name])
-    save(before_and_after(lon, lat, str(name), unit, before, after, half_widths), path)
+    save(draw_filled_gaps(lon, lat, str(name), unit, before, after, half_widths), path)
 
 
 # What both jobs share.
@@ -326,12 +328,12 @@ def _settings(
 # Statistical choices.
 
 
-def learn_from_first_grid(field: Field, sphere: Sphere) -> Field:
+def learn_from_first_grid(field: GriddedVariable, sphere: Sphere) -> GriddedVariable:
     """Learn a variable's covariance, order or smoothing once, and report it with its error.
 
     If the grid moves from step to step, what is learned on its first place serves for every step.
     """
-    first = field if field.grid.step is None else field.at(field.grid.step, 0)
+    first = field if field.grid.time_dim is None else field.at(field.grid.time_dim, 0)
     points, values = first.samples()
     is_placed = ~np.isnan(points).any(axis=1)
     points = points[is_placed]
@@ -349,7 +351,9 @@ def learn_from_first_grid(field: Field, sphere: Sphere) -> Field:
     return field
 
 
-def report_pooled_error(field: Field, sphere: Sphere, points: Array, values: Array) -> None:
+def report_pooled_error(
+    field: GriddedVariable, sphere: Sphere, points: Array, values: Array
+) -> None:
     """Report one leave-one-out error for `values` (site, step), from the first three steps.
 
     Their squared errors are averaged, or summed for a vector's components. Bounds are ignored.

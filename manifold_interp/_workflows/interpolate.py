@@ -31,7 +31,7 @@ from .spaces import Grid, Shape, parse_grid
 
 if TYPE_CHECKING:
     from ..io.meshes import OutputFormat
-    from ..plot import Canvas, Field
+    from ..plot import Canvas, PlotData
     from .gridded import Variables
 
 NUMBERS_AT_ONCE = 2**21  # Of a grid: 16 MB, and enough work to keep every core busy.
@@ -280,7 +280,7 @@ def _draw(
             remoteness[rows] = plot.remoteness(space.manifold, sites[is_known], canvas.places)
         field.remoteness = remoteness[rows]
         field.cells = cells
-    figure = plot.field_panels(canvas, sites, fields)
+    figure = plot.draw_panels(canvas, sites, fields)
     if not space.shape and not space.lonlat:
         for ax in figure.axes:
             for coordinate in samples.dates:
@@ -292,7 +292,7 @@ def _paint_shape(
     job: InterpolateJob, model: TableModel, shape: Shape, result: Array
 ) -> tuple["Canvas", Array]:
     """Views from all sides, with a value for each point of a cloud or each small triangle."""
-    from ..manifolds.mesh import triangles_of
+    from ..manifolds import triangles_of
     from ..plot import CloudCanvas, MeshCanvas
 
     up = job.up or ("y" if shape.path.lower().endswith(_Y_IS_UP) else "z")
@@ -320,9 +320,9 @@ def _extent(samples: Samples) -> list[float] | None:
     return ends
 
 
-def _panels(samples: Samples, values: Array) -> list["Field"]:
+def _panels(samples: Samples, values: Array) -> list["PlotData"]:
     """The first columns of `values` (place, column), ready to draw."""
-    from ..plot import MAX_PANELS, Field
+    from ..plot import MAX_PANELS, PlotData
 
     fields = []
     for quantity, drawn, known in zip(samples.quantities[:MAX_PANELS], values.T, samples.values.T):
@@ -330,5 +330,5 @@ def _panels(samples: Samples, values: Array) -> list["Field"]:
         is_unnamed_on_map = not quantity.has_names and not samples.space.shape
         if legend and is_unnamed_on_map and len(legend) > _MAX_UNNAMED_CLASSES:
             legend = None
-        fields.append(Field(quantity.name, drawn, known, quantity.period, legend, quantity.unit))
+        fields.append(PlotData(quantity.name, drawn, known, quantity.period, legend, quantity.unit))
     return fields

@@ -178,9 +178,9 @@ def _slabs(job: ScanJob, scan: Scan, made_per_row: int) -> Iterator[tuple[int, c
 
 
 def _draw(path: str, panels: Mapping[str, ct.Sinogram | Array], unit: str = "pixel") -> None:
-    from ..plot import save, side_by_side
+    from ..plot import draw_scans, save
 
-    save(side_by_side(panels, unit), path)
+    save(draw_scans(panels, unit), path)
 
 
 # Opening the scan.
@@ -277,12 +277,12 @@ def find_center(scan: Scan) -> float | Array:
     """
     count = len(scan.rows)
     axis = _find_axis(scan, np.arange(count))
-    if axis.doubt and count > _ROWS_FOR_CENTER:
+    if axis.warning and count > _ROWS_FOR_CENTER:
         slabs = (scan.read(scan.rows[part], ct.Repairs()) for part in blocks(count, _ROWS_PER_SLAB))
         signal = np.concatenate([ct.row_signal(slab) for slab in slabs])
         axis = _find_axis(scan, ct.rows_with_signal(signal))
-    if axis.doubt:
-        warn(axis.doubt)
+    if axis.warning:
+        warn(axis.warning)
     log.info(f"found the rotation centre at {_describe_axis(axis, digits=2)}")
     return axis.centers if axis.is_tilted else axis.center
 

@@ -282,11 +282,11 @@ def write_at_vertices(
     quantities = samples.output_quantities(job.method.interval)
     colours = None
     if form.has_colours:
-        from ..plot import Field
+        from ..plot import PlotData
 
         first = quantities[0]
-        field = Field(first.name, result[:, 0], result[:, 0], first.period, first.legend)
-        colours = field.scale().to_rgba(field.on_grid, bytes=True)[:, :3]
+        field = PlotData(first.name, result[:, 0], result[:, 0], first.period, first.legend)
+        colours = field.mappable().to_rgba(field.at_places, bytes=True)[:, :3]
     sources = [shape.path, job.inputs.samples]
     data = VertexData(shape.vertices, shape.triangles, quantities, result, colours, sources)
     write_vertex_data(job.output, form, data)

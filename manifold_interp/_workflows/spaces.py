@@ -256,7 +256,7 @@ def read_shape(inputs: Inputs) -> Shape:
 
 
 def _read_mesh(inputs: Inputs, path: str) -> Shape:
-    from ..manifolds.mesh import vertex_points
+    from ..manifolds import vertex_points
 
     mesh = manifolds.Mesh(path, inputs.metric, weld=inputs.weld)
     return Shape(mesh, path, ["x", "y", "z"], mesh.vertices, vertex_points(mesh), mesh.faces)

@@ -19,8 +19,8 @@ from scipy.sparse.linalg import eigsh
 from .._core.arrays import Array, check_count, length
 from .._core.stored import Stamped
 from .._core.threads import blocks
-from ..geometry import stiffness_matrix, vertex_areas
 from ..geometry.cloud import cloud_elements
+from ..geometry.surface import stiffness_matrix, vertex_areas
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import (
     Circle,
@@ -222,7 +222,7 @@ def _mesh_modes(manifold: Mesh, count: int) -> Modes:
 
     def at(points: Array) -> Array:
         found = places_on(manifold, points)
-        return np.einsum("nk,nkm->nm", found.shares, vectors[found.corners])
+        return np.einsum("nk,nkm->nm", found.weights, vectors[found.nodes])
 
     return Modes(eigenvalues, at, lambda n: manifold.sample(n, 0))
 

@@ -2,7 +2,7 @@
 
 from ._base import Answer, Estimator, Fit, Queries, Table, Weights
 from ._coverage import is_flat, trial_weights, weighted_quantiles
-from ._near_duplicates import without_clumps
+from ._near_duplicates import merge_near_duplicates
 from .nearest import Nearest
 from .voronoi import Voronoi
 
@@ -18,5 +18,5 @@ __all__ = [
     "is_flat",
     "trial_weights",
     "weighted_quantiles",
-    "without_clumps",
+    "merge_near_duplicates",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.arrays import Array, flat_rows
 from .._core.threads import blocks
-from ..manifolds import CheckedManifold, find_ability
+from ..manifolds import CheckedManifold
 from ._base import Answer, Fit, Queries
 
 # The step, in distances between neighbouring sites. The error of a central difference is about its
@@ -75,7 +75,7 @@ def _directions(space: CheckedManifold, points: Array, sites: Array) -> Array:
         return np.repeat(np.eye(size)[:, None], len(points), axis=1)
     count = 3 * space.dim + 2  # Enough for some to point every way.
     others = sites[:: len(sites) // count + 1]
-    if find_ability(space.manifold, "sample"):
+    if space.has_sample:
         others = space.manifold.sample(count, 0)
     logs = [space.log(points, np.broadcast_to(other, points.shape)) for other in others]
     vectors = np.nan_to_num(np.stack([flat_rows(log) for log in logs], axis=1))

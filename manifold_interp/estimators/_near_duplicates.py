@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from .._core.arrays import Array, flat_rows
-from ..manifolds import find_ability
 from ..search import Request, place_keys
 from ._base import Answer, Fit, Queries, Table, Weights
 from ._weight_matrix import Matrix, matrix_of, pass_on
@@ -70,14 +69,14 @@ def _centres(
     """The middle of each group; or its representative, on a space that has no way to find that."""
     space = table.space
     centres = table.points[representatives]
-    if space.has_log and find_ability(space.manifold, "exp"):
+    if space.has_log_and_exp:
         steps = means @ flat_rows(space.log(table.points[representative_of_site], table.points))
         moved = steps.any(axis=1)
         centres[moved] = space.exp(centres[moved], steps.reshape(centres.shape)[moved])
     return centres
 
 
-def without_clumps(table: Table, workers: int) -> Table:
+def merge_near_duplicates(table: Table, workers: int) -> Table:
     """The table, with each cluster as one site."""
     representatives = find_clusters(table, workers)
     return table if representatives is None else Merger.of(table, representatives).table
@@ -172,7 +171,7 @@ class MergedFit(Fit):
         return self._merged_weights(Queries(self.table.points, workers=1)).weights
 
 
-def fit_without_clumps(table: Table, fit: Callable[[Table], Fit], exact: bool) -> Fit:
+def fit_without_near_duplicates(table: Table, fit: Callable[[Table], Fit], exact: bool) -> Fit:
     """`fit(table)`, with each cluster as one site."""
     representatives = find_clusters(table, workers=1)
     return fit(table) if representatives is None else MergedFit(table, representatives, fit, exact)

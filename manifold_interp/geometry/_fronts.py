@@ -42,18 +42,6 @@ class Places(NamedTuple):
     weights: Array
     """(place, k): they add up to 1, and are 1 at a node. On a surface, they are barycentric."""
 
-    @property  # FORMER
-    def xyz(self) -> Array:  # FORMER
-        return self.points  # FORMER
-
-    @property  # FORMER
-    def corners(self) -> Array:  # FORMER
-        return self.nodes  # FORMER
-
-    @property  # FORMER
-    def shares(self) -> Array:  # FORMER
-        return self.weights  # FORMER
-
     def take(self, rows: Array | slice) -> "Places":
         """Some of the places."""
         return Places(*(np.ascontiguousarray(field[rows]) for field in self))

@@ -26,9 +26,9 @@ from ..estimators import (
     Table,
     Voronoi,
     is_flat,
+    merge_near_duplicates,
     trial_weights,
     weighted_quantiles,
-    without_clumps,
 )
 from ..search import Request, place_keys
 
@@ -55,7 +55,7 @@ class Calibration:
         self, estimator: Estimator, table: Table, workers: int, max_distance: float
     ) -> None:
         # Sites that nearly coincide are left out together, or they would predict each other.
-        self._table = table = without_clumps(table, workers)
+        self._table = table = merge_near_duplicates(table, workers)
         self._residuals = residuals = _Residuals.of(estimator, table, workers, max_distance)
         self._count = len(residuals.errors) if len(residuals.points) > 1 else 0
         if not self._count:

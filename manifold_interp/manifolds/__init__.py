@@ -15,7 +15,6 @@ from ._base import check_manifold as check_manifold
 from ._base import check_point_shape as check_point_shape
 from ._base import is_single_precision as is_single_precision
 from ._checked import CheckedManifold as CheckedManifold
-from ._checked import defines as _defines  # FORMER
 from ._checked import elements_of as elements_of
 from ._checked import equivalent_product as equivalent_product
 from ._checked import has_elements as has_elements
@@ -30,9 +29,6 @@ from ._rotations import Rotations
 from ._sphere import EARTH_RADIUS_KM as EARTH_RADIUS_KM
 from ._sphere import Sphere
 from ._sphere import east_and_north as east_and_north
-
-stand_in_for = equivalent_product  # FORMER
-find_ability = lambda manifold, name: _defines(manifold, getattr(Manifold, name))  # noqa: E731  # FORMER
 
 __all__ = [
     "Circle",

@@ -17,7 +17,8 @@ from .._core.stored import Stamped
 from ..search import Distance, Search
 
 if TYPE_CHECKING:
-    from ..geometry import Charts, Elements
+    from ..geometry import Elements
+    from ..geometry.surface import Charts
 
 Method = Callable[..., Any]
 """A method of the base class, such as `Manifold.log`, which stands for any space's version."""

@@ -33,7 +33,8 @@ from ._base import (
 )
 
 if TYPE_CHECKING:
-    from ..geometry import Charts, Elements
+    from ..geometry import Elements
+    from ..geometry.surface import Charts
 
 _PROBES = 32  # Their thousand pairs point every way, and cost next to nothing.
 _SAME_DISTANCE = 1e-6  # Relative. A distance by arccos has only half of the digits.

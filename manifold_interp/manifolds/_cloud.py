@@ -150,7 +150,9 @@ class PointCloud(BuiltIn):
         return geometry.shortest_paths(self._cloud, a, b, with_steps=False).distances[()]
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        return geometry.draw(self._cloud, check_count(n, "n", 0), np.random.default_rng(rng))
+        return geometry.random_points(
+            self._cloud, check_count(n, "n", 0), np.random.default_rng(rng)
+        )
 
     def log(self, base: ArrayLike, point: ArrayLike) -> Array:
         base, point = self.as_points(base, "base"), self.as_points(point, "point")
@@ -162,7 +164,7 @@ class PointCloud(BuiltIn):
         )
         known = ~np.isnan(base + tangent).any(axis=-1)
         ends = np.full(base.shape, np.nan)
-        ends[known] = geometry.walk(self._cloud, base[known], tangent[known])
+        ends[known] = geometry.exponential_map(self._cloud, base[known], tangent[known])
         return ends
 
     def embed(self, points: ArrayLike) -> Array:
@@ -176,7 +178,7 @@ class PointCloud(BuiltIn):
         return planes.swapaxes(1, 2) @ (planes @ self._coordinate_axes(base).swapaxes(1, 2))
 
     def transport(self, base: Array, point: Array, tangent: Array) -> Array:
-        return geometry.carry(self._cloud, base, point, tangent)
+        return geometry.parallel_transport(self._cloud, base, point, tangent)
 
     def _runs_along_a_shape(self) -> bool:
         return True

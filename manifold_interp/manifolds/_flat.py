@@ -26,7 +26,7 @@ from .._core.arrays import (
     read_only,
 )
 from .._core.jit import inlined, kernel
-from ..search import Distance, Frame, Search, TreeSearch, as_they_are
+from ..search import Distance, Frame, Search, TreeSearch, identity_tangents
 from ._base import (
     METRICS,
     PROJECTION_TIE,
@@ -107,10 +107,10 @@ class Flat(BuiltIn):
     def _search(self, points: Array, distance: Distance) -> Search:
         if self.metric == "chordal":
             return TreeSearch(Frame(self._on_circles), points)
-        return TreeSearch(Frame(self._centred, self._periods, tangents=as_they_are), points)
+        return TreeSearch(Frame(self._centred, self._periods, tangents=identity_tangents), points)
 
     def _common_frame(self) -> CommonFrame:
-        return CommonFrame(as_they_are, as_they_are)
+        return CommonFrame(identity_tangents, identity_tangents)
 
     def _exact_means(self, table: Array, rows: Array, weights: Array, start: Array) -> Array:
         means = np.empty((len(start) - 1, table.shape[1]))

@@ -12,22 +12,22 @@ from scipy.spatial import cKDTree
 
 from .._core.arrays import Array, Seed, as_reals, check_choice, check_count, length, read_only
 from .._core.messages import warn
-from ..geometry import (
+from ..geometry import Elements
+from ..geometry.formats import load
+from ..geometry.surface import (
     Charts,
-    Elements,
     Locator,
     Places,
     Surface,
     SurfaceElements,
     SurfaceSearch,
+    exponential_map,
     has_overlaps,
     in_plane,
-    measure,
     nudge_apart,
-    prepare,
-    trace,
+    pair_distances,
+    prepare_surface,
 )
-from ..geometry.formats import load
 from ..search import Distance, Frame, Search, TreeSearch
 from ._base import METRICS, ROUND_OFF, BuiltIn, MetricName, with_point_shape
 from ._unit_vectors import dot
@@ -90,7 +90,9 @@ class Mesh(BuiltIn):
 
     def _set_up(self, vertices: Array, faces: Array) -> None:
         self.vertices, self.faces = read_only(vertices), read_only(faces)
-        surface, numbers, has_twins, whole_faces = prepare(self.vertices, self.faces, self.weld)
+        surface, numbers, has_twins, whole_faces = prepare_surface(
+            self.vertices, self.faces, self.weld
+        )
         if not len(surface.solid):
             raise ValueError("the mesh has no area: every face is degenerate")
         self._surface = surface
@@ -151,7 +153,7 @@ class Mesh(BuiltIn):
         )
         known = ~np.isnan(base + tangent).any(axis=-1)
         ends = np.full(base.shape, np.nan)
-        ends[known] = trace(self._surface, self._locate(base[known]), tangent[known])
+        ends[known] = exponential_map(self._surface, self._locate(base[known]), tangent[known])
         return ends
 
     def embed(self, points: ArrayLike) -> Array:
@@ -160,13 +162,13 @@ class Mesh(BuiltIn):
     def squared_distance_gradient(self, base: Array, point: Array) -> Array:
         if self.metric == "geodesic":
             return -2 * self.log(base, point)
-        return -2 * in_plane(self._surface.vertices, self._locate(base).corners, point - base)
+        return -2 * in_plane(self._surface.vertices, self._locate(base).nodes, point - base)
 
     def local_coordinates(self, base: Array, point: Array) -> Array:
         return point - base  # Near a sharp fold, splines take theirs from `_charts`.
 
     def local_gradients(self, base: Array, point: Array) -> Array:
-        corners = self._locate(point).corners
+        corners = self._locate(point).nodes
         axes = (np.broadcast_to(axis, point.shape) for axis in np.eye(3))
         return np.stack([in_plane(self._surface.vertices, corners, axis) for axis in axes], axis=-1)
 
@@ -229,13 +231,13 @@ class Mesh(BuiltIn):
         """The geodesic distances of pairs of points, or with `logs`, `log(a, b)`."""
         targets, target_rows = self._distinct_places(a)
         sources, source_rows = self._distinct_places(b)
-        if not logs and len(targets.xyz) < len(sources.xyz):  # Each source costs a sweep.
+        if not logs and len(targets.points) < len(sources.points):  # Each source costs a sweep.
             targets, sources = sources, targets
             target_rows, source_rows = source_rows, target_rows
         target_rows, source_rows = np.broadcast_arrays(target_rows, source_rows)
         known = (target_rows >= 0) & (source_rows >= 0)
         pairs = targets, target_rows[known], sources, source_rows[known]
-        distances, vectors = measure(self._surface, *pairs, logs)
+        distances, vectors = pair_distances(self._surface, *pairs, logs)
         result = np.full((*known.shape, 3) if logs else known.shape, np.nan)
         result[known] = vectors if logs else distances
         return result
@@ -254,7 +256,7 @@ class Mesh(BuiltIn):
         given = with_point_shape(self, given, name)
         known = ~np.isnan(given).any(axis=-1)
         points = given.copy()
-        points[known] = self._locate(self._on_own_faces(given[known])).xyz
+        points[known] = self._locate(self._on_own_faces(given[known])).points
         return points, length(points - given)[()]
 
     def _on_own_faces(self, points: Array) -> Array:
@@ -282,7 +284,7 @@ def places_on(mesh: Mesh, points: Array) -> Places:
 
 def face_corners(mesh: Mesh, points: Array) -> Array:
     """The face of that triangulation that each point lies in, as an array (point, corner, xyz)."""
-    return mesh._surface.vertices[mesh._locate(points).corners]
+    return mesh._surface.vertices[mesh._locate(points).nodes]
 
 
 def triangles_of(mesh: Mesh) -> Array:

@@ -15,8 +15,8 @@ from ..search import (
     Frame,
     Search,
     TreeSearch,
-    as_they_are,
     embedded_search,
+    identity_tangents,
     pivot_search,
 )
 from ._base import (
@@ -176,7 +176,9 @@ class Product(BuiltIn):
         flats = [f for f in self.factors if isinstance(f, Flat) and is_built_in(f)]
         if len(flats) == len(self.factors) and all(flat.metric == "geodesic" for flat in flats):
             periods = np.concatenate([s * flat._periods for flat, s in zip(flats, self.scales)])
-            return TreeSearch(Frame(self._flat_coordinates, periods, tangents=as_they_are), points)
+            return TreeSearch(
+                Frame(self._flat_coordinates, periods, tangents=identity_tangents), points
+            )
         if self._supports(Manifold.embed):
             return embedded_search(distance, self.embed, points, repr(self))
         if all(is_built_in(f) or has_own(f, Manifold.embed) for f in self.factors):

@@ -21,10 +21,4 @@ from ._scans import sinogram
 from ._shapes import CloudCanvas as CloudCanvas
 from ._shapes import MeshCanvas as MeshCanvas
 
-Field = PlotData  # FORMER
-before_and_after = draw_filled_gaps  # FORMER
-field_panels = draw_panels  # FORMER
-overview = draw_checks  # FORMER
-side_by_side = draw_scans  # FORMER
-
 __all__ = ["field", "report", "sinogram"]

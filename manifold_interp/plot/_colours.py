@@ -77,8 +77,6 @@ class PlotData:
     vectors: Array | None = None
     """A tangent vector at each place, if the values are their lengths."""
 
-    on_grid = property(lambda self: self.at_places)  # FORMER
-
     def __post_init__(self) -> None:
         if self.period:
             if self.vmin is None:  # Angles keep the samples' convention: from 0, or around it.
@@ -143,8 +141,6 @@ class PlotData:
         cmap = colormaps.get_cmap(self.cmap or ("twilight" if self.period else "viridis"))
         # The norm is copied, since the bar would follow later changes to it, and the pixels not.
         return ScalarMappable(deepcopy(self._scaled_norm), cmap.with_extremes(bad=BAD_COLOUR))
-
-    scale = mappable  # FORMER
 
     @cached_property
     def _scaled_norm(self) -> Normalize:

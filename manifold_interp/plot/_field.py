@@ -186,8 +186,7 @@ def canvas_for(
     up: str = "z",
 ) -> Canvas:
     """The canvas for samples at the points `sites`. The options are those of `field`."""
-    from ..manifolds import Mesh, PointCloud
-    from ..manifolds.mesh import triangles_of
+    from ..manifolds import Mesh, PointCloud, triangles_of
 
     if isinstance(manifold, Mesh):
         return MeshCanvas(triangles_of(manifold), up)

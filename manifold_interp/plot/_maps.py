@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Transform
 
 from .._core.arrays import Array
+from ..geometry import coastlines
 from ..manifolds import Sphere
 from ._canvas import Box, ImageCanvas
 from ._colours import BAD_COLOUR, PlotData
@@ -67,8 +68,6 @@ class MapCanvas(ImageCanvas):
     def draw_frame(self, ax: Axes) -> None:
         projection = self._projection
         if self._has_coasts:
-            from ..geometry import coastlines  # It loads scipy, which other pictures do not need.
-
             coasts = self._project_line(*coastlines(projection.span).T)
             ax.plot(*coasts, color="0.1", linewidth=0.5, zorder=2)
         if isinstance(projection, EqualEarth):

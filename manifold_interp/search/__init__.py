@@ -15,11 +15,6 @@ from ._ordering import cell_keys, morton_order, place_keys, scaled_keys
 from ._tiles import Frame, Tiles, identity_tangents
 from ._tree_search import TreeSearch
 
-Found = GradedNeighbours  # FORMER
-Tiled = TiledQueries  # FORMER
-as_they_are = identity_tangents  # FORMER
-spatial_order = morton_order  # FORMER
-
 __all__ = [
     "CROWDED",
     "NUMBERS_PER_CALL",

@@ -99,8 +99,6 @@ class FarField:
         """Values (sample, column), followed by the sums G in a row for each proxy."""
         return np.vstack([values, self._proxies.sums(values, self._workers)])
 
-    summarised = with_proxy_sums  # FORMER
-
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         """As `Search.streams`, but the request's reach, limit and skips are ignored."""
         queries = self._tree.frame.embed(request.queries)

@@ -37,11 +37,6 @@ from ._sinogram import upsampled_slab as upsampled_slab
 from ._upsampling import Upsampler as Upsampler
 from ._upsampling import even_angles as even_angles
 
-appearance = guess_kind  # FORMER
-fair_rows = fan_like_rows  # FORMER
-known_mean = finite_mean  # FORMER
-open_beam = estimate_flat  # FORMER
-
 __all__ = [
     "Fan",
     "Sinogram",

@@ -52,10 +52,6 @@ class Axis(NamedTuple):
         """Whether the rows need centres of their own."""
         return bool(np.ptp(self.centers) > 0)
 
-    @property  # FORMER
-    def doubt(self) -> str:  # FORMER
-        return self.warning  # FORMER
-
 
 class _Estimate(NamedTuple):
     """The centre of one slice, in pixels."""

@@ -24,9 +24,4 @@ from ._variables import GriddedVariable as GriddedVariable
 from ._variables import Settings as Settings
 from ._variables import read_variable as read_variable
 
-Field = GriddedVariable  # FORMER
-dates_along = find_time_coordinate  # FORMER
-filled_dataset = fill_dataset  # FORMER
-read_field = read_variable  # FORMER
-
 __all__ = ["fill", "regrid"]

@@ -56,8 +56,6 @@ class Grid:
     time_dim: Any = None
     """The dimension along which the sites move, if they do."""
 
-    step = property(lambda self: self.time_dim)  # FORMER
-
     @cached_property
     def sizes(self) -> dict[Any, int]:
         """The sizes of the dimensions that the sites lie along."""

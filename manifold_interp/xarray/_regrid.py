@@ -473,7 +473,7 @@ def _interpolate_in_time(
         return before
     after = xr.Variable(dims, end_to_end[starts + np.ceil(steps).astype(int)])
     fraction = xr.Variable(_POINT, steps % 1)
-    period = getattr(variable.options.get("codomain"), "period", None)
+    period = variable.period
     if period is None:
         return (before + fraction * (after - before)).astype(series.dtype)
     turn = (after - before + period / 2) % period - period / 2

@@ -50,6 +50,12 @@ class GriddedVariable:
     options: dict[str, Any]
 
     @property
+    def period(self) -> float | None:
+        """The full turn of its values, if they are angles."""
+        codomain = self.options.get("codomain")
+        return codomain.period if isinstance(codomain, Circle) else None
+
+    @property
     def other_dims(self) -> list[Any]:
         """The dimensions that the sites do not lie along, such as time and level."""
         return [dim for dim in self.values.dims if dim not in self.grid.dims]

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.threads import in_blocks
-from ...search import Request, spatial_order
+from ...search import Request, morton_order
 from .._base import Answer, Estimator, Fit, Queries, Table, Weights
 from .._differences import gradient_by_differences
-from .._near_duplicates import MergedFit, Merger, fit_without_clumps, without_clumps
+from .._near_duplicates import MergedFit, Merger, fit_without_near_duplicates, merge_near_duplicates
 from .._wild import WildFit, tamed, tamed_with_warning
 from ._crowds import find_crowds, is_mostly_crowds
 from ._learning import learn
@@ -52,11 +52,13 @@ class Kriging(Estimator):
 
     def fit(self, table: Table) -> Fit:
         parameters, tame = self.parameters or self._learned([table], -1), tamed(table)
-        fit = fit_without_clumps(tame, partial(_without_crowds, parameters), parameters.noise == 0)
+        fit = fit_without_near_duplicates(
+            tame, partial(_without_crowds, parameters), parameters.noise == 0
+        )
         return fit if tame is table else WildFit(table, fit)
 
     def _learned(self, tables: Sequence[Table], workers: int) -> KrigingParameters:
-        tame = [without_clumps(table, workers) for table in tamed_with_warning(tables)]
+        tame = [merge_near_duplicates(table, workers) for table in tamed_with_warning(tables)]
         parameters = learn(tame, self.noise, workers)
         # In a crowd, all the neighbours of a trial are so close that they say little of the field.
         crowds = [find_crowds(table, parameters) for table in tame]
@@ -185,7 +187,7 @@ class KrigingFit(Fit):
         if not len(rows):
             return
         searched = predictor.neighbours.searched(coordinates[rows])
-        rows = rows[spatial_order(searched, some.workers)]
+        rows = rows[morton_order(searched, some.workers)]
 
         def work(block: slice) -> None:
             own = rows[block]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.simd import WIDTH
-from ...search import Found, GradedIndex, Tiled
+from ...search import GradedIndex, GradedNeighbours, TiledQueries
 from .._correction import blend
 from ._model import mapped
 from ._sites import Sites
@@ -50,7 +50,7 @@ class Metric(NamedTuple):
 class Neighbourhoods(NamedTuple):
     """Arrays with an entry for each lane of each tile."""
 
-    found: Found
+    found: GradedNeighbours
     rims: Array
     """The score at which a neighbour no longer counts."""
     depths: Array
@@ -87,7 +87,7 @@ class Neighbours:
         ranks = None if skip is None else np.where(skip >= 0, self._sites.ranks[skip], -1)
         if ranks is not None and holes is not None:
             ranks = np.where(holes > 0, self._sites.families[skip], ranks)
-        tiled = Tiled.of(self.searched(coordinates), skip=ranks, holes=holes)
+        tiled = TiledQueries.of(self.searched(coordinates), skip=ranks, holes=holes)
         nearest = self._index.nearest(tiled)
         squared = nearest.scores.ravel()
         depths = np.sqrt(np.where(squared < np.inf, squared, 0)) / (_GAP_START * self.spacing)
@@ -122,7 +122,7 @@ class Neighbours:
         return np.minimum(usual * np.maximum(depths, 1), min(_MOST_NEIGHBOURS, sites - 2))
 
 
-def _rims(found: Found, counts: Array) -> Array:
+def _rims(found: GradedNeighbours, counts: Array) -> Array:
     """The score at a rank that need not be whole."""
     tile, lane = np.divmod(np.arange(len(counts)), WIDTH)
     below = found.scores[tile, np.floor(counts).astype(int), lane]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.threads import in_blocks
-from ...search import spatial_order
+from ...search import morton_order
 from .._correction import FEWEST_TRIALS, Correction, Trials, corrected, multiples, overall_and_local
 from .._coverage import trial_weights
 from ._neighbours import depth_blend
@@ -60,7 +60,7 @@ class Spread:
     def _squared_errors(self, workers: int) -> Array:
         """(site, column): the mean over a site's rows, over the model's variance."""
         predictor, sites = self._predictor, self._predictor.sites
-        order = spatial_order(predictor.neighbours.searched(sites.coordinates), workers)
+        order = morton_order(predictor.neighbours.searched(sites.coordinates), workers)
         within = sites.within
         squares = np.empty(sites.values.shape)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.arrays import Array, flat_rows
 from ..._core.simd import WIDTH
 from ..._core.threads import ShareOut
-from ...search import spatial_order
+from ...search import morton_order
 from .._base import Table
 from ._likelihood import FREEDOM, Costs, Targets, costs_of
 from ._model import Model
@@ -86,7 +86,7 @@ def thinned(table: Table) -> Table:
         return table
     coordinates = flat_rows(np.real(table.points))
     extents = np.ptp(coordinates, axis=0)
-    along_curve = spatial_order(coordinates / np.where(extents > 0, extents, 1), workers=1)
+    along_curve = morton_order(coordinates / np.where(extents > 0, extents, 1), workers=1)
     starts = np.linspace(0, count - _PATCH_SITES, _PATCHES).astype(int)
     kept = np.zeros(count, bool)
     kept[along_curve[starts[:, None] + np.arange(_PATCH_SITES)]] = True

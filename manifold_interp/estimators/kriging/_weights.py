@@ -30,7 +30,7 @@ from ..._core.simd import (
     store,
     where,
 )
-from ...search import Found
+from ...search import GradedNeighbours
 from ._covariance import JITTER, factorise, fill, row_start, solve_upper, total_variance
 from ._model import Model
 
@@ -48,7 +48,7 @@ class Solved(NamedTuple):
     """For each query, that of the error against a new measurement."""
 
     @classmethod
-    def empty(cls, found: Found) -> "Solved":
+    def empty(cls, found: GradedNeighbours) -> "Solved":
         return cls(np.zeros(found.scores.shape), np.zeros(len(found.scores) * WIDTH))
 
 
@@ -63,7 +63,12 @@ class Placed(NamedTuple):
 
 
 def add_solution(
-    solved: Solved, placed: Placed, queries: Array, found: Found, rims: Array, shares: Array
+    solved: Solved,
+    placed: Placed,
+    queries: Array,
+    found: GradedNeighbours,
+    rims: Array,
+    shares: Array,
 ) -> None:
     """Add a share of one model's answer for each query. `rims` are the scores where tapers end."""
     model = placed.model
@@ -80,7 +85,7 @@ def scratch(size: int, place_shape: tuple[int, ...]) -> tuple[Array, Array, Arra
     return matrix, aligned_empty((size, *place_shape, WIDTH)), aligned_empty((size, WIDTH))
 
 
-def weighted_sums(weights: Array, found: Found, values: Array, count: int) -> Array:
+def weighted_sums(weights: Array, found: GradedNeighbours, values: Array, count: int) -> Array:
     """The sum of weights times the neighbours' values, as (query, column) for `count` queries."""
     out = np.zeros((len(weights) * WIDTH, values.shape[1]))
     _add_up(weights, found.samples, found.sizes, values, out)

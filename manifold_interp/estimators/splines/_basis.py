@@ -184,7 +184,7 @@ class Layout(NamedTuple):
 
     units: Array
     """What the manifold's local coordinates are divided by, to bring all nodes within 1."""
-    folds: Array
+    chart_radii: Array
     """The radius of the chart that unfolds the surface around it; 0 if it needs none."""
     nodes: Array
     """(spline, coordinate, node)"""
@@ -275,8 +275,8 @@ class CoordinateBasis(Basis):
         places = self.space.paired_coordinates(self.points, centres, queries, rows)
         places = np.require(places, requirements=["C", "W", "O"])
         if charts := self.space.charts:
-            folds = self.layout.folds[splines]
-            charts.overwrite_coordinates(places, self.points, centres, folds, queries, rows)
+            chart_radii = self.layout.chart_radii[splines]
+            charts.overwrite_coordinates(places, self.points, centres, chart_radii, queries, rows)
         _divide_rows(places, self.layout.units, splines)
         return places
 
@@ -290,8 +290,8 @@ class CoordinateBasis(Basis):
         centres = self.centres[splines]
         jacobian = self.space.local_gradients(self.points[centres], queries)
         if charts := self.space.charts:
-            folds = self.layout.folds[splines]
-            charts.overwrite_gradients(jacobian, self.points, centres, folds, queries)
+            chart_radii = self.layout.chart_radii[splines]
+            charts.overwrite_gradients(jacobian, self.points, centres, chart_radii, queries)
         jacobian = jacobian / self.layout.units[splines, None, None]
         functions = jacobian @ _polyharmonic.gradients(*self._spline_arrays, splines, places)
         if self.order <= 1:
@@ -354,17 +354,17 @@ def _lay_out(
     members = stencils.members.ravel()
     nodes = np.where(members >= 0, members, centres)
     coordinates = space.paired_coordinates(points, centres, points, nodes)
-    folds = np.zeros(count)
+    chart_radii = np.zeros(count)
     if space.charts and stencils.orders.any():
-        folds = space.charts.folds(points[stencils.centres], stencils.radii + overhang)
-        pairs = points, centres, folds.repeat(size), points, nodes
+        chart_radii = space.charts.chart_radii(points[stencils.centres], stencils.radii + overhang)
+        pairs = points, centres, chart_radii.repeat(size), points, nodes
         space.charts.overwrite_coordinates(coordinates, *pairs)
     coordinates = coordinates.reshape(count, size, -1)
     units = length(coordinates).max(axis=1)
     units[units == 0] = 1
     scaled = np.ascontiguousarray((coordinates / units[:, None, None]).swapaxes(1, 2))
     nothing = np.empty((count, 0))
-    return Layout(units, folds, scaled, nothing, nothing, nothing)
+    return Layout(units, chart_radii, scaled, nothing, nothing, nothing)
 
 
 def _stabilise(stencils: Stencils, layout: Layout, dim: int) -> tuple[Stencils, Layout]:

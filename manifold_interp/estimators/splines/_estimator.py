@@ -12,7 +12,7 @@ from ..._core.arrays import Array
 from ..._core.threads import blocks, silent
 from ...search import Request
 from .._base import Answer, Estimator, Fit, Queries, Table, Weights
-from .._near_duplicates import fit_without_clumps
+from .._near_duplicates import fit_without_near_duplicates
 from .._weight_matrix import Matrix, matrix_of, pass_on
 from ..voronoi import Voronoi, distance_gradients
 from ._blend import Blend, blend_gradient, blend_weights
@@ -46,7 +46,7 @@ class Splines(Estimator):
         def fit(table: Table) -> Fit:
             return SplineFit(self, Level(table), Voronoi(self.tol).fit(table))
 
-        return fit_without_clumps(table, fit, exact=not self.smoothing)
+        return fit_without_near_duplicates(table, fit, exact=not self.smoothing)
 
     def tuned(
         self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float

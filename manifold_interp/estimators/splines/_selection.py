@@ -10,7 +10,7 @@ import numpy as np
 from ..._core.arrays import Array
 from .._base import Estimator, Fit, Table
 from .._coverage import is_flat
-from .._near_duplicates import without_clumps
+from .._near_duplicates import merge_near_duplicates
 from .._wild import tamed
 from ._estimator import Splines
 from ._local_splines import LeaveOneOut
@@ -62,7 +62,7 @@ class ChosenSplines(Estimator):
         self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float
     ) -> Estimator:
         """Choose the options. All columns count equally, each relative to its variance."""
-        typical = [without_clumps(tamed(table), workers) for table in tables()]
+        typical = [merge_near_duplicates(tamed(table), workers) for table in tables()]
         check_order(typical[0], self.order or 0)
         highest = highest_order(typical[0]).order
         orders = range(highest + 1) if self.order is None else [self.order]

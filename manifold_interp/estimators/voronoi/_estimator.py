@@ -126,7 +126,7 @@ class FarFieldSums:
         # Sums of differences keep a constant exact. A median is not moved by an outlier.
         self._median = np.median(values[:: len(values) // _MEDIAN_SITES + 1], axis=0)
         columns = np.column_stack([np.ones(len(values)), values - self._median])
-        self._sums = read_only(far_field.summarised(columns))
+        self._sums = read_only(far_field.with_proxy_sums(columns))
 
     def predict(self, queries: Queries) -> Answer:
         """The interpolant at crowded queries."""

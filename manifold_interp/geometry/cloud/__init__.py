@@ -6,10 +6,6 @@ from ._graph import Cloud, distinct_rows, prepare_cloud
 from ._locate import locate, project, random_points, tangents_at
 from ._search import CloudSearch
 
-carry = parallel_transport  # FORMER
-draw = random_points  # FORMER
-walk = exponential_map  # FORMER
-
 __all__ = [
     "Cloud",
     "CloudSearch",

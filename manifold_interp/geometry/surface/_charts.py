@@ -65,8 +65,6 @@ class Charts:
             radii[which[charts.stop == charts.start]] = 0
         return radii
 
-    folds = chart_radii  # FORMER
-
     def overwrite_coordinates(
         self, out: Array, bases: Array, base_rows: Array, radii: Array, points: Array, rows: Array
     ) -> None:

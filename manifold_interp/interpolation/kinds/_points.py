@@ -23,9 +23,9 @@ from ...manifolds import (
     CheckedManifold,
     Manifold,
     Parts,
+    equivalent_product,
     is_single_precision,
     period_of,
-    stand_in_for,
 )
 from ._base import Numbers, Tables
 from ._linearised import LinearisedFit, LinearisedPoints
@@ -163,7 +163,7 @@ def frechet_means(
         return exact
     table = table[rows]
     size = math.prod(space.point_shape)
-    parts = stand_in_for(space.manifold)
+    parts = equivalent_product(space.manifold)
     out = np.full((len(start) - 1, table.shape[1]), np.nan)
     for first in range(0, table.shape[1], size):
         known = ~np.isnan(table[:, first])

@@ -17,11 +17,11 @@ from ...sinogram import (
     Air,
     Drift,
     Saturation,
-    appearance,
+    estimate_flat,
+    finite_mean,
     flats_after_the_scan,
-    known_mean,
+    guess_kind,
     line_integrals,
-    open_beam,
     usable_frames,
 )
 from ._contents import Frames, Kind, ScanFile, broadcast_frames
@@ -87,7 +87,7 @@ class Normalizer:
             return kind
         if has_flats:
             return "counts"
-        look = appearance(self._sample)
+        look = guess_kind(self._sample)
         if kind == "counts":
             if look != "counts":
                 self._warn_of_logarithm("has no flats, and no end that looks like air")
@@ -118,7 +118,7 @@ class Normalizer:
         file = self._file
         warn(
             f"{file.path} {reason}, so its logarithm is taken, with an open beam of "
-            f"{open_beam(self._sample).max():.5g} from the detector's end, which makes every value "
+            f"{estimate_flat(self._sample).max():.5g} from the detector's end, which makes every value "
             f"too low if the object covers that end; {file.names.kind} or {file.names.flat} "
             "settles it"
         )
@@ -137,7 +137,7 @@ class Normalizer:
         """Many files keep the flats from before and after the scan in one unmarked stack."""
         if self._flats is None or self._flats.shape.frames == 1:
             return Drift()
-        dark = known_mean(self._darks.read_each(self._sample_rows))
+        dark = finite_mean(self._darks.read_each(self._sample_rows))
         flats = self._flats.read_each(self._sample_rows) - dark
         views = self._sample - dark
         with np.errstate(all="ignore"):
@@ -156,7 +156,7 @@ class Normalizer:
         # Without flats, the ends read 0 even if the object covers them, so they prove nothing.
         if self._flats is not None and air.follows_the_beam():
             self._use_air_as_monitor()
-        elif problem := air.doubt():
+        elif problem := air.warning():
             file = self._file
             warn(f"in {file.path}, {problem}; check {file.names.flat} and {file.names.kind}")
 

@@ -25,7 +25,7 @@ from ...sinogram import (
     check_center,
     check_shape,
     check_size,
-    fair_rows,
+    fan_like_rows,
     repaired_slab,
 )
 from ._angles import convert_to_degrees
@@ -317,7 +317,7 @@ class Scan:
         """Several rows under one source make a cone, of which only the middle is like a fan."""
         if self.fan is None:
             return
-        fair = fair_rows(self.fan, self.pixel_size, self.width, self.height)
+        fair = fan_like_rows(self.fan, self.pixel_size, self.width, self.height)
         outside = sum(row not in fair for row in self.rows)
         cause = (
             f"in a cone beam, a fan is a fair approximation only for rows {fair.start}:{fair.stop} "

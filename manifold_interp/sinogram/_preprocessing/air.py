@@ -95,8 +95,6 @@ class Air:
             )
         return ""
 
-    doubt = warning  # FORMER
-
     def _has_drifted(self) -> bool:
         """Whether the air and the whole view both differ between the scan's start and its end.
 
