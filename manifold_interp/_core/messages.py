@@ -11,12 +11,16 @@ from html import escape
 _OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__
 
 
-def warn(message: str) -> None:
-    """Issue a `UserWarning` from the first frame outside this package."""
+class UnsampledPieceWarning(UserWarning):
+    """Some queries lie on a piece of the manifold that has no sample."""
+
+
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
+    """Issue a warning from the first frame outside this package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 # Optional dependencies.

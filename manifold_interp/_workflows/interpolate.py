@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._core.arrays import Array, length
+from .._core.messages import UnsampledPieceWarning
 from .._core.small_jobs import small_job
 from .._core.threads import blocks, progress_bar
 from ..io import check_outputs, spelled_out
@@ -262,7 +263,7 @@ def _draw(
     space = samples.space
     sites = space.points(samples.sites)
     with warnings.catch_warnings():  # The picture shows a piece without samples in grey.
-        warnings.filterwarnings("ignore", ".*has no sample")
+        warnings.simplefilter("ignore", UnsampledPieceWarning)
         if space.shape:
             canvas, values = _paint_shape(job, model, space.shape, result)
         else:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Seed
+from .._core.messages import UnsampledPieceWarning
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import Manifold, check_manifold
 from . import _checks
@@ -98,7 +99,7 @@ def verify(
 def _run_check(claim: _Claim, experiment: Experiment) -> Check:
     try:
         with warnings.catch_warnings():  # Subsets may miss pieces, which are then left out.
-            warnings.filterwarnings("ignore", ".*has no sample")
+            warnings.simplefilter("ignore", UnsampledPieceWarning)
             found = claim.measure(experiment)
     except (CannotRun, NotImplementedError) as obstacle:
         found = Measurement(None, str(obstacle))

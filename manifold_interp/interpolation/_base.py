@@ -19,7 +19,7 @@ from .._core.arrays import (
     is_lazy,
     task_threads,
 )
-from .._core.messages import html_table, warn
+from .._core.messages import UnsampledPieceWarning, html_table, warn
 from .._core.stored import stamped, unstamped
 from .._core.threads import progress_bar, thread_count
 from ..estimators import Answer, Estimator
@@ -379,7 +379,8 @@ class Interpolator(ABC):
         if self._fitted.max_distance == np.inf and (nearest < 0).any():
             warn(
                 f"{np.count_nonzero(nearest < 0):,} of {len(nearest):,} queries lie on a piece of "
-                "the manifold that has no sample, and get NaN"
+                "the manifold that has no sample, and get NaN",
+                UnsampledPieceWarning,
             )
 
     def _with_interval(self, queries: Any, level: float | None, progress: bool = False) -> Array:
