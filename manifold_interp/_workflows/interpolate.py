@@ -13,10 +13,10 @@ import numpy as np
 
 from .._core.arrays import Array, length
 from .._core.messages import UnsampledPieceWarning
-from .._core.small_jobs import small_job
 from .._core.threads import blocks, progress_bar
 from ..io import check_outputs, spelled_out
 from ..io.tables import check_csv_name, date_text, time_text, write_csv_pieces
+from ..search import small_job
 from . import log
 from .models import TableModel, keep_given_values, mark_classes
 from .options import SHAPE_ENDINGS, Inputs, InterpolateJob, is_netcdf

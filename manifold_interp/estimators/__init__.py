@@ -16,7 +16,7 @@ __all__ = [
     "Voronoi",
     "Weights",
     "is_flat",
+    "merge_near_duplicates",
     "trial_weights",
     "weighted_quantiles",
-    "merge_near_duplicates",
 ]

@@ -16,8 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._core.arrays import Array, flat_rows
-from .._core.small_jobs import is_small_job
-from ..search import Distance, ExhaustiveSearch, Search, embedded_search
+from ..search import Distance, ExhaustiveSearch, Search, embedded_search, is_small_job
 from ._base import (
     ROUND_OFF,
     BuiltIn,

@@ -6,7 +6,9 @@ from ._by_distance import (
     Distance,
     ExhaustiveSearch,
     embedded_search,
+    is_small_job,
     pivot_search,
+    small_job,
 )
 from ._far_field import FarField
 from ._graded import GradedIndex, GradedNeighbours, TiledQueries
@@ -37,10 +39,12 @@ __all__ = [
     "closest_pairs",
     "embedded_search",
     "identity_tangents",
+    "is_small_job",
     "morton_order",
     "pivot_search",
     "place_keys",
     "reduce_by_node",
     "scaled_keys",
     "select_pairs",
+    "small_job",
 ]

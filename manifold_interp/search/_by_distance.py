@@ -10,6 +10,8 @@ samples, and only the others are measured. There are two sources of such coordin
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 
@@ -31,6 +33,7 @@ _MOST_PIVOTS = 32  # A k-d tree gains nothing from more coordinates.
 _SAMPLES_PER_PIVOT = 4  # With fewer, measuring the pivots costs as much as it saves.
 _FEWEST_EMBEDDED = 32  # Fewer samples are measured faster than they are looked up.
 _CHECKED_POINTS = 64  # All pairs of so many test an embedding before it is used.
+_IS_SMALL = ContextVar("is_small", default=False)
 
 
 def embedded_search(
@@ -221,3 +224,22 @@ class BoundedSearch(Search):
                     "longer, so scale the embedding down, and keep it continuous across seams"
                 )
         return distance
+
+
+@contextmanager
+def small_job(is_small: bool) -> Iterator[None]:
+    """Within this, if the job is small, a search that is built measures every pair in NumPy.
+
+    That saves loading the compiled search. Only a whole job can know that it is small: an
+    interpolator cannot tell how many calls are to come.
+    """
+    token = _IS_SMALL.set(is_small)
+    try:
+        yield
+    finally:
+        _IS_SMALL.reset(token)
+
+
+def is_small_job() -> bool:
+    """Whether this thread is within `small_job`."""
+    return _IS_SMALL.get()
