@@ -5,17 +5,12 @@ A pickle records the private module of each class. When a class moves, add its o
 
 import sys
 from importlib import import_module
-from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 # Each former module, and the module that now exports its classes.
 FORMER_MODULES = {
-    "diagnostics._report": "diagnostics",
-    "diagnostics._spectrum": "diagnostics",
     "interpolation._interpolator": "interpolation",
-    "interpolation._kriging": "interpolation",
-    "interpolation._voronoi": "interpolation",
     "manifolds._circle": "manifolds",
     "manifolds._euclidean": "manifolds",
     "manifolds._torus": "manifolds",
@@ -24,19 +19,24 @@ FORMER_MODULES = {
     "manifolds.mesh": "manifolds",
     "manifolds.mesh._mesh": "manifolds",
     "sinogram._fan": "sinogram",
-    "sinogram._sinogram": "sinogram",
     "sinogram._tv": "sinogram",
 }
 _PREFIX = f"{__package__}."
 
 
-class _FormerModules(MetaPathFinder, Loader):
-    """Imports a former module as a stand-in, which looks its names up in their present home."""
+class _FormerModules:
+    """Imports a former module as a stand-in, which looks its names up in their present home.
+
+    It is a finder and a loader. Their base classes would take longer to import than `--help` runs.
+    """
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         if name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in FORMER_MODULES:
-            return ModuleSpec(name, self, is_package=True)
+            return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
         return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """None asks for an ordinary module."""
 
     def exec_module(self, module: ModuleType) -> None:
         home = import_module(_PREFIX + FORMER_MODULES[module.__name__.removeprefix(_PREFIX)])
