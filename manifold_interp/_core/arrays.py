@@ -117,9 +117,6 @@ def check_count(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
-# An array that grows at its end in amortised constant time.
-
-
 class Growing:
     """An immutable array whose extensions share its memory.
 
@@ -150,15 +147,7 @@ class Growing:
         return Growing, (self.array,)
 
 
-# Recognising Dask arrays without importing Dask.
-
-
 def is_lazy(data: Any) -> bool:
     """Whether `data` is a Dask array."""
     module = sys.modules.get("dask.array")
     return module is not None and isinstance(data, module.Array)
-
-
-def task_threads(workers: int) -> int:
-    """Threads within a Dask task. Dask fills the cores itself, so "all of them" becomes one."""
-    return 1 if workers == -1 else workers

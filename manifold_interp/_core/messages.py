@@ -10,6 +10,8 @@ from html import escape
 
 _OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__
 
+_CELL = 'style="text-align: left; vertical-align: top; white-space: pre-wrap"'
+
 
 class UnsampledPieceWarning(UserWarning):
     """Some queries lie on a piece of the manifold that has no sample."""
@@ -21,9 +23,6 @@ def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
-
-
-# Optional dependencies.
 
 
 def install_command(extra: str) -> str:
@@ -41,12 +40,6 @@ def needs_extra(extra: str) -> Iterator[None]:
             f"this needs {error.name}, which is not installed; run: {install_command(extra)}",
             name=error.name,
         ) from None
-
-
-# Tables for notebooks, which give them their own style.
-
-
-_CELL = 'style="text-align: left; vertical-align: top; white-space: pre-wrap"'
 
 
 def html_table(caption: str, rows: Sequence[Sequence[str]], has_header: bool = False) -> str:

@@ -1,9 +1,8 @@
-"""Running blocks of work on threads, with a progress bar and a prompt answer to Ctrl-C."""
+"""Threads: blocks of work with a progress bar and a prompt answer to Ctrl-C, and BLAS's own."""
 
 import math
 import os
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
@@ -14,6 +13,11 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 Advance = Callable[[int], object]
 ShareOut = Callable[[Callable[[slice], object], int], None]
+
+
+_counting = threading.Lock()
+_limits = ExitStack()
+_users = 0
 
 
 def thread_count(workers: int) -> int:
@@ -32,6 +36,11 @@ def thread_count(workers: int) -> int:
     return os.cpu_count() or 1
 
 
+def task_threads(workers: int) -> int:
+    """Threads within a Dask task. Dask fills the cores itself, so "all of them" becomes one."""
+    return 1 if workers == -1 else workers
+
+
 def run_streams(
     streams: Sequence[Iterable[T]], consume: Callable[[T], object], workers: int
 ) -> None:
@@ -39,33 +48,28 @@ def run_streams(
 
     After an error or Ctrl-C, each thread stops when it has finished its current item.
     """
-    waiting = deque(streams)
     stop = threading.Event()
 
-    def work() -> None:
-        while not stop.is_set():
-            try:
-                stream = waiting.popleft()
-            except IndexError:
+    def drain(stream: Iterable[T]) -> None:
+        for item in stream:
+            if stop.is_set():
                 return
-            for item in stream:
-                consume(item)
-                if stop.is_set():
-                    return
+            consume(item)
 
-    threads = min(thread_count(workers), len(streams)) if len(streams) > 1 else 1
-    if threads == 1:
-        work()
+    if len(streams) <= 1 or thread_count(workers) == 1:
+        for stream in streams:
+            drain(stream)
         return
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            running = {pool.submit(work) for _ in range(threads)}
-            while running:  # The timeout lets Ctrl-C through where a plain wait would block it.
-                finished, running = wait(running, timeout=0.1, return_when=FIRST_EXCEPTION)
-                for future in finished:
-                    future.result()
-        finally:
-            stop.set()
+    pool = ThreadPoolExecutor(thread_count(workers))
+    try:
+        running = {pool.submit(drain, stream) for stream in streams}
+        while running:  # The timeout lets Ctrl-C through where a plain wait would block it.
+            finished, running = wait(running, timeout=0.1, return_when=FIRST_EXCEPTION)
+            for future in finished:
+                future.result()
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
 
 
 def blocks(count: int, size: int) -> list[slice]:
@@ -121,20 +125,13 @@ def progress_bar(shown: bool, total: int, unit: str) -> Iterator[Advance]:
         advance(total)
 
 
-# Keeping BLAS to one thread.
-#
-# Its threads wait for each other by spinning. Over thousands of small products they gain nothing on
-# an idle machine, and take ten times as long on a busy one.
-
-
-_counting = threading.Lock()
-_limits = ExitStack()
-_users = 0
-
-
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit holds for the whole process, until the last thread that asked for it is done."""
+    """Keep BLAS to one thread, in the whole process, until the last thread that asked is done.
+
+    Its threads wait for each other by spinning. Over thousands of small products they gain nothing
+    on an idle machine, and take ten times as long on a busy one.
+    """
     global _users
     with _counting:
         if not _users:

@@ -17,11 +17,10 @@ from .._core.arrays import (
     check_positive,
     flat_rows,
     is_lazy,
-    task_threads,
 )
 from .._core.messages import UnsampledPieceWarning, html_table, warn
 from .._core.stored import stamped, unstamped
-from .._core.threads import progress_bar, thread_count
+from .._core.threads import progress_bar, task_threads, thread_count
 from ..estimators import Answer, Estimator
 from ..manifolds import CheckedManifold, Manifold, along_one_axis, check_manifold
 from ..search import Request

@@ -12,8 +12,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array, check_choice, is_lazy, task_threads
+from .._core.arrays import Array, check_choice, is_lazy
 from .._core.messages import warn
+from .._core.threads import task_threads
 from ..manifolds import Manifold, along_one_axis, check_manifold, is_single_precision
 from ._base import Interpolator
 from ._gaps import group_by_gaps

@@ -20,10 +20,10 @@ from .._core.arrays import (
     check_count,
     check_positive,
     is_lazy,
-    task_threads,
 )
 from .._core.messages import warn
 from .._core.stored import Stamped
+from .._core.threads import task_threads
 from ._checks import as_degrees, check_center, check_size, warn_of_cone, warn_of_missing_rays
 from ._fbp import WINDOWS, Filter, filtered_backprojection
 from ._geometry.angles import average_repeats, distinct_angles

@@ -19,9 +19,9 @@ from .._core.arrays import (
     check_positive,
     is_lazy,
     read_only,
-    task_threads,
 )
 from .._core.stored import Stamped
+from .._core.threads import task_threads
 from ._checks import as_degrees, check_center, check_shape, check_size, warn_of_invented_views
 from ._geometry.beam import Fan, Geometry, beam_of, check_fan
 from ._geometry.resampling import rebin, rebinned_angles
