@@ -118,9 +118,9 @@ class Normalizer:
         file = self._file
         warn(
             f"{file.path} {reason}, so its logarithm is taken, with an open beam of "
-            f"{estimate_flat(self._sample).max():.5g} from the detector's end, which makes every value "
-            f"too low if the object covers that end; {file.names.kind} or {file.names.flat} "
-            "settles it"
+            f"{estimate_flat(self._sample).max():.5g} from the detector's end, which makes "
+            f"every value too low if the object covers that end; {file.names.kind} or "
+            f"{file.names.flat} settles it"
         )
 
     def _drop_unusable_flats_and_darks(self) -> None:
