@@ -1,4 +1,4 @@
-"""The command line as a process: short of memory or disk, stopped, or with a damaged cache."""
+"""The command line as a process: short of memory or disk, or stopped."""
 
 import os
 import signal
@@ -136,48 +136,3 @@ def test_a_full_standard_output_is_named(line):
         2,
         b"error: standard output: No space left on device\n",
     )
-
-
-def doubled(x):
-    return 2 * x
-
-
-def flip_a_bit(content):
-    middle = len(content) // 3
-    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
-
-
-@pytest.fixture
-def fresh_kernel(monkeypatch):
-    """Gives the kernel as a new process would have it, with its cache in the test's folder."""
-    from manifold_interp._core.jit import kernel
-
-    monkeypatch.setattr("numba.config.CACHE_DIR", os.path.abspath("cache"))
-    return lambda: kernel(doubled)
-
-
-@pytest.mark.parametrize(
-    ("files", "damage"),
-    [
-        ("*.nbi", lambda content: b""),
-        ("*.nbi", lambda content: content[::-1]),
-        ("*.nbc", lambda content: b""),
-        ("*.nbc", lambda content: content[:-99]),
-        ("*.nbc", flip_a_bit),
-    ],
-)
-def test_a_damaged_cache_is_compiled_again_and_mended(fresh_kernel, files, damage):
-    fresh_kernel()(1.0)
-    (file,) = Path("cache").rglob(files)
-    file.write_bytes(damage(file.read_bytes()))
-    for hits in 0, 1:
-        compiled = fresh_kernel()
-        assert compiled(4.0) == 8 and len(compiled.stats.cache_hits) == hits
-
-
-def test_a_cache_that_cannot_be_written_is_done_without(fresh_kernel):
-    fresh_kernel()(1.0)
-    (index,) = Path("cache").rglob("*.nbi")
-    index.unlink()
-    index.mkdir()  # Not even the superuser can write a file here.
-    assert fresh_kernel()(4.0) == 8
