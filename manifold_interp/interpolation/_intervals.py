@@ -65,7 +65,7 @@ class Calibration:
         # A site's own residual stays out of its scale, as a new point's would.
         neighbours = search.closest(np.arange(len(points)), _NEIGHBOURS + 1, workers).members[:, 1:]
         errors = residuals.site_means()
-        self._growth = _Growth.fit(eps, errors, neighbours, residuals.is_thinned)
+        self._growth = _Growth.fit(eps, errors, neighbours, residuals.is_even_grid)
         scaled = errors / self._growth.at(eps)
         overall = _winsorised_mean(scaled, residuals.measured)
         self._scales = np.maximum(_local_mean(scaled, neighbours, overall), _TINY)
@@ -173,11 +173,11 @@ class _Growth(NamedTuple):
     median: float
     longest: float
     power: Array
-    is_thinned: bool
-    """Whether the residuals come from a thinned grid, so that most queries are nearer than any."""
+    is_even_grid: bool
+    """Whether the residuals come from an even grid, where most queries are nearer than any."""
 
     @classmethod
-    def fit(cls, eps: Array, errors: Array, neighbours: Array, is_thinned: bool) -> Self:
+    def fit(cls, eps: Array, errors: Array, neighbours: Array, is_even_grid: bool) -> Self:
         """Regress log error on log eps, each less its local mean, so the scale plays no part."""
         shortest, median, longest = np.quantile(eps, [_SHORT_EPS, 0.5, 1])
         x = np.log(np.maximum(eps, shortest))[:, None]
@@ -185,12 +185,12 @@ class _Growth(NamedTuple):
         x = x - _local_mean(x, neighbours, x.mean())
         y = y - _local_mean(y, neighbours, y.mean(axis=0))
         slope = (x * y).sum(axis=0) / max((x * x).sum(), _ROUNDING)  # On a grid, x is all zero.
-        return cls(shortest, median, longest, np.clip(slope, *_POWERS), is_thinned)
+        return cls(shortest, median, longest, np.clip(slope, *_POWERS), is_even_grid)
 
     def at(self, eps: Array) -> Array:
         """The factor (query, column) on the error at the median eps."""
         factor = (np.clip(eps, self.shortest, self.longest)[:, None] / self.median) ** self.power
-        if not self.is_thinned:
+        if not self.is_even_grid:
             return factor
         nearer = np.clip(eps / self.shortest, _NEAREST, 1)[:, None]
         return factor * nearer ** np.clip(self.power - _POWER_OF_NOISE, 0, 1)
@@ -205,6 +205,8 @@ _THINNING = 3
 _FEWEST_IN_A_GRID = 300  # Thinning a smaller grid would leave under a hundred sites.
 # A grid is recognised at so many sites: this share of them have their neighbours in pairs, whose
 # two distances are within this ratio.
+_LONGEST_CELL = 32  # widths. Longer cells count as this.
+_SHORT_EPS_OF_ROWS = 0.4  # On long cells, errors are taken to stop shrinking below this quantile.
 _GRID_PROBES = 200
 _PAIRED_SHARE = 0.8
 _EQUALLY_FAR = 1.1
@@ -222,15 +224,17 @@ class _Residuals(NamedTuple):
     """The distinct sites of those rows, in an order that depends on their places alone."""
     eps: Array
     """For each of `points`, the distance to the nearest site that it was predicted from."""
-    is_thinned: bool
+    is_even_grid: bool
 
     @classmethod
     def of(cls, estimator: Estimator, table: Table, workers: int, max_distance: float) -> Self:
         """Leave out each site in turn; or on a grid, most of them at once."""
         shuffled = np.argsort(place_keys(table.points), kind="stable")
-        is_thinned = _is_complete_grid(table, shuffled[:_GRID_PROBES], workers)
-        kept = shuffled[: len(shuffled) // _THINNING if is_thinned else 0]
-        rows, sites, site_of_row = _held_out_rows(table, shuffled, len(kept))
+        probes = shuffled[:_GRID_PROBES]
+        is_thinned = _is_complete_grid(table, probes, workers)
+        used = _evenly_spread_count(table, probes, workers) if is_thinned else len(shuffled)
+        kept = shuffled[: used // _THINNING if is_thinned else 0]
+        rows, sites, site_of_row = _held_out_rows(table, shuffled, len(kept), used)
         if is_thinned:
             points = table.points[kept]
             known = Table.of(table.space, points, table.space.search(points), table.values[kept])
@@ -242,6 +246,9 @@ class _Residuals(NamedTuple):
         request = Request(queries.points, skip=queries.skip, workers=workers)
         eps = known.search.nearest(request).distance
 
+        if used < len(shuffled):  # Queries beside a row have samples to one side only.
+            eps = np.maximum(eps, np.quantile(eps, _SHORT_EPS_OF_ROWS))
+
         reached = ~np.isnan(predicted[:, 0])
         rows = rows[reached[site_of_row]]
         site_of_row = site_of_row[reached[site_of_row]]
@@ -249,7 +256,10 @@ class _Residuals(NamedTuple):
         measured = np.where(np.isnan(measured), table.values[table.row_sites[rows]], measured)
         errors = np.abs(predicted[site_of_row] - measured)
         renumbered = (np.cumsum(reached) - 1)[site_of_row]
-        return cls(errors, measured, renumbered, queries.points[reached], eps[reached], is_thinned)
+        is_even_grid = is_thinned and used == len(shuffled)
+        return cls(
+            errors, measured, renumbered, queries.points[reached], eps[reached], is_even_grid
+        )
 
     def site_means(self) -> Array:
         """Each site's mean error, as (site, column)."""
@@ -259,12 +269,15 @@ class _Residuals(NamedTuple):
         return means
 
 
-def _held_out_rows(table: Table, shuffled: Array, first: int) -> tuple[Array, Array, Array]:
-    """Rows at the sites `shuffled[first:]`, their distinct sites, and each row's place in those."""
+def _held_out_rows(
+    table: Table, shuffled: Array, first: int, stop: int
+) -> tuple[Array, Array, Array]:
+    """Rows at the sites `shuffled[first:stop]`, those sites, and each row's place in them."""
     rows = np.flatnonzero(table.row_sites >= 0)
     ranks = np.argsort(shuffled)[table.row_sites[rows]]
-    rows = rows[ranks >= first]
-    ranks = ranks[ranks >= first]
+    is_held_out = (first <= ranks) & (ranks < stop)
+    rows = rows[is_held_out]
+    ranks = ranks[is_held_out]
     chosen = np.argsort(ranks, kind="stable")[:_MOST_ROWS]
     distinct, site_of_row = np.unique(ranks[chosen], return_inverse=True)
     return rows[chosen], shuffled[distinct], site_of_row
@@ -277,3 +290,16 @@ def _is_complete_grid(table: Table, probes: Array, workers: int) -> bool:
     distances = table.search.closest(probes, 7, workers).distances[:, 1:]
     are_paired = (distances[:, 1::2] <= _EQUALLY_FAR * distances[:, ::2]).all(axis=1)
     return bool(are_paired.mean() > _PAIRED_SHARE)
+
+
+def _evenly_spread_count(table: Table, probes: Array, workers: int) -> int:
+    """How many random sites of a grid lie as far apart along its rows as across them.
+
+    If the cells are long and thin, more would only show the small errors along the rows.
+    """
+    # Along a row, the kth pair of neighbours is k widths away, until the next row comes nearer.
+    distances = table.search.closest(probes, 2 * _LONGEST_CELL + 1, workers).distances[:, 2::2]
+    in_widths = np.median(distances / distances[:, :1], axis=0)
+    is_in_row = in_widths * _EQUALLY_FAR >= np.arange(1, _LONGEST_CELL + 1)
+    aspect = 1 if table.space.dim == 1 else int(np.append(is_in_row, False).argmin())
+    return max(len(table.points) // aspect, _FEWEST_IN_A_GRID // 2)
