@@ -20,6 +20,9 @@ from .voronoi import Voronoi
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_COMPARED_SITES = 2000  # They fix a ratio of mean squares to a few percent.
+_LIKE_NOISE = 0.4  # Noise has a ratio of 1, and by chance seldom less than this.
+_NEGLIGIBLE_VARIANCE = 1e-3
 _PROBES = 128
 _LARGEST_CLUSTER = 256
 _FEWEST_CLUSTERS = 8  # A few tight groups are more likely to be the whole point of the survey.
@@ -59,7 +62,7 @@ class Merger(NamedTuple):
         points = _centres(table, representative_of_site, representatives, means)
         row_sites = np.where(table.row_sites >= 0, groups[table.row_sites], -1)
         search = table.space.search(points)
-        merged = Table(table.space, points, search, values, row_sites, table.row_values)
+        merged = replace(table, points=points, search=search, values=values, row_sites=row_sites)
         return cls(merged, representatives, groups, means)
 
 
@@ -196,11 +199,32 @@ def find_clusters(table: Table, workers: int) -> Array | None:
         chosen = np.where(chosen[chosen] == chosen, chosen, rows)
         if (chosen == rows).all():
             are_many = len(left) >= _FEWEST_CLUSTERS and len(keys) - len(left) >= _FEWEST_DUPLICATES
-            return representative if are_many else None
+            return (
+                representative
+                if are_many and _differ_by_noise(table, representative, workers)
+                else None
+            )
         follows = np.arange(len(keys))
         follows[left] = left[chosen]
         representative, left = follows[representative], left[chosen == rows]
         search = table.space.search(table.points[left])
+
+
+def _differ_by_noise(table: Table, representative: Array, workers: int) -> bool:
+    """Whether the values within the clusters show no structure that merging would erase.
+
+    This is von Neumann's ratio: noise differs as much between next neighbours as between any two
+    sites of a cluster, and a signal, such as that along a core, differs far less.
+    """
+    values = table.values / 2 - table.values[0] / 2
+    values /= np.maximum(np.abs(values).max(axis=0), np.finfo(float).tiny)  # No square overflows.
+    sites = np.flatnonzero(representative != np.arange(len(values)))
+    sites = sites[np.argsort(place_keys(table.points[sites]))[:_COMPARED_SITES]]
+    neighbours = table.search.closest(sites, 2, workers).members[:, 1]
+    between_neighbours = np.mean((values[sites] - values[neighbours]) ** 2, axis=0)
+    within_clusters = np.mean((values[sites] - values[representative[sites]]) ** 2, axis=0)
+    is_negligible = within_clusters <= _NEGLIGIBLE_VARIANCE * values.var(axis=0)
+    return bool((is_negligible | (between_neighbours > _LIKE_NOISE * within_clusters)).all())
 
 
 def _cluster_radius(table: Table, keys: Array, workers: int) -> float | None:
