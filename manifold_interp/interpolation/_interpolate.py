@@ -159,13 +159,14 @@ def learned_options(
 ) -> Any:
     """The options, with nothing left to learn from values (site, ...). Lazy if those are."""
     cls = _class_of(method, options)
+    needs_learning = cls._needs_learning(options) and values.size > 0
     if not is_lazy(values):
-        if not cls._needs_learning(options):
+        if not needs_learning:
             return options
         return _learn(cls, manifold, points, options, _pick_fields(manifold, values, options))
     from ._dask import delayed, shared
 
-    if not cls._needs_learning(options):
+    if not needs_learning:
         return shared(options)
     fields = _pick_fields(manifold, values, options)
     return delayed(_learn)(cls, shared(manifold), shared(points), shared(options), fields)
