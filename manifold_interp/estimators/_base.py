@@ -32,6 +32,10 @@ class Table:
     values: Array
     row_sites: Array
     row_values: Array
+    row_covariates: Array | None = None
+    """(row, covariate): other quantities that are known at every sample and query."""
+    row_errors: Array | None = None
+    """Each row's known standard deviation."""
 
     @classmethod
     def of(cls, space: CheckedManifold, points: Array, search: Search, values: Array) -> "Table":
@@ -41,6 +45,10 @@ class Table:
     def with_values(self, values: Array) -> "Table":
         """Other values at the same sites."""
         return Table.of(self.space, self.points, self.search, values)
+
+    def with_columns(self, columns: Sequence[int] | Array) -> "Table":
+        """Some of the columns."""
+        return replace(self, values=self.values[:, columns], row_values=self.row_values[:, columns])
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,8 @@ class Queries:
     """The type of the values to give back."""
     advance: Advance = silent
     """Moves the progress bar on by a number of queries."""
+    covariates: Array | None = None
+    """(query, covariate), if the table has covariates."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -65,7 +75,10 @@ class Queries:
     def take(self, rows: Array | slice) -> "Queries":
         """Some of the queries, for a step that does not count as progress."""
         skip = None if self.skip is None else self.skip[rows]
-        return replace(self, points=self.points[rows], skip=skip, advance=silent)
+        covariates = None if self.covariates is None else self.covariates[rows]
+        return replace(
+            self, points=self.points[rows], skip=skip, advance=silent, covariates=covariates
+        )
 
 
 class Answer(NamedTuple):
@@ -117,8 +130,15 @@ class Fit(ABC):
         raise NotImplementedError(f"{type(self).__name__} has no standard deviation")
 
     def interval(self, queries: Queries, level: float) -> Answer:
-        """(query, column, 2): the ends between which a new measurement lies with that chance."""
+        """(query, column, 2): the ends between which a new measurement lies with that chance.
+
+        They need not be symmetric about the value, so a fit may work on transformed values.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no intervals of its own")
+
+    def simulate(self, queries: Queries, draws: int, rng: np.random.Generator) -> Answer:
+        """(query, column, draw): fields that are possible, given the table."""
+        raise NotImplementedError(f"{type(self).__name__} cannot simulate")
 
     def leave_one_out(self, sites: Array, workers: int, max_distance: float = np.inf) -> Array:
         """The values (site, column) at some sites, each predicted without itself."""
@@ -146,6 +166,8 @@ class Estimator(ABC):
     """Whether values in another unit give the same results, in that unit, with the same options."""
     has_std = False
     """Whether its fits have `predict_with_std` and `interval`. If not, residuals give intervals."""
+    infers_limits: bool = False
+    """Whether its results, which may overshoot, are to be held by limits that the values show."""
     has_constant_mean = False
     """Whether it assumes that each column varies about one level, as ordinary kriging does."""
 
@@ -162,6 +184,10 @@ class Estimator(ABC):
     @abstractmethod
     def fit(self, table: Table) -> Fit:
         """Apply it to a table. This should be quick: costly work can wait for the first query."""
+
+    def for_components(self) -> "Estimator":
+        """The estimator for columns that are components of one value, and must be treated alike."""
+        return self
 
     def tuned(
         self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float
