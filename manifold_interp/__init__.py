@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Circle",
+    "Covariance",
     "Euclidean",
     "Geomstats",
     "KrigingInterpolator",
@@ -24,6 +25,7 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
+    from .estimators.kriging import Covariance
     from .interpolation import KrigingInterpolator, VoronoiInterpolator, interpolate
     from .manifolds import (
         Circle,
@@ -38,7 +40,12 @@ if _TYPE_CHECKING:
         Torus,
     )
 
-_INTERPOLATORS = ("KrigingInterpolator", "VoronoiInterpolator", "interpolate")
+_HOMES = {
+    "Covariance": "estimators.kriging",
+    "KrigingInterpolator": "interpolation",
+    "VoronoiInterpolator": "interpolation",
+    "interpolate": "interpolation",
+}
 _SUBPACKAGES = ("diagnostics", "io", "plot", "sinogram")
 
 _former_names.install()
@@ -50,7 +57,7 @@ def __getattr__(name: str) -> object:
         return _import_module(f".{name}", __name__)
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "interpolation" if name in _INTERPOLATORS else "manifolds"
+    home = _HOMES.get(name, "manifolds")
     globals()[name] = getattr(_import_module(f".{home}", __name__), name)
     return globals()[name]
 

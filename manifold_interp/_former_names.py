@@ -10,6 +10,8 @@ from types import ModuleType
 
 # Each former module, and the module that now exports its classes.
 FORMER_MODULES = {
+    "estimators.sparse_kriging": "estimators.kriging",
+    "estimators.sparse_kriging._parameters": "estimators.kriging",
     "interpolation._interpolator": "interpolation",
     "manifolds._circle": "manifolds",
     "manifolds._euclidean": "manifolds",
@@ -21,6 +23,7 @@ FORMER_MODULES = {
     "sinogram._fan": "sinogram",
     "sinogram._tv": "sinogram",
 }
+FORMER_CLASSES = {"SparseParameters": "KrigingParameters"}
 _PREFIX = f"{__package__}."
 
 
@@ -40,7 +43,11 @@ class _FormerModules:
 
     def exec_module(self, module: ModuleType) -> None:
         home = import_module(_PREFIX + FORMER_MODULES[module.__name__.removeprefix(_PREFIX)])
-        vars(module)["__getattr__"] = lambda name: getattr(home, name)
+
+        def present_class(name: str) -> object:
+            return getattr(home, FORMER_CLASSES.get(name, name))
+
+        vars(module)["__getattr__"] = present_class
 
 
 def install() -> None:

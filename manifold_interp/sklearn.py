@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._core.arrays import Array
 from ._core.messages import needs_extra
-from ._core.stored import stamped, unstamped
+from ._core.stored import stamped, unstamped, version_of
 from .interpolation import Bounds, KrigingInterpolator, VoronoiInterpolator
 from .manifolds import Euclidean, Manifold, check_manifold
 
@@ -160,9 +160,6 @@ class KrigingRegressor(_Regressor):
         self.duplicates = duplicates
         self.workers = workers
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"codomain": None} | state)  # Some stored regressors lack it.
-
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Take in the samples, and learn their covariance.
 
@@ -183,6 +180,11 @@ class KrigingRegressor(_Regressor):
         self._fit(KrigingInterpolator, X, y)
         self.parameters_ = self.interpolator_.parameters
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if version_of(state) < 3 and hasattr(self, "interpolator_"):  # That has learned anew.
+            self.parameters_ = self.interpolator_.parameters
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Interpolate.

@@ -1,13 +1,13 @@
 """The format version that everything stored carries.
 
 Version 0 is what the first release wrote, without a stamp. Version 2 adds fan beams, and a centre
-for each row. Raise `FORMAT_VERSION` whenever an earlier release would misread what this one writes,
-and add that version's fixtures to the tests.
+for each row. Version 3 has the kriging model with priors. Raise `FORMAT_VERSION` whenever an
+earlier release would misread what this one writes, and add that version's fixtures to the tests.
 """
 
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEY = "format_version"
 
 
@@ -26,9 +26,14 @@ def stamped(state: dict[str, Any]) -> dict[str, Any]:
     return state | {_KEY: FORMAT_VERSION}
 
 
+def version_of(state: dict[str, Any]) -> int:
+    """The format version of a pickled state."""
+    return state.get(_KEY, 0)
+
+
 def unstamped(state: dict[str, Any], what: str) -> dict[str, Any]:
     """A pickled state without its stamp. `what` names the object if it has to be refused."""
-    check_version(state.get(_KEY, 0), what)
+    check_version(version_of(state), what)
     return {key: value for key, value in state.items() if key != _KEY}
 
 

@@ -346,7 +346,11 @@ def learn_from_first_grid(field: GriddedVariable, sphere: Sphere) -> GriddedVari
     )
     if "parameters" in field.options:
         place = place_name(sphere, [str(name) for name in field.grid.names])
-        report_parameters(str(field.name), field.options["parameters"], [[place]])
+        learned = field.options["parameters"]
+        names = [str(field.name)]
+        if isinstance(learned, Sequence):  # Its steps are unlike, and there are several models.
+            names = [f"{field.name}, model {number + 1}" for number in range(len(learned))]
+        report_parameters(names, learned, [[place]])
     report_pooled_error(field, sphere, points, values)
     return field
 

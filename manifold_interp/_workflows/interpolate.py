@@ -149,8 +149,10 @@ def _read_queries(
 def _is_small(job: InterpolateJob, samples: int, queries: int) -> bool:
     """Whether NumPy is done sooner than the compiled search would even be loaded."""
     method = job.method
-    if method.name == "kriging" or method.order or method.smoothing or job.inputs.is_on_shape:
+    if method.order or method.smoothing or job.inputs.is_on_shape:
         return False
+    if method.name == "kriging" and method.max_distance is None:
+        queries = 0  # It finds its own neighbours, and searches only among the samples.
     searches = _SEARCHES_FOR_INTERVALS if method.interval else 1
     return searches * samples * (samples + queries) <= _MAX_PAIRS_IN_NUMPY
 

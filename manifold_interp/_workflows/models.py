@@ -27,8 +27,6 @@ from .options import InterpolateJob, Method
 from .samples import Queries, Samples
 from .spaces import rows_at
 
-# More columns than this are likely to be one quantity at several times or depths.
-_MAX_SEPARATE_COLUMNS = 8
 _LARGEST_CLASS = 2**53  # Past this, every float is a whole number.
 
 
@@ -86,8 +84,8 @@ class TableModel:
         names = [quantity.name for quantity in self._samples.quantities]
         for group, f in self._fits:
             if isinstance(f, KrigingInterpolator):
-                name = names[group.columns[0]] if len(group.columns) == 1 else "a typical column"
-                report_parameters(name, f.parameters, self._factor_names())
+                own_names = [names[column] for column in group.columns]
+                report_parameters(own_names, f.parameters, self._factor_names())
             for column, error, spread in zip(group.columns, *typical_errors(f)):
                 if not np.isnan(error):
                     report_error(names[column], f, group.method, group.role, error, spread)
@@ -174,12 +172,11 @@ def _is_whole(column: Array) -> bool:
 
 
 def group_columns(samples: Samples, method: Method) -> list[ColumnGroup]:
-    """Decide which columns share an interpolator, and so its covariance, order and smoothing.
+    """Decide which columns share an interpolator.
 
     Classes take the nearest value whatever the method. The angles share one interpolator, and so
-    do the plain numbers, unless `learns_each_column` says otherwise.
+    do the plain numbers.
     """
-    is_separate = learns_each_column(samples, method)
     groups: dict[object, ColumnGroup] = {}
     for column, quantity in enumerate(samples.quantities):
         if quantity.legend is not None:
@@ -188,19 +185,8 @@ def group_columns(samples: Samples, method: Method) -> list[ColumnGroup]:
             group = ColumnGroup("directions", method.name, quantity.period, [])
         else:
             group = ColumnGroup("numbers", method.name, None, [])
-        key = column if is_separate and group.role == "numbers" else (group.role, group.period)
-        groups.setdefault(key, group).columns.append(column)
+        groups.setdefault((group.role, group.period), group).columns.append(column)
     return list(groups.values())
-
-
-def learns_each_column(samples: Samples, method: Method) -> bool:
-    """Decide whether kriging learns a covariance for each column: it does for up to eight.
-
-    If a column is empty, it has nothing to learn from, and all the columns share one covariance.
-    """
-    if method.name != "kriging" or len(samples.quantities) > _MAX_SEPARATE_COLUMNS:
-        return False
-    return not np.isnan(samples.values).all(axis=0).any()
 
 
 def interpolator_options(method: Method, name: str, period: float | None = None) -> dict[str, Any]:
@@ -262,18 +248,17 @@ def keep_given_values(job: InterpolateJob, samples: Samples, queries: Queries) -
 # Messages.
 
 
-def report_parameters(name: str, parameters: Any, factors: Sequence[Sequence[str]]) -> None:
+def report_parameters(
+    columns: Sequence[str], parameters: Any, factors: Sequence[Sequence[str]]
+) -> None:
     """Report kriging's parameters. Each factor has a name for the whole, then one for each axis."""
-    from ..estimators.kriging import KrigingParameters, described
-
-    if isinstance(parameters, KrigingParameters):
-        wholes = [names[0] for names in factors]
-        axes = [names[1:] for names in factors]
-        text = described(parameters, wholes, axes)
+    if isinstance(parameters, Sequence):
+        named = zip(columns, parameters)
     else:
-        text = str(parameters)  # On a mesh or a cloud there is one range, which needs no name.
-    for line in text.splitlines():
-        log.info(f"{name}: {line}")
+        named = zip(columns if len(columns) == 1 else ["a typical column"], [parameters])
+    for name, own in named:
+        for line in own.describe(factors).splitlines():
+            log.info(f"{name}: {line}")
 
 
 def place_name(manifold: Manifold, coords: Sequence[str]) -> str:

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 UNBOUNDED = -np.inf, np.inf
 _LARGEST_EXPONENT = 200  # of 2. Within it, there is room for squares and for steep gradients.
-_PATTERNS_TO_LEARN_FROM = 4  # This bounds the cost of learning, however many patterns there are.
+_PATTERNS_TO_LEARN_FROM = 8  # This bounds the cost of learning, however many patterns there are.
+# A column crowds against zero if none of its values is negative, at least so many lie in the lowest
+# tenth of the way to its largest, and they are this many times as dense there as up to half way.
+_LEAST_CROWD, _CROWD_DENSITY = 8, 2
 _FEW_PATTERNS = 3  # So many are as fast one by one, and can then use proxies far from the sites.
 _HEAVY_FITS_KEPT = 16  # Each may hold a hundred numbers a site. With more, they are built anew.
 _SITES_FOR_ERRORS = 10_000  # They give the RMS error to about a percent.
@@ -57,6 +60,10 @@ class Fitted:
         estimator = self.samples.kind.tune(self.estimator, tables, self.workers, self.max_distance)
         return replace(self, estimator=estimator)
 
+    def parts(self) -> list[tuple[Array, Table]]:
+        """For each pattern of gaps, the numbers of its columns and their table."""
+        return [(pattern.columns, pattern.select(self._table)) for pattern in self._patterns]
+
     def queries(
         self,
         points: Array,
@@ -79,8 +86,8 @@ class Fitted:
     def gradient(self, queries: Queries) -> Answer:
         """The gradients (query, column, component), which are 0 where a bound holds the value."""
         answer = self._unscale(self._by_pattern(queries, lambda n, q: self._fit(n).gradient(q)))
-        if self.bounds != UNBOUNDED:
-            low, high = self.bounds
+        if self._limits is not None:
+            low, high = self._limits
             unclipped = self._unscale(self._predict(replace(queries, advance=silent))).values
             answer.values[(unclipped < low) | (unclipped > high)] = 0
         return answer
@@ -115,6 +122,13 @@ class Fitted:
                 "no single weight matrix exists, because the columns of values are missing at "
                 "different rows; build an interpolator for each column"
             )
+        if self._limits is not None:
+            unclipped = self._predict(queries).values
+            if (unclipped < self._limits[0]).any():
+                raise ValueError(
+                    "no weight matrix exists, because the values crowd against zero and the "
+                    "results are kept from going negative; pass bounds=(None, None) to allow that"
+                )
         return _weight_matrix(fit, queries, is_valid, max_entries)
 
     def typical_errors(self) -> tuple[Array, Array]:
@@ -130,8 +144,25 @@ class Fitted:
         return units * rms, units * std
 
     def _clip(self, values: Array) -> None:
+        if self._limits is not None:
+            by_column = np.moveaxis(values, 1, -1)
+            np.clip(by_column, *self._limits, out=by_column)
+
+    @cached_property
+    def _limits(self) -> tuple[Array | float, float] | None:
+        """The bounds; or else zero below each column that crowds against it; or None."""
         if self.bounds != UNBOUNDED:
-            np.clip(values, *self.bounds, out=values)
+            return self.bounds
+        kind = self.samples.kind
+        if not self.estimator.infers_limits or kind.why_not_linear or kind.is_complex:
+            return None
+        values = self.samples.table.values
+        largest = np.fmax.reduce(values, axis=0)
+        in_lowest_tenth = (values <= largest / 10).sum(axis=0)
+        per_tenth_above = ((values <= largest / 2).sum(axis=0) - in_lowest_tenth) / 4
+        crowds = in_lowest_tenth >= np.maximum(_CROWD_DENSITY * per_tenth_above, _LEAST_CROWD)
+        has_limit = crowds & ~(values < 0).any(axis=0)
+        return (np.where(has_limit, 0, -np.inf), np.inf) if has_limit.any() else None
 
     # The fits, one for each pattern of gaps.
 
@@ -169,13 +200,17 @@ class Fitted:
     @cached_property
     def _common_fit(self) -> Fit | None:
         """The fit that serves every column, if there are no gaps."""
-        if self.samples.may_have_gaps and np.isnan(self._table.values).any():
+        table = self._table
+        if self.samples.may_have_gaps and np.isnan(table.values).any():
+            return None
+        # A model of the noise also depends on how many rows each site has.
+        if self.estimator.has_std and np.isnan(table.row_values[table.row_sites >= 0]).any():
             return None
         return self.samples.kind.fit(self.estimator, self._table)
 
     @cached_property
     def _patterns(self) -> list[Pattern]:
-        return patterns_of(self._table)
+        return patterns_of(self._table, by_row=self.estimator.has_std)
 
     def _fit(self, number: int) -> Fit:
         """The fit of one pattern."""

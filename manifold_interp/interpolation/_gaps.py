@@ -36,7 +36,14 @@ class Pattern(NamedTuple):
         row_values = table.row_values[:, self.columns]
         row_sites = self._renumber(table.row_sites)
         row_sites[np.isnan(row_values).all(axis=1)] = -1
-        return Table(table.space, points, search, values, row_sites, row_values)
+        return replace(
+            table,
+            points=points,
+            search=search,
+            values=values,
+            row_sites=row_sites,
+            row_values=row_values,
+        )
 
     def take_queries(self, queries: Queries, rows: Array | slice) -> Queries:
         """Some of the queries, with the sites to leave out numbered as in that part."""
@@ -51,10 +58,13 @@ class Pattern(NamedTuple):
         return np.where(self.present[sites] & (sites >= 0), among_present[sites], -1)
 
 
-def patterns_of(table: Table) -> list[Pattern]:
-    """The table's columns, grouped by their gaps. Those with no value at all are left out."""
+def patterns_of(table: Table, by_row: bool = False) -> list[Pattern]:
+    """The table's columns, grouped by their gaps. Those with no value at all are left out.
+
+    With `by_row`, the columns of a group also have the same rows at each site.
+    """
     present = ~np.isnan(table.values.T)
-    groups = group_by_gaps(present)
+    groups = group_by_gaps(~np.isnan(table.row_values.T) if by_row else present)
     patterns = [Pattern(np.array(group), present[group[0]].copy()) for group in groups]
     return [pattern for pattern in patterns if pattern.present.any()]
 

@@ -1,16 +1,19 @@
 """The kriging interpolator: its options, and the choice of an estimator for the manifold."""
 
 import math
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, is_lazy
+from .._core.stored import version_of
 from .._core.threads import progress_bar
 from ..estimators import Estimator
 from ..manifolds import Manifold, check_manifold, has_elements, runs_along_a_shape
 from ._base import Bounds, Duplicates, Interpolator, NanPolicy, with_invalid_rows
+from ._fitted import UNBOUNDED
 
 
 class KrigingInterpolator(Interpolator):
@@ -23,12 +26,13 @@ class KrigingInterpolator(Interpolator):
     Args:
         manifold: The space that the points lie in. On a mesh or a cloud, the field runs along it.
         points: The samples' places, of shape (n, *manifold.point_shape).
-        values: Their values, of shape (n, ...): real or complex, NaN or masked where missing. All
-            columns share one covariance, up to their scale.
+        values: Their values, of shape (n, ...): real or complex, NaN or masked where missing.
+            Columns that are alike share one covariance, up to their scale.
         noise: A measurement's standard deviation, in the values' unit, or "auto" to learn it. With
             0 the result passes through the samples.
         bounds: (low, high), either of which may be None. Values and intervals stay inside.
-        parameters: Another interpolator's `parameters`, to use in place of learning.
+            They take the place of the limits that kriging infers from the samples.
+        parameters: A `Covariance`, or another interpolator's `parameters`, in place of learning.
         codomain: A manifold in which the values live, such as `Rotations()`. The results lie on
             it, and `noise` is then in the unit of its distance, along each direction.
         vectors: Whether each value is a tangent vector at its point, of shape
@@ -64,11 +68,18 @@ class KrigingInterpolator(Interpolator):
         workers: int = -1,
     ) -> None:
         check_manifold(manifold, "manifold")
+        if runs_along_a_shape(manifold) and not has_elements(manifold):
+            raise ValueError(
+                "kriging runs along a mesh or a cloud only if that is the whole space, with its "
+                f"own distance, and on {manifold!r} it would leak across folds; give each time or "
+                "level as a column of values, or use the Voronoi method, or a mesh with the metric "
+                '"chordal"'
+            )
         super().__init__(
             manifold,
             points,
             values,
-            _estimator(manifold, _check_noise(noise), parameters),
+            _estimator(_check_noise(noise), parameters, bounds is None),
             bounds=bounds,
             codomain=codomain,
             vectors=vectors,
@@ -84,8 +95,15 @@ class KrigingInterpolator(Interpolator):
 
         Its `noise` is a measurement's standard deviation. Its `layers` are the parts of the field,
         each with a `std`, a `smoothness`, and `ranges` and `stretches` for the factors or axes.
+        If the columns of values are unlike, it is a sequence with one such entry for each column.
         """
-        return self._fitted.estimator.parameters
+        from ..estimators.kriging import ColumnParameters
+
+        parameters = self._fitted.estimator.parameters
+        if isinstance(parameters, ColumnParameters):
+            fitted = self._fitted
+            return parameters.for_columns(fitted.samples.table.values.shape[1], fitted.parts())
+        return parameters
 
     def std(self, queries: ArrayLike, *, progress: bool = False) -> Array:
         """The standard deviation of a new measurement about the interpolant.
@@ -118,47 +136,33 @@ class KrigingInterpolator(Interpolator):
         std = with_invalid_rows(answer.values[:, :, 1], is_valid)
         return fitted.samples.kind.from_columns(std, is_valid.shape)
 
-    def _restore_estimator(self, parameters: Any) -> Estimator:
-        from ..estimators.kriging import Kriging, KrigingParameters
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        stored = self._fitted.estimator.parameters
+        if version_of(state) < 3:  # What the earlier method learned could run away in gaps.
+            noise = stored.noise if stored.is_noise_given else None
+            estimator = _estimator(noise, None, self._fitted.bounds == UNBOUNDED)
+            self._fitted = replace(self._fitted, estimator=estimator).tuned()
 
-        if isinstance(parameters, KrigingParameters):
-            return Kriging(parameters=parameters)
-        from ..estimators.sparse_kriging import SparseKriging
+    def _stored_options(self) -> dict[str, Any]:
+        estimator = self._fitted.estimator
+        return {"parameters": estimator.parameters, "limits": estimator.infers_limits}
 
-        return SparseKriging(parameters=parameters)
+    def _restore_estimator(self, parameters: Any, limits: bool = False) -> Estimator:
+        return _estimator(None, parameters, limits)
 
     @staticmethod
     def _needs_learning(options: dict[str, Any]) -> bool:
         return options.get("parameters") is None
 
     def _learned_options(self) -> dict[str, Any]:
-        return {"parameters": self.parameters}
+        return {"parameters": self._fitted.estimator.parameters}
 
 
-def _estimator(manifold: Manifold, noise: float | None, parameters: Any) -> Estimator:
-    """The kriging that suits the manifold."""
-    if has_elements(manifold):
-        from ..estimators.sparse_kriging import SparseKriging, SparseParameters
+def _estimator(noise: float | None, parameters: Any, infers_limits: bool) -> Estimator:
+    from ..estimators.kriging import Kriging  # It brings in much of scipy.
 
-        return SparseKriging(noise, _check_parameters(parameters, SparseParameters))
-    if runs_along_a_shape(manifold):
-        raise ValueError(
-            f"kriging runs along a mesh or a cloud only if that is the whole space, with its own "
-            f"distance, and on {manifold!r} it would leak across folds; give each time or level as "
-            'a column of values, or use the Voronoi method, or a mesh with the metric "chordal"'
-        )
-    from ..estimators.kriging import Kriging, KrigingParameters
-
-    return Kriging(noise, _check_parameters(parameters, KrigingParameters))
-
-
-def _check_parameters(parameters: Any, expected: type) -> Any:
-    if parameters is not None and not isinstance(parameters, expected):
-        raise ValueError(
-            "parameters must be another KrigingInterpolator's, from the same kind of space; "
-            f"got {parameters!r:.60}"
-        )
-    return parameters
+    return Kriging.of(noise, parameters, infers_limits)
 
 
 def _check_noise(noise: object) -> float | None:

@@ -11,6 +11,7 @@ where eps is its distance to the nearest sample. It then gets all the samples ri
 ever sparser ones farther out.
 """
 
+from copy import copy
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -38,7 +39,7 @@ class TiledQueries(NamedTuple):
     below: Array
     """For each query, only samples of a lower rank are found."""
     skip: Array
-    """For each query, the rank of a sample or the number of a family to leave out, or -1."""
+    """For each query, the rank of a sample to leave out, or -1."""
     holes: Array
     """For each query, a squared distance within which samples are left out."""
 
@@ -78,21 +79,21 @@ class GradedIndex:
         spacings: Each sample's distance to the nearest one of a lower rank.
     """
 
-    def __init__(
-        self, coordinates: Array, ranks: Array, families: Array, finest: float, workers: int
-    ) -> None:
-        """Spacings below `finest` all count as that.
-
-        `families` gives each sample a number, which is either its rank or above all ranks.
-        """
+    def __init__(self, coordinates: Array, ranks: Array, finest: float, workers: int) -> None:
+        """Spacings below `finest` all count as that."""
         self._tree = kd.build_tree(np.array(coordinates, order="C"), _LEAF_SIZE)
         self._tag_mask = (1 << len(ranks).bit_length()) - 1
         self._ranks = self._with_minima(ranks)
-        self._families = families[self._tree.ids].astype(float)
         self._no_discounts = self._with_minima(np.ones(len(ranks)))
         self.spacings = self._measure_spacings(workers)
         floor = max(finest, float(np.quantile(self.spacings, _FLOOR_QUANTILE)), _LEAST_SPACING)
         self._discounts = self._with_minima(np.maximum(self.spacings, floor) ** -_GRADING)
+
+    def reranked(self, ranks: Array) -> Self:
+        """The same samples and spacings, with other ranks for `below` and `skip` to refer to."""
+        index = copy(self)
+        index._ranks = self._with_minima(ranks)
+        return index
 
     def nearest(self, queries: TiledQueries) -> GradedNeighbours:
         """Each query's nearest sample, with the squared distance as its score."""
@@ -111,7 +112,7 @@ class GradedIndex:
     ) -> GradedNeighbours:
         scores = aligned_empty((len(sizes), sizes.max(), WIDTH))
         scores[:, sizes.min() :] = np.inf
-        samples = self._ranks, discounts, self._families, self._tag_mask
+        samples = self._ranks, discounts, self._tag_mask
         memory = np.empty(kd.STACK_SIZE, int), kd.pending_lists(sizes.max())
         _lowest_scores(tuple(self._tree), samples, tuple(queries), shifts, sizes, memory, scores)
         return GradedNeighbours(scores, scores.view(np.int64) & self._tag_mask, sizes)
@@ -149,7 +150,7 @@ def _lowest_scores(
     """Fill `out[t, :sizes[t]]` with tagged scores (d^2 - shift) * discount, in rising order."""
     tree = kd.Tree(*tree_fields)
     queries = TiledQueries(*query_fields)
-    (ranks, node_ranks), (discounts, node_discounts), families, tag_mask = samples
+    (ranks, node_ranks), (discounts, node_discounts), tag_mask = samples
     stack, pending = memory
     for t in range(len(sizes)):
         tile = queries.coordinates[t]
@@ -179,8 +180,7 @@ def _lowest_scores(
                 score = (squared - shift) * at(discounts, i)
                 score = tagged(maximum(score, kd.LEAST_SCORE), at(tree.ids, i), tag_mask)
                 rank = at(ranks, i)
-                skipped = (skip == rank) | (skip == at(families, i))
-                score = where(skipped | (below <= rank) | (squared < hole), np.inf, score)
+                score = where((skip == rank) | (below <= rank) | (squared < hole), np.inf, score)
                 kd.offer(best, pending, score)
         kd.flush(best, pending)
 

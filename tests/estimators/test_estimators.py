@@ -19,7 +19,9 @@ SPHERE, LINE = mi.Sphere(), mi.Euclidean(1)
 def learned():
     """Kriging's parameters are fixed here, so that different tables can be compared."""
     points = SPHERE.sample(30, 0)
-    return mi.KrigingInterpolator(SPHERE, points, np.abs(points[:, 0]), noise=0).parameters
+    return mi.KrigingInterpolator(
+        SPHERE, points, points[:, 0] + np.arange(30) % 2, noise=0
+    ).parameters
 
 
 ESTIMATORS = {

@@ -97,6 +97,21 @@ def since_version_1():
     yield "path", mi.VoronoiInterpolator(mi.Euclidean(1), days, path, codomain=turns, order=2)
 
 
+def since_version_3():
+    rng, plane = np.random.default_rng(3), mi.Euclidean(2)
+    points = plane.sample(450, rng)
+    smooth = np.sin(5 * points[:, 0])
+    noisy = smooth + rng.normal(0, 0.3, 450)
+    yield "kriging-vecchia", mi.KrigingInterpolator(plane, points, noisy)
+    stated = mi.Covariance(1, 0.5, 1.5, 0.3)
+    yield (
+        "kriging-stated",
+        mi.KrigingInterpolator(plane, points[:50], noisy[:50], parameters=stated),
+    )
+    unlike = np.column_stack([smooth, noisy])[:80]
+    yield "kriging-columns", mi.KrigingInterpolator(plane, points[:80], unlike)
+
+
 def views():
     y, x = np.mgrid[-12:12, -12:12] + 0.5
     disc = np.hypot(x - 3, y) < 6
@@ -112,7 +127,7 @@ def write(folder):
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
         numbers.update({f"{name}/{key}": value for key, value in results.items()})
 
-    for name, f in *interpolators(), *since_version_1():
+    for name, f in *interpolators(), *since_version_1(), *since_version_3():
         queries = f.manifold.sample(12, 1)
         keep(f"interpolator-{name}", f, queries=queries, values=f(queries), cell=f.cell(queries))
 

@@ -1,6 +1,7 @@
-"""Kriging: the prediction of a Gaussian process whose covariance is learned from the samples."""
+"""Kriging: one Gaussian process with priors, and three solvers for it."""
 
+from ._columns import ColumnParameters
 from ._estimator import Kriging
-from ._parameters import KrigingParameters, Layer, described
+from ._parameters import Covariance, KrigingParameters
 
-__all__ = ["Kriging", "KrigingParameters", "Layer", "described"]
+__all__ = ["ColumnParameters", "Covariance", "Kriging", "KrigingParameters"]

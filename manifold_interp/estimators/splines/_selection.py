@@ -11,7 +11,7 @@ from ..._core.arrays import Array
 from .._base import Estimator, Fit, Table
 from .._coverage import is_flat
 from .._near_duplicates import merge_near_duplicates
-from .._wild import tamed
+from .._outliers import without_outliers
 from ._estimator import Splines
 from ._local_splines import LeaveOneOut
 from ._stencils import Level, check_order, highest_order
@@ -19,7 +19,7 @@ from ._stencils import Level, check_order, highest_order
 _VALIDATION_SITES = (
     1600  # Their RMS error is known to a few percent, whatever the size of the data.
 )
-_VALIDATION_COLUMNS = 8
+_VALIDATION_TABLES, _VALIDATION_COLUMNS = 4, 8
 _SMOOTHINGS = (0.0, 0.02, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0, 1000.0)
 # One odd value can make up nearly all of the squared error, and have an exact field smoothed for
 # its sake. So a squared error counts for at most so many times this quantile of them.
@@ -62,7 +62,10 @@ class ChosenSplines(Estimator):
         self, tables: Callable[[], Sequence[Table]], workers: int, max_distance: float
     ) -> Estimator:
         """Choose the options. All columns count equally, each relative to its variance."""
-        typical = [merge_near_duplicates(tamed(table), workers) for table in tables()]
+        typical = [
+            merge_near_duplicates(without_outliers(table), workers)
+            for table in tables()[:_VALIDATION_TABLES]
+        ]
         check_order(typical[0], self.order or 0)
         highest = highest_order(typical[0]).order
         orders = range(highest + 1) if self.order is None else [self.order]

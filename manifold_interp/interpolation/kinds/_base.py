@@ -73,6 +73,7 @@ class Kind(ABC):
         self, estimator: Estimator, tables: Tables, workers: int, max_distance: float
     ) -> Estimator:
         """`Estimator.tuned`, for tables of this kind's columns."""
+        estimator = estimator.for_components() if self.is_complex else estimator
         return estimator.tuned(tables, workers, max_distance)
 
     def fit(self, estimator: Estimator, table: Table) -> Fit:

@@ -92,7 +92,7 @@ class Points(Numbers):
         self, estimator: Estimator, tables: Tables, workers: int, max_distance: float
     ) -> Estimator:
         linear_tables = cache(lambda: [self._linearise(t, estimator).table for t in tables()])
-        tuned = estimator.tuned(linear_tables, workers, max_distance)
+        tuned = estimator.for_components().tuned(linear_tables, workers, max_distance)
         if estimator.order is None and period_of(linear_tables()[0].space.manifold):
             return choose_order_along_a_line(tuned, linear_tables()[0], workers)
         return tuned

@@ -86,6 +86,7 @@ class Vectors(Numbers):
     def tune(
         self, estimator: Estimator, tables: Tables, workers: int, max_distance: float
     ) -> Estimator:
+        estimator = estimator.for_components()
         if not self._needs_smooth_frame(estimator):
             return estimator.tuned(tables, workers, max_distance)
         linear_tables = cache(lambda: [_LinearisedVectors(table).table for table in tables()])

@@ -1,6 +1,7 @@
 """Kriging against a dense Gaussian process and known fields, and on awkward data."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -11,9 +12,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import manifold_interp as mi
-from manifold_interp.estimators.kriging import _learning
-from manifold_interp.estimators.kriging._likelihood import FREEDOM, Targets, costs_of
-from manifold_interp.estimators.kriging._model import SHAPES, Model
 
 LINE, PLANE, SPHERE = mi.Euclidean(1), mi.Euclidean(2), mi.Sphere()
 KERNELS = {
@@ -38,32 +36,6 @@ def smooth(points):
 def covered(f, queries, truth, level=0.95):
     low, high = f.interval(queries, level)
     return np.mean((low <= truth) & (truth <= high))
-
-
-@pytest.mark.parametrize("size", [2, 3, 4, 5, 6, 7, 12])
-@pytest.mark.parametrize("smoothness", list(KERNELS))
-def test_the_likelihood_and_its_gradient_agree_with_numpy(size, smoothness):
-    rng = np.random.default_rng(size)
-    targets = Targets(
-        rng.random((1, size, 2, 8)), rng.normal(size=(1, 2, size, 8)), np.ones((1, size, 8))
-    )
-    numbers = np.concatenate([[0.7, 0.4], rng.normal(size=8), [0.1]])
-
-    def by_numpy(numbers):
-        x, y = targets.offsets[0, :, :, 3], targets.values[0, :, :, 3].T
-        layers = zip(numbers[:2], numbers[2:10].reshape(2, 2, 2), (smoothness, 0.5))
-        k = sum(s * KERNELS[n](cdist(x @ a.T, x @ a.T)) for s, a, n in layers)
-        k += numbers[10] * np.eye(size)
-        w = np.linalg.solve(k[:-1, :-1], k[:-1, -1])
-        r, v = y[-1] - w @ y[:-1], k[-1, -1] - w @ k[:-1, -1]
-        return np.sum(np.log(v) / 2 + (FREEDOM + 1) / 2 * np.log1p(r * r / (FREEDOM * v)))
-
-    layers = np.column_stack([numbers[:2], [SHAPES[smoothness], SHAPES[0.5]]])
-    model = Model(layers, numbers[2:10].reshape(2, 2, 2), numbers[10])
-    found = costs_of(targets, model, lambda work, count: work(slice(0, count)))
-    slopes = [(by_numpy(numbers + h) - by_numpy(numbers - h)) / 2e-6 for h in 1e-6 * np.eye(11)]
-    assert found.costs[3] == pytest.approx(by_numpy(numbers), rel=1e-7)
-    assert_allclose(found.slopes[3], slopes, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("smoothness", [0.5, 1.5])
@@ -354,46 +326,20 @@ def test_constant_data():
 
 
 def test_three_samples():
-    with pytest.warns(UserWarning, match="3 samples are too few"):
-        f = mi.KrigingInterpolator(LINE, [0, 1, 3], [1, 3, 10])
-    assert_array_equal(f([0, 1, 3]), [1, 3, 10])
+    f = mi.KrigingInterpolator(LINE, [0, 1, 3], [1, 3, 10])
     assert 1 < f(0.5) < 3 < f(2) < 10 and f(1e300) == pytest.approx(14 / 3)
     assert 0 < f.std(0.5) < f.std(2) < f.std(50) < 20
     assert np.isnan(mi.KrigingInterpolator(LINE, [0], [1]).leave_one_out())
 
 
-@pytest.mark.parametrize(
-    ("dim", "count", "cause"), [(60, 300, "more than 16"), (10, 30, "too few")]
-)
-def test_too_many_dimensions(dim, count, cause):
+@pytest.mark.parametrize(("dim", "count"), [(60, 300), (10, 30)])
+def test_many_dimensions(dim, count):
     points, values, queries = problem(mi.Euclidean(dim), count)
-    with pytest.warns(UserWarning, match=cause):
+    with pytest.warns(UserWarning, match="more than 16") if dim > 16 else nullcontext():
         f = mi.KrigingInterpolator(mi.Euclidean(dim), points, values)
     assert np.abs(f(queries) - 0.5).max() < 0.5 and 0.15 < f.std(queries).mean() < 0.6
 
 
-def test_a_fit_that_fails_falls_back(monkeypatch):
-    def fail(*_):
-        raise np.linalg.LinAlgError("no convergence")
-
-    monkeypatch.setattr(_learning, "optimise", fail)
-    points, _, queries = problem(PLANE, 300)
-    with pytest.warns(UserWarning, match="failed.*no convergence"):
-        result = mi.interpolate(PLANE, points, smooth(points), queries, method="kriging")
-    assert rms(result - smooth(queries)) < 0.02
-
-
-def test_a_huge_table_is_learned_from_patches(monkeypatch):
-    for name, value in ("_MOST_SITES", 5000), ("_PATCHES", 4), ("_SPRINKLED_SITES", 1000):
-        monkeypatch.setattr(f"manifold_interp.estimators.kriging._trials.{name}", value)
-    points = SPHERE.sample(20_000, 0)
-    values = smooth(points) + np.random.default_rng(0).normal(0, 0.1, 20_000)
-    assert mi.KrigingInterpolator(SPHERE, points, values).parameters.noise == pytest.approx(
-        0.1, 0.15
-    )
-
-
-@pytest.mark.filterwarnings("ignore:.*too few")
 @settings(max_examples=25)
 @given(seed=st.integers(0, 999), count=st.integers(1, 150), wobble=st.floats(-12, -1))
 def test_tracks_twins_and_far_queries_are_safe(seed, count, wobble):
@@ -486,7 +432,7 @@ def test_a_missing_value_code_stays_in_its_neighbourhood(seed):
     assert rms(f(far) - waves(far)) < 0.03 and np.median(f.std(far)) < 0.08
     low, high = f.interval(points[0])
     assert low < 2 and high > 9990 and f(points[0]) > 9990
-    with pytest.raises(ValueError, match="wild"):
+    with pytest.raises(ValueError, match="outlier"):
         f.weights(far)
 
 

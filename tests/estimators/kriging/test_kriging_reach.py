@@ -1,6 +1,9 @@
 """Kriging through xarray, Dask, scikit-learn and the command line."""
 
 import io
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -147,3 +150,42 @@ def test_limits_that_exclude_everything_are_ignored():
     field = xr.DataArray(np.add.outer(*axes.values()), axes, attrs=limits)
     with pytest.warns(UserWarning, match="both are ignored"):
         assert fill(field.where(field != 4), method="voronoi").notnull().all()
+
+
+@pytest.mark.parametrize(
+    "declared", [{"valid_range": [-1, 1]}, {"standard_name": "sea_ice_area_fraction", "units": "1"}]
+)
+def test_a_declared_limit_holds(scene, tmp_path, declared):
+    import xarray as xr
+
+    from manifold_interp.xarray import fill
+
+    step = 1.2 * scene[0].isel(time=0)
+    step.where((step > 0) & (step < 1)).assign_attrs(declared).to_netcdf(tmp_path / "ice.nc")
+    ice = xr.load_dataarray(tmp_path / "ice.nc")
+    assert fill(ice).max() == 1 < fill(ice, bounds=(None, None)).max()
+
+
+def test_real_sea_ice_does_not_go_negative(real_data):
+    xr = pytest.importorskip("xarray")
+    from manifold_interp.xarray import fill
+
+    assert fill(xr.load_dataset(real_data / "maps/oisst_reduced.nc").ice).min() == 0
+
+
+def test_a_small_command_waits_for_no_compiler(tmp_path):
+    points, noise, _ = problem(SPHERE, 400)
+    table = np.column_stack([*SPHERE.to_lonlat(points), points[:, 0] + noise / 5])
+    table[0, 2] = 9999
+    np.savetxt(tmp_path / "in.csv", table, delimiter=",", header="lon,lat,v", comments="")
+    line = "interpolate in.csv --on sphere --method kriging --grid 360x180 --interval -o o.csv"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, "-m", "manifold_interp", *line.split(), "--values", "v"]
+    subprocess.run(command, cwd=tmp_path, env=env, check=True)
+    assert (tmp_path / "o.csv").exists() and not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_lazy_variable_without_any_field_is_passed_on(scene):
+    from manifold_interp.xarray import fill
+
+    assert fill(scene[1].isel(time=slice(0)).chunk()).compute().shape == (24, 0, 20)

@@ -1,0 +1,5 @@
+"""Kriging in flat coordinates, by the exact solver or by that of Vecchia."""
+
+from ._process import EmbeddedProcess
+
+__all__ = ["EmbeddedProcess"]
