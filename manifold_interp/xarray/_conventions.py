@@ -30,6 +30,7 @@ _SINGLE_PRECISION = 1e-6  # A limit or a code may have been rounded to it.
 _FLAG_TOLERANCE = 0.01  # This share of a packed step exceeds the round-off of unpacking.
 # Outside a valid range that no longer holds, these codes and huge values still count as missing.
 _MISSING_CODES = -999, -999.9, -9999, -9999.9, -99999, 9999, 99999
+_WHOLE_IN_UNITS = {"1": 1.0, "%": 100.0}
 _HUGE = 1e19
 
 _TIME_NAMES = r"t|x?time\w*|valid_time|ocean_time"
@@ -152,8 +153,27 @@ def unpack(array: xr.DataArray) -> xr.DataArray:
     return result
 
 
-def valid_range(array: xr.DataArray, note: Note) -> tuple[float, float]:
-    """The least and the greatest valid value, unpacked, with a little room for round-off."""
+def declared_bounds(array: xr.DataArray) -> tuple[float, float] | None:
+    """The limits that a variable's valid range, or its standard name, sets; or None.
+
+    A valid range describes the data as stored, so it counts only while they are unchanged.
+    """
+    array = unpack(array)
+    if get_attr(array, "standard_name").endswith("area_fraction"):
+        whole = _WHOLE_IN_UNITS.get(get_attr(array, "units"))
+        if whole and "dtype" in array.encoding:
+            return 0.0, whole
+    low, high = valid_range(array, lambda note: None, room=0)
+    is_declared = "dtype" in array.encoding and np.isfinite([low, high]).any()
+    if not is_declared or _was_changed_in_place(
+        array, (array.variable < low) | (array.variable > high)
+    ):
+        return None
+    return low, high
+
+
+def valid_range(array: xr.DataArray, note: Note, room: float = 1) -> tuple[float, float]:
+    """The least and the greatest valid value, unpacked, with or without `room` for round-off."""
     ends = [array.attrs.get("valid_min", -np.inf), array.attrs.get("valid_max", np.inf)]
     if np.size(array.attrs.get("valid_range", ())) == 2:
         ends = list(np.ravel(array.attrs["valid_range"]))
@@ -173,6 +193,7 @@ def valid_range(array: xr.DataArray, note: Note) -> tuple[float, float]:
             slack = np.array([0.5, 0.5])
         else:  # By NetCDF's guide, limits of a wider type than the stored one are already unpacked.
             scale, offset = 1, 0
+    slack = np.nan_to_num(slack, posinf=0) * room
     low, high = sorted([(low - slack[0]) * scale + offset, (high + slack[1]) * scale + offset])
     return float(low), float(high)
 

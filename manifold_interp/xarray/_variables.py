@@ -15,7 +15,15 @@ import xarray as xr
 
 from .._core.arrays import Array, is_lazy
 from ..manifolds import Circle, Sphere
-from ._conventions import Note, description, get_attr, mask_flags, mask_invalid, standard_name
+from ._conventions import (
+    Note,
+    declared_bounds,
+    description,
+    get_attr,
+    mask_flags,
+    mask_invalid,
+    standard_name,
+)
 from ._datasets import Source
 from ._grid import Grid
 
@@ -126,6 +134,8 @@ def read_variable(source: Source, name: Any, settings: Settings, note: Note) -> 
             note(f"{name} is a direction, so it is averaged as an angle")
         on_circle = without_bounds(options) | {"codomain": Circle(period)}
         return replace(plain, role="directions", options=on_circle)
+    if method == "kriging" and options.get("bounds") is None:
+        return replace(plain, options=options | {"bounds": declared_bounds(array)})
     return plain
 
 
