@@ -1,15 +1,22 @@
 """Kriging beside GPBoost, in gaps and at scale. Ours runs with no options set."""
 
+import contextlib
+import functools
+import itertools
 import os
+import subprocess
+import sys
+import tempfile
 from typing import NamedTuple
 
 os.environ.setdefault("OMP_NUM_THREADS", "2")
 
 import datasets
+import fields
 import gaps
 import numpy as np
 from common import faster, idw, peak_gigabytes, race, report, rms, run, slower, timed
-from scipy.stats import norm
+from scipy.stats import gmean, norm
 
 import manifold_interp as mi
 
@@ -54,9 +61,12 @@ def peer(problem):
 
 
 def scored(method, problem):
+    seconds, found = timed(lambda: method(problem))
+    return score_of(*found, problem.values[problem.held_out], seconds)
+
+
+def score_of(value, low, high, truth, seconds):
     """The interval score is Gneiting and Raftery's: the width, plus a penalty for each miss."""
-    seconds, (value, low, high) = timed(lambda: method(problem))
-    truth = problem.values[problem.held_out]
     miss = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
     interval_score = np.mean(high - low + 2 / (1 - LEVEL) * miss)
     return Score(rms(value - truth), np.mean(miss == 0), interval_score, seconds)
@@ -76,9 +86,9 @@ def compare(problems):
 
 
 def warm_up():
-    for space, extra in (gaps.SPHERE, None), (gaps.SPHERE, np.arange(200.0)), (mi.Torus(), None):
-        points = space.sample(200, 0)
-        ours(gaps.Problem(space, points, points[:, 0], np.arange(200) < 20, extra))
+    for space, extra in (gaps.SPHERE, None), (gaps.SPHERE, np.arange(600.0)), (mi.Torus(), None):
+        points = space.sample(600, 0)
+        ours(gaps.Problem(space, points, points[:, 0], np.arange(600) < 20, extra))
 
 
 def in_gaps(folder):
@@ -102,6 +112,83 @@ def in_gaps(folder):
 
 def other_fields(folder):
     compare(gaps.other_fields(folder, SEED))
+
+
+def ours_on(field, hidden):
+    space, points = field.space, field.places
+    if field.times is not None:
+        space = mi.Product(space, mi.Euclidean(1))
+        points = space.join(points, field.times)
+    f = mi.KrigingInterpolator(space, points[~hidden], field.values[~hidden])
+    return f(points[hidden]), *f.interval(points[hidden], LEVEL)
+
+
+def tuned_peer_on(field, hidden):
+    """The best by Akaike's criterion of two smoothnesses, with one range or one for each axis."""
+    import gpboost
+
+    x = field.space.embed(field.places)
+    x = (x - x.mean(axis=0)) / x.std(axis=0).max()
+    kernels = ["matern", "matern_ard"]
+    if field.times is not None:
+        x = np.column_stack([(field.times - field.times.mean()) / field.times.std(), x])
+        kernels = ["matern_space_time"]
+    solver = {"gp_approx": "vecchia", "num_neighbors": 20} if (~hidden).sum() > 300 else {}
+    ones, fits = np.ones((len(x), 1)), []
+    for kernel, smoothness in itertools.product(kernels, (0.5, 1.5)):
+        options = {"cov_function": kernel, "cov_fct_shape": smoothness, **solver}
+        model = gpboost.GPModel(gp_coords=x[~hidden], **options)
+        with contextlib.suppress(gpboost.basic.GPBoostError):
+            model.fit(field.values[~hidden], X=ones[~hidden])
+            fits.append(
+                (model.get_current_neg_log_likelihood() + np.size(model.get_cov_pars()), model)
+            )
+    _, model = min(fits, key=lambda fit: fit[0])
+    found = model.predict(gp_coords_pred=x[hidden], X_pred=ones[hidden], predict_var=True)
+    half = norm.ppf((1 + LEVEL) / 2) * np.sqrt(found["var"])
+    return found["mu"], found["mu"] - half, found["mu"] + half
+
+
+def cross_validated(method, field):
+    seconds, folds = timed(lambda: [method(field, hidden) for hidden in field.folds])
+    truth = np.concatenate([field.values[hidden] for hidden in field.folds])
+    return score_of(*np.hstack(folds), truth, seconds)
+
+
+def many_sciences(folder):
+    """GPBoost takes about half an hour here."""
+    print("| Field | Ours | GPBoost | Error ratio |\n|---|---|---|---|")
+    ratios = {}
+    for name in fields.DEVELOPMENT + fields.HELD_BACK + fields.UNSCORED:
+        field = fields.read(folder, name, seed=0)
+        mine, theirs = cross_validated(ours_on, field), cross_validated(tuned_peer_on, field)
+        error = mine.error / theirs.error
+        ratios[name] = error, mine.interval_score / theirs.interval_score, mine.coverage
+        print(f"| {name} | {mine} | {theirs} | {error:.3f} |", flush=True)
+    halves = {"development": fields.DEVELOPMENT, "held back": fields.HELD_BACK}
+    for half, names in (halves | {"all": fields.DEVELOPMENT + fields.HELD_BACK}).items():
+        errors, scores, coverages = np.transpose([ratios[name] for name in names])
+        report(f"{half}: error over GPBoost's, geometric mean", gmean(errors), at_most=0.95)
+        report(f"{half}: error over GPBoost's, at worst", errors.max(), at_most=1.12)
+        report(f"{half}: interval score over GPBoost's", gmean(scores), at_most=0.85)
+        outside = np.count_nonzero((coverages < 0.88) | (coverages > 0.995))
+        report(f"{half}: fields covered outside 88 to 99.5%", outside, at_most=1)
+
+
+def first_command():
+    """400 samples to a grid, with an empty compiler cache and then with that one."""
+    points, values, _ = large_problem(400, 0, 0.1)
+    table = np.column_stack([*gaps.SPHERE.to_lonlat(points), values])
+    line = "interpolate in.csv --on sphere --values v --method kriging --grid 72x36 -o out.csv"
+    command = [sys.executable, "-m", "manifold_interp", *line.split()]
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(f"{folder}/in.csv", table, delimiter=",", header="lon,lat,v", comments="")
+        options = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": folder}}
+        run_it = functools.partial(
+            subprocess.run, command, capture_output=True, check=True, **options
+        )
+        first, again = timed(run_it)[0], timed(run_it)[0]
+    slower("the first command: time over the second", first, again, at_most=2)
 
 
 def paper_square():
@@ -137,4 +224,4 @@ def at_scale():
 
 
 if __name__ == "__main__":
-    run(__doc__, [paper_square, at_scale], [in_gaps, other_fields])
+    run(__doc__, [paper_square, first_command, at_scale], [in_gaps, other_fields, many_sciences])
