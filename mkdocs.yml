@@ -13,6 +13,7 @@ nav:
   - Methods and spaces:
       - Interpolation: interpolation.md
       - Kriging: kriging.md
+      - The kriging model: kriging-model.md
       - Orders and error bars: accuracy.md
       - Manifolds: manifolds.md
       - Meshes: meshes.md
