@@ -51,6 +51,7 @@ _NEGLIGIBLE = 0.05  # A smaller weight is not worth the time of a further layer.
 _LARGEST_WEIGHT = 0.8  # The rough model is a special case of the rich one, so it never takes over.
 _OBLONG = 1.5  # With a smaller ratio of variances, the axes would be set by chance.
 _SYMMETRIC = 1e-9  # A smaller third moment is round-off.
+_FAINT, _IDLE = 0.01, 1.0  # of the sill, and in log-likelihood
 _FEWEST_STATIONS, _VISITS = 3, 3  # A factor holds stations if so many places recur so often.
 
 
@@ -224,7 +225,7 @@ def learn(
             if best.cost - smoother.cost < _CLEAR_GAIN:
                 break
             best = smoother
-        model = _average(rough.model, best.model, likelihoods)
+        model = _without_idle_layers(_average(rough.model, best.model, likelihoods), likelihoods)
     return model._replace(maps=model.maps @ turn), metric @ turn
 
 
@@ -357,6 +358,21 @@ def _average(rough: Model, rich: Model, likelihoods: Sequence[Likelihood]) -> Mo
         np.concatenate([rich.maps, rough.maps[:1]]),
         rich.nugget,
     )
+
+
+def _without_idle_layers(model: Model, likelihoods: Sequence[Likelihood]) -> Model:
+    """Drop each faint layer that the likelihood does not miss, since every query pays for it."""
+
+    def cost(model: Model) -> float:
+        return sum(likelihood(model).cost for likelihood in likelihoods)
+
+    for layer in np.flatnonzero(model.variances < _FAINT * model.variances.sum())[::-1]:
+        smoothnesses = model.smoothnesses[:layer] + model.smoothnesses[layer + 1 :]
+        variances, maps = np.delete(model.variances, layer), np.delete(model.maps, layer, axis=0)
+        simpler = Model(smoothnesses, variances, maps, model.nugget)
+        if cost(simpler) < cost(model) + _IDLE:
+            model = simpler
+    return model
 
 
 def _innovations(model: Model, likelihoods: Sequence[Likelihood]) -> tuple[Array, Array]:
