@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ from helpers import Taxicab, problem, rms
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manifold_interp as mi
+from manifold_interp.estimators import Queries, Table, merge_near_duplicates
 from manifold_interp.interpolation import METHODS, build_interpolator
+from manifold_interp.manifolds import CheckedManifold
 
 SPHERE, LINE = mi.Sphere(), mi.Euclidean(1)
 
@@ -208,3 +211,15 @@ def test_nearest_on_the_command_line(cli, refused):
     assert table.cover.tolist() == [17, 17, 11, 11] and table.t.tolist() == [2, 2, 4, 4]
     assert "t: nearest; leave-one-out RMS error 2" in err
     assert "--order" in refused(line + "--method nearest --order 2")
+
+
+def test_covariates_and_errors_stay_with_their_rows_and_queries():
+    points = np.repeat(SPHERE.sample(30, 0), 2, axis=0) + np.tile([[0], [1e-7]], (30, 1))
+    space, numbers = CheckedManifold(SPHERE, points), np.arange(60.0)
+    plain = Table.of(space, points, space.search(points), points[:, :2])
+    table = replace(plain, row_covariates=numbers[:, None], row_errors=numbers)
+    merged = merge_near_duplicates(table, workers=1).with_columns([1])
+    assert merged.values.shape == (30, 1) and merged.row_errors is numbers
+    assert_array_equal(merged.row_covariates[merged.row_sites == merged.row_sites[14], 0], [14, 15])
+    some = Queries(points, covariates=numbers[:, None]).take(np.array([3, 5]))
+    assert_array_equal(some.covariates, [[3], [5]])
