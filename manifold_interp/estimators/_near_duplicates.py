@@ -188,13 +188,15 @@ def find_clusters(table: Table, workers: int) -> Array | None:
     radius = _cluster_radius(table, keys, workers)
     if radius is None:
         return None
+    # The very closest sites share a key. Their coordinates then decide which follows which.
+    ranks = np.argsort(np.lexsort((*flat_rows(np.real(table.points)).T, keys)))
     representative, search = np.arange(len(keys)), table.search
     left = representative.copy()
     while True:
         rows = np.arange(len(left))
         members, distances = search.closest(rows, _NEIGHBOURS, workers)
         members = np.where(distances <= radius, members, rows[:, None])
-        chosen = members[rows, keys[left[members]].argmin(axis=1)]
+        chosen = members[rows, ranks[left[members]].argmin(axis=1)]
         # Only a site that follows no other is followed, so that no chain runs along a track.
         chosen = np.where(chosen[chosen] == chosen, chosen, rows)
         if (chosen == rows).all():

@@ -213,6 +213,16 @@ def test_nearest_on_the_command_line(cli, refused):
     assert "--order" in refused(line + "--method nearest --order 2")
 
 
+@pytest.mark.parametrize("gap", [1e-4, 1e-7, 1e-12])
+def test_near_duplicates_merge_however_close_they_are(gap):
+    points = (
+        np.repeat(np.linspace(0, 1, 30), 12)[:, None] + gap * np.tile(range(12), 30)[:, None] / 12
+    )
+    space = CheckedManifold(LINE, points)
+    table = Table.of(space, points, space.search(points), points)
+    assert len(merge_near_duplicates(table, workers=1).points) == 30
+
+
 def test_covariates_and_errors_stay_with_their_rows_and_queries():
     points = np.repeat(SPHERE.sample(30, 0), 2, axis=0) + np.tile([[0], [1e-7]], (30, 1))
     space, numbers = CheckedManifold(SPHERE, points), np.arange(60.0)
