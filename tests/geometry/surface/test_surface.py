@@ -222,6 +222,7 @@ def test_command_line(cli, refused):
 
 @pytest.mark.filterwarnings("ignore:.*no sample")
 def test_public_meshes(real_data):
+    pytest.importorskip("nibabel")  # One of the meshes is a cortex in GIFTI.
     for path in sorted((real_data / "mesh").iterdir()):
         if path.suffix == ".csv":  # values for one of the meshes
             continue
