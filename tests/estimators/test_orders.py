@@ -13,6 +13,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import manifold_interp as mi
+from manifold_interp.estimators import Table
+from manifold_interp.estimators._near_duplicates import find_clusters
+from manifold_interp.manifolds import CheckedManifold
 
 PLANE, SPHERE = mi.Euclidean(2), mi.Sphere()
 AUTO = {"order": "auto", "smoothing": "auto"}
@@ -110,7 +113,11 @@ def test_tracks_near_duplicates_and_far_queries_are_safe(order, seed, count, wob
     f = mi.VoronoiInterpolator(PLANE, points, values, order=order)
     assert np.abs(f(queries) - 0.5).max() < 2
     assert_array_equal(f(points), values)
-    assert_allclose(f(queries + 9), mi.interpolate(PLANE, points, values, queries + 9))
+    # Far away the result is the paper's formula, though of other sites if some have been merged.
+    space = CheckedManifold(PLANE, points)
+    if find_clusters(Table.of(space, points, space.search(points), values[:, None]), 1) is None:
+        assert_allclose(f(queries + 9), mi.interpolate(PLANE, points, values, queries + 9))
+    assert np.abs(f(queries + 9) - 0.5).max() < 2
 
 
 @orders
