@@ -128,7 +128,27 @@ class Mean(NamedTuple):
         return cls(sites, precisions / precisions.sum(), 1 / precisions.sum())
 
 
-class ExactPosterior(Posterior):
+class EmbeddedPosterior(Posterior):
+    """A model of the sites' coordinates, whether it is solved exactly or from neighbours."""
+
+    def __init__(
+        self,
+        embed: Callable[[Array], Array],
+        coordinates: Array,
+        observations: Observations,
+        model: Model,
+        metric: Array,
+    ) -> None:
+        self.observations, self.model, self.metric = observations, model, metric
+        self.nugget = model.nugget
+        self.sill = float(model.variances.sum())
+        self._embed = embed
+        self.coordinates = coordinates
+        self.places = model.places(coordinates)
+        self.searched = mapped(coordinates, metric)
+
+
+class ExactPosterior(EmbeddedPosterior):
     """One Cholesky factor of all sites' covariance."""
 
     def __init__(
@@ -140,20 +160,15 @@ class ExactPosterior(Posterior):
         metric: Array,
         is_ordinary: bool,
     ) -> None:
-        self.observations, self.model, self.metric = observations, model, metric
-        self.nugget = model.nugget
+        super().__init__(embed, coordinates, observations, model, metric)
         self.block_size = max(_PAIRS_PER_BLOCK // len(coordinates), _FEWEST_PER_BLOCK)
-        self._embed, self.is_ordinary = embed, is_ordinary
-        self.coordinates = coordinates
-        self.places = model.places(coordinates)
-        self.searched = mapped(coordinates, metric)
+        self.is_ordinary = is_ordinary
         covariance = model.between(self.places, self.places)
         sites = np.arange(len(coordinates))
         self.mean = Mean.average(sites, covariance)
         self.factor = _factorise(covariance, model, observations.counts)
         if is_ordinary:
             self.mean = Mean.least_squares(sites, self.factor)
-        self.sill = float(model.variances.sum())
         self.mean_variance = self.mean.variance
         self.level = self.mean.weights @ observations.values
         self.coefficients = self.solve(observations.values - self.level)

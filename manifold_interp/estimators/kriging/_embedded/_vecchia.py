@@ -25,12 +25,11 @@ from .._solver import (
     LeftOut,
     Likelihood,
     Observations,
-    Posterior,
     Prediction,
     bump_matrix,
 )
 from . import _kernels
-from ._exact import LOCAL_SITES, ExactPosterior, Mean, maximin_order
+from ._exact import LOCAL_SITES, EmbeddedPosterior, ExactPosterior, Mean, maximin_order
 
 _LIKELIHOOD_NEIGHBOURS = 20  # More change the fitted model little, and cost the square.
 _COARSE_TERMS, _FINE_TERMS = 600, 1400  # They fix a range to about a tenth.
@@ -150,7 +149,7 @@ def _by_lane(tiled: Array) -> Array:
     return tiled.swapaxes(1, 2).reshape(-1, tiled.shape[1])
 
 
-class VecchiaPosterior(Posterior):
+class VecchiaPosterior(EmbeddedPosterior):
     """An index of the sites. Each query is kriged from its own neighbours."""
 
     block_size = _QUERIES_PER_BLOCK
@@ -165,13 +164,8 @@ class VecchiaPosterior(Posterior):
         is_ordinary: bool,
         workers: int,
     ) -> None:
-        self.observations, self.model, self.metric = observations, model, metric
-        self.nugget = model.nugget
-        self._embed = embed
-        self.coordinates = coordinates
-        self.places = model.places(coordinates)
+        super().__init__(embed, coordinates, observations, model, metric)
         self.noise = model.nugget / observations.counts
-        self.searched = mapped(coordinates, metric)
         self.ranks = _random_ranks(coordinates)
         finest = model.distances_at(model.nugget, metric).min()
         self.index = GradedIndex(self.searched, self.ranks, finest, workers)
@@ -185,7 +179,6 @@ class VecchiaPosterior(Posterior):
                 embed, coordinates[sites], observations.take(sites), model, metric, True
             )
             self.mean = exact.mean._replace(sites=sites)
-        self.sill = float(model.variances.sum())
         self.mean_variance = self.mean.variance
         self.level = self.mean.weights @ observations.values[sites]
         self.share_of_mean = np.zeros(len(coordinates))
