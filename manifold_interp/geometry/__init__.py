@@ -1,4 +1,4 @@
-"""Shapes: triangle surfaces in `surface`, point clouds in `cloud`, and mesh files in `formats`.
+"""Shapes: triangle meshes in `surface`, `cloud`, `network`, and mesh files in `formats`.
 
 Reading a file or the coastlines passes through here, so this module imports no numba or SciPy.
 """

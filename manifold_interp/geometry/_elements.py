@@ -13,7 +13,7 @@ class Elements(NamedTuple):
     """Nodes, how they are coupled, and how to read a field between them."""
 
     positions: Array
-    """(node, axis) in the surrounding space."""
+    """(node, axis) in the surrounding space. A network has none, and so no axes."""
     stiffness: "csr_array"
     """The symmetric L for which u' L u is the integral of |grad u|^2. Its rows add up to zero."""
     masses: Array
@@ -23,3 +23,5 @@ class Elements(NamedTuple):
 
     A row adds up to 1, and its nodes are at most two steps of `stiffness` from each other.
     """
+    steps: Array | None = None
+    """For each entry of `stiffness`, the distance between its nodes, if not the straight one."""

@@ -1,6 +1,6 @@
-"""What the fronts on surfaces and on clouds share.
+"""What the fronts on surfaces, clouds and networks share.
 
-Both measure distance as Dijkstra's algorithm does: a *front* spreads from a source, nearest node
+All measure distance as Dijkstra's algorithm does: a *front* spreads from a source, nearest node
 first, and stops once it has gone far enough. One interpolation runs thousands of such fronts. Here
 are the points that they start from, the driver that runs them on threads, and their queue.
 
@@ -12,13 +12,16 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from .._core.arrays import Array
 from .._core.jit import inlined
 from .._core.threads import blocks, run_streams, thread_count
+from ..search import Closest, closest_pairs
 
 T = TypeVar("T")
 Workspace = tuple[tuple[Array, ...], tuple[Array, ...]]
@@ -30,6 +33,9 @@ MIN_REACH = 2  # in bandwidths: a front that is squeezed into a thin corridor lo
 NODES_PER_STEP = 10**6  # A front passes so many in 0.1 to 0.2 s, and then Ctrl-C is looked for.
 _BLOCKS_PER_THREAD = 8  # Fronts differ in size, and this evens out the threads' work.
 _SPARE_HITS = 2**17  # A thread's buffer holds this many, beyond the most that one source can give.
+_EXPECTED_PAIRS_PER_QUERY = 40  # Random samples on a surface give about 32.
+PAIRS_PER_BATCH = 2**17
+"""It keeps the temporary arrays of a batch to about a megabyte each."""
 
 
 class Places(NamedTuple):
@@ -166,6 +172,48 @@ class Gatherer:
     def _empty_hits(self, size: int) -> Hits:
         source, target = np.empty((2, size), np.int32)
         return Hits(source, target, np.empty(size), np.empty((size, self.log_size)))
+
+
+def closest_hits(fronts: Gatherer, sites: Array, k: int, workers: int) -> Closest:
+    """The answer of `Search.closest`, from fronts that start at the sites and meet samples."""
+    found = Closest.empty(len(sites), k)
+
+    def keep(hits: Hits) -> None:
+        rows, owner = np.unique(hits.source, return_inverse=True)
+        closest = closest_pairs(sites[rows], owner, hits.target, hits.distance, k)
+        found.members[rows], found.distances[rows] = closest
+
+    run_streams(fronts.streams(workers), keep, workers)
+    return found
+
+
+def in_passes(
+    gather: Callable[[Array, float], Hits], rows: Array, sample_count: int, limit: int
+) -> Iterator[Hits]:
+    """Batches of the hits from samples to queries, sorted by query. Their targets are `rows`.
+
+    `gather` gives those of some rows, or raises `TooManyHits`. Only `limit` are held at a time.
+    """
+    expected = min(sample_count, _EXPECTED_PAIRS_PER_QUERY)
+    passes = [rows[block] for block in blocks(len(rows), limit // expected)]
+    while passes:
+        rows = passes.pop()
+        try:
+            hits = gather(rows, limit if len(rows) > 1 else np.inf)
+        except TooManyHits as excess:
+            passes += np.array_split(rows, min(int(excess.factor) + 1, len(rows)))
+            continue
+        # The hits are sorted by sample. Transposing a sparse matrix sorts them by query.
+        start = np.searchsorted(hits.source, np.arange(sample_count + 1, dtype=np.int32))
+        numbers = np.arange(len(hits.source), dtype=np.int32)
+        shape = sample_count, len(rows)
+        by_query = csr_array((numbers, hits.target, start.astype(np.int32)), shape).tocsc()
+        cuts = np.searchsorted(by_query.indptr, np.arange(0, len(numbers), PAIRS_PER_BATCH))
+        for first, stop in pairwise(np.unique(np.append(cuts, len(rows)))):
+            pairs = by_query.data[by_query.indptr[first] : by_query.indptr[stop]]
+            sample, target, distance, logs = (field[pairs] for field in hits)
+            yield Hits(sample, rows[target], distance, logs)
+        del hits, by_query, numbers  # The next pass needs their memory.
 
 
 # The priority queue

@@ -23,8 +23,10 @@ from ._flat import Circle, Euclidean, Torus
 from ._flat import embedded_axes as embedded_axes
 from ._flat import period_of as period_of
 from ._flat import periods_of as periods_of
+from ._grassmann import Grassmann
 from ._product import Product
 from ._product import parts_of as parts_of
+from ._quotient import Quotient
 from ._rotations import Rotations
 from ._sphere import EARTH_RADIUS_KM as EARTH_RADIUS_KM
 from ._sphere import Sphere
@@ -34,10 +36,13 @@ __all__ = [
     "Circle",
     "Euclidean",
     "Geomstats",
+    "Graph",
+    "Grassmann",
     "Manifold",
     "Mesh",
     "PointCloud",
     "Product",
+    "Quotient",
     "Rotations",
     "Sphere",
     "Torus",
@@ -47,6 +52,7 @@ if _TYPE_CHECKING:
     from ._cloud import PointCloud
     from ._cloud import cloud_of as cloud_of
     from ._geomstats import Geomstats
+    from ._graph import Graph
     from ._mesh import Mesh
     from ._mesh import face_corners as face_corners
     from ._mesh import places_on as places_on
@@ -58,6 +64,7 @@ if _TYPE_CHECKING:
 _LOADED_ON_USE = {
     "._cloud": ("PointCloud", "cloud_of"),
     "._geomstats": ("Geomstats",),
+    "._graph": ("Graph",),
     "._mesh": ("Mesh", "face_corners", "places_on", "surface_of", "triangles_of", "vertex_points"),
 }
 

@@ -29,6 +29,12 @@ ROUND_OFF = 8 * np.finfo(float).eps
 PROJECTION_TIE = 1e-7
 """In radii of the space. If two points are equally near to within this, round-off would choose."""
 _SHAPE_ADVICE = "put each point's coordinates last"
+_SUBCLASS = """
+    class MySpace(mi.Manifold):
+        dim, point_shape = 2, (2,)
+
+        def distance(self, a, b):
+            return my_distance(a, b)"""
 _TINY = np.finfo(float).tiny
 
 
@@ -269,6 +275,14 @@ class Manifold(ABC):
         """A mask of the finite points (n, *point_shape) that lie in the space."""
         return np.ones(len(points), bool)
 
+    def _is_bounded(self) -> bool:
+        """Whether `sample` covers the whole space, and not an arbitrary part of an endless one."""
+        return True
+
+    def _smooth_distance(self, a: Array, b: Array) -> Array | None:
+        """A stand-in for `distance` without its kink at the cut locus, for kriging's embedding."""
+        return None
+
     def _paired_coordinates(
         self, bases: Array, base_rows: Array, points: Array, rows: Array
     ) -> Array | None:
@@ -315,9 +329,13 @@ class Manifold(ABC):
         """Whether distance runs along a mesh or a cloud, in this space or in a factor of it."""
         return False
 
+    def _has_elements(self) -> bool:
+        """Whether the space is a mesh, a cloud or a network, whose Laplacian kriging can use."""
+        return self._runs_along_a_shape() and self._factor_parts() is None
+
     def _elements(self, sites: Array) -> "Elements":
-        """The finite elements of a mesh or a cloud, fine enough for samples at these sites."""
-        raise NotImplementedError(f"{self!r} is neither a mesh nor a cloud")
+        """Its finite elements, fine enough for samples at these sites."""
+        raise NotImplementedError(f"{self!r} has no finite elements")
 
 
 class BuiltIn(Stamped, Manifold):
@@ -372,7 +390,11 @@ def missing(manifold: Manifold, method: str) -> MissingAbility:
 def check_manifold(value: object, name: str) -> Manifold:
     """Return `value` if it is a manifold."""
     if not isinstance(value, Manifold):
-        raise ValueError(f"{name} must be a Manifold, such as Sphere(); got {value!r:.60}")
+        raise ValueError(
+            f"{name} must be a Manifold, such as Sphere(); got {value!r:.60}. Edge lengths or a "
+            "matrix of distances go in Graph(...), a geomstats space in Geomstats(...), and a "
+            f"function in a subclass:\n{_SUBCLASS}"
+        )
     return value
 
 

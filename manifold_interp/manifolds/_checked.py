@@ -61,7 +61,13 @@ class CheckedManifold:
         point_axes = tuple(range(-len(self.point_shape), 0))
         broadcast = np.broadcast_shapes(a.shape, b.shape)
         expected = broadcast[: len(broadcast) - len(point_axes)]
-        result = np.asarray(self.manifold.distance(a, b), dtype=float)
+        try:
+            result = np.asarray(self.manifold.distance(a, b), dtype=float)
+        except IndexError as error:
+            raise ValueError(
+                f"{name}.distance failed on points of shapes {a.shape} and {b.shape}: {error}. "
+                "Points are arrays of floats; for a table of distances, use Graph(table)"
+            ) from error
         if result.shape != expected:
             raise ValueError(
                 f"{name}.distance gave shape {result.shape} for points of shapes "
@@ -131,6 +137,11 @@ class CheckedManifold:
         """The distance by which duplicates are judged, which may be a cheaper one."""
         cheaper = self._hooks._separation(a, b)
         return self.distance(a, b) if cheaper is None else cheaper
+
+    def smooth_distance(self, a: Array, b: Array) -> Array:
+        """One whose square is smooth even between far points, if the space has it; or its own."""
+        smooth = self._hooks._smooth_distance(a, b)
+        return self.distance(a, b) if smooth is None else smooth
 
     def resolution(self, points: Array, single_precision: bool) -> Array:
         """For each point, the distance within which another differs by round-off alone."""
@@ -367,13 +378,12 @@ def runs_along_a_shape(manifold: Manifold) -> bool:
 
 
 def has_elements(manifold: Manifold) -> bool:
-    """Whether the manifold is itself a mesh or a cloud, with its own distance along it."""
-    hooks = hooks_of(manifold)
-    return hooks._runs_along_a_shape() and hooks._factor_parts() is None
+    """Whether the manifold is itself a mesh, a cloud or a network, with its own distance."""
+    return hooks_of(manifold)._has_elements()
 
 
 def elements_of(manifold: Manifold, sites: Array) -> "Elements":
-    """The finite elements of a mesh or a cloud, fine enough for samples at these sites."""
+    """The finite elements of such a manifold, fine enough for samples at these sites."""
     return manifold._elements(sites)
 
 

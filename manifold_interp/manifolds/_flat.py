@@ -11,6 +11,7 @@ the heaviest angle can usually be shown to be that one. Otherwise every cut is t
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,10 +42,12 @@ from ._base import (
     with_point_shape,
 )
 from ._checked import is_built_in
+from ._lattice import LatticeTorus, check_lattice
 
 # Local coordinates jump half a period from their base. These radii, in periods, stop just short of
 # that: along the circle, and straight across it, where the far side is 1 / pi away.
 _LOCAL_RADIUS = {"geodesic": 0.49, "chordal": 0.99 / np.pi}
+_FULL_ANGLE = 2 * math.pi
 _FULL_TURN = 1 - 1e-13  # An angle past this share of the period is 0 but for round-off.
 _SAME_VARIANCE = 1e-10  # in squared turns. Round-off would choose between two cuts this alike.
 _SAME_MEAN = 1e-5  # in turns: the square root of that
@@ -108,6 +111,12 @@ class Flat(BuiltIn):
         if self.metric == "chordal":
             return TreeSearch(Frame(self._on_circles), points)
         return TreeSearch(Frame(self._centred, self._periods, tangents=identity_tangents), points)
+
+    def _is_bounded(self) -> bool:
+        return len(self._periodic) == self.dim
+
+    def _smooth_distance(self, a: Array, b: Array) -> Array:
+        return length(self._on_circles(a) - self._on_circles(b))
 
     def _common_frame(self) -> CommonFrame:
         return CommonFrame(identity_tangents, identity_tangents)
@@ -220,7 +229,7 @@ class Circle(Flat):
         10.0
     """
 
-    def __init__(self, period: float = 2 * math.pi, metric: MetricName = "geodesic") -> None:
+    def __init__(self, period: float = _FULL_ANGLE, metric: MetricName = "geodesic") -> None:
         self.period = check_positive(period, "period")
         super().__init__([self.period], metric)
         self.point_shape = ()
@@ -237,21 +246,42 @@ class Torus(Flat):
             all axes alike, so give them comparable units.
         metric: "geodesic" measures within the torus; "chordal" bends each periodic axis into a
             circle of that circumference and measures straight across.
+        lattice: In place of those, for a cell that is not a rectangle: up to three rows, each a
+            translation that changes nothing. Points are Cartesian, which is
+            `fractional @ lattice`, and the space is a `Quotient`.
 
     Examples:
         >>> import manifold_interp as mi
         >>> cylinder = mi.Torus((360, None))
         >>> float(cylinder.distance([359, 0], [2, 4]))
         5.0
+        >>> hexagonal = mi.Torus(lattice=[[2, 0], [1, 3**0.5]])
+        >>> round(float(hexagonal.distance([0, 0], [3, 3**0.5])), 9)
+        0.0
     """
+
+    def __new__(cls, *args: Any, lattice: ArrayLike | None = None, **options: Any) -> Any:
+        if lattice is None or cls is not Torus:
+            return super().__new__(cls)
+        if args or options:
+            raise ValueError("lattice takes the place of periods, and has no other metric")
+        rows = check_lattice(lattice)
+        return LatticeTorus(Euclidean(len(rows)), rows)
 
     def __init__(
         self,
-        periods: Sequence[float | None] = (2 * math.pi, 2 * math.pi),
+        periods: Sequence[float | None] = (_FULL_ANGLE, _FULL_ANGLE),
         metric: MetricName = "geodesic",
+        *,
+        lattice: ArrayLike | None = None,
     ) -> None:
+        if lattice is not None:
+            raise ValueError("a subclass of Torus cannot have a lattice; subclass Quotient")
         if np.ndim(periods) != 1 or not len(periods):  # type: ignore[arg-type]
-            raise ValueError(f"periods must list one period per axis, as (360, 360); got {periods}")
+            raise ValueError(
+                f"periods must list one period per axis, as (360, 360), "
+                f"and a cell's edges go in lattice=...; got {periods}"
+            )
         self.periods = tuple(p if p is None else check_positive(p, "periods") for p in periods)
         super().__init__(self.periods, metric)
 

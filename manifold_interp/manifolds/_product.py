@@ -199,6 +199,9 @@ class Product(BuiltIn):
         ]
         return length(np.stack(resolutions, axis=-1))
 
+    def _is_bounded(self) -> bool:
+        return all(factor._is_bounded() for factor in self.factors)
+
     def _factor_parts(self) -> Parts:
         return Parts(self.factors, self.scales, self.split, stack_coordinates)
 

@@ -191,6 +191,9 @@ class Sphere(BuiltIn):
         )
         return TreeSearch(frame, points)
 
+    def _smooth_distance(self, a: Array, b: Array) -> Array:
+        return self.radius * length(a - b)
+
     def _paired_coordinates(
         self, bases: Array, base_rows: Array, points: Array, rows: Array
     ) -> Array:

@@ -13,6 +13,7 @@ from ._by_distance import (
 from ._far_field import FarField
 from ._graded import GradedIndex, GradedNeighbours, TiledQueries
 from ._kdtree import build_tree, reduce_by_node
+from ._orbits import Orbits, OrbitSearch
 from ._ordering import cell_keys, morton_order, place_keys, scaled_keys
 from ._tiles import Frame, Tiles, identity_tangents
 from ._tree_search import TreeSearch
@@ -28,6 +29,8 @@ __all__ = [
     "Frame",
     "GradedIndex",
     "GradedNeighbours",
+    "OrbitSearch",
+    "Orbits",
     "Pairs",
     "Request",
     "Search",

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ..._core.arrays import Array, group_of
 from ..._core.threads import blocks, in_blocks, one_blas_thread
-from ...manifolds import has_elements
+from ...manifolds import runs_along_a_shape
 from ...search import Request
 from .._base import Answer, Fit, Queries, Table, Weights
 from .._near_duplicates import MergedFit
@@ -91,7 +91,7 @@ class KrigingFit(Fit):
         return answer._replace(values=np.stack([centre - half, centre + half], axis=-1))
 
     def gradient(self, queries: Queries) -> Answer:
-        if has_elements(self.table.space.manifold):
+        if runs_along_a_shape(self.table.space.manifold):
             return gradient_along_a_shape(self, queries)
         return gradient_by_differences(self, queries)
 

@@ -11,23 +11,18 @@ Queries that are far fewer than the samples which they need, as in a hole, send 
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..._core.arrays import Array
-from ..._core.threads import blocks, run_streams
-from ...search import Batch, Closest, Pairs, Request, Search, closest_pairs, select_pairs
-from .._fronts import MIN_REACH, Hits, Places, TooManyHits
+from ...search import Batch, Closest, Pairs, Request, Search, select_pairs
+from .._fronts import MIN_REACH, PAIRS_PER_BATCH, Hits, Places, closest_hits, in_passes
 from ._geodesics import DistanceField, Targets, remaining_radii
 from ._graph import Cloud
 from ._locate import locate
 
 BYTES_AT_ONCE = 2**29
 """Bounds the memory of the pairs, which sorting doubles. More are taken in several passes."""
-_EXPECTED_PAIRS_PER_QUERY = 40  # Random samples on a surface give about 32.
-_NUMBERS_PER_BATCH = 2**17  # It keeps the temporary arrays of a batch to about a megabyte each.
 _SAFETY = 1.03  # A front from many sources does not give quite the distances of single fronts.
 # The two directions of a path differ a little. So that a result seldom depends on what else was
 # asked, queries send out fronts only if they are this many times fewer, and the work is worth it.
@@ -49,16 +44,8 @@ class CloudSearch(Search):
         return CloudSearch(self._cloud, self._samples.followed_by(added))
 
     def closest(self, sites: Array, k: int, workers: int) -> Closest:
-        found = Closest.empty(len(sites), k)
-
-        def keep(hits: Hits) -> None:
-            rows, owner = np.unique(hits.source, return_inverse=True)
-            closest = closest_pairs(sites[rows], owner, hits.target, hits.distance, k)
-            found.members[rows], found.distances[rows] = closest
-
         fronts = self._targets.nearest_to(self._samples.take(sites), np.arange(len(sites)), k)
-        run_streams(fronts.streams(workers), keep, workers)
-        return found
+        return closest_hits(fronts, sites, k, workers)
 
     def streams(self, request: Request) -> list[Iterator[Batch]]:
         if not len(request.queries):
@@ -129,30 +116,15 @@ class CloudSearch(Search):
     def _from_samples(
         self, request: Request, queries: Places, rows: Array, radii: Array
     ) -> Iterator[Batch]:
-        bytes_per_pair = 16 + (8 * self._cloud.dim if request.with_logs else 0)
-        limit = BYTES_AT_ONCE // bytes_per_pair
-        expected = min(self._sample_count, _EXPECTED_PAIRS_PER_QUERY)
-        passes = [rows[block] for block in blocks(len(rows), limit // expected)]
-        while passes:
-            rows = passes.pop()
-            try:
-                hits = self._hits(request, queries.take(rows), radii[rows], limit)
-            except TooManyHits:
-                passes += np.array_split(rows, 2)
-                continue
-            # The hits are sorted by sample. Transposing a sparse matrix sorts them by query.
-            start = np.searchsorted(hits.source, np.arange(self._sample_count + 1, dtype=np.int32))
-            numbers = np.arange(len(hits.source), dtype=np.int32)
-            shape = self._sample_count, len(rows)
-            by_query = csr_array((numbers, hits.target, start.astype(np.int32)), shape).tocsc()
-            cuts = np.searchsorted(by_query.indptr, np.arange(0, len(numbers), _NUMBERS_PER_BATCH))
-            for first, stop in pairwise(np.unique(np.append(cuts, len(rows)))):
-                pairs = by_query.data[by_query.indptr[first] : by_query.indptr[stop]]
-                sample, target, distance, logs = (field[pairs] for field in hits)
-                yield from self._select(request, queries, rows[target], sample, distance, logs)
-            del hits, by_query, numbers  # The next pass needs their memory.
+        def gather(some: Array, limit: float) -> Hits:
+            return self._hits(request, queries.take(some), radii[some], limit)
 
-    def _hits(self, request: Request, queries: Places, radii: Array, limit: int) -> Hits:
+        bytes_per_pair = 16 + (8 * self._cloud.dim if request.with_logs else 0)
+        batches = in_passes(gather, rows, self._sample_count, BYTES_AT_ONCE // bytes_per_pair)
+        for sample, query, distance, logs in batches:
+            yield from self._select(request, queries, query, sample, distance, logs)
+
+    def _hits(self, request: Request, queries: Places, radii: Array, limit: float) -> Hits:
         """Every pair of a query and a sample within its radius. Raises `TooManyHits`."""
         remaining = remaining_radii(self._graph, queries, _SAFETY * radii)
         chosen = self._needed_samples(remaining)
@@ -160,8 +132,7 @@ class CloudSearch(Search):
         fronts = targets.within_own_radii(
             self._samples, chosen, radii, remaining, request.with_logs
         )
-        can_be_split = len(radii) > 1
-        return fronts.collect(request.workers, limit if can_be_split else np.inf)
+        return fronts.collect(request.workers, limit)
 
     def _select(
         self,
@@ -179,7 +150,7 @@ class CloudSearch(Search):
             yield pairs
             return
         tangents = self._graph.tangents
-        for part in pairs.split(_NUMBERS_PER_BATCH * self._cloud.dim // tangents.shape[2]):
+        for part in pairs.split(PAIRS_PER_BATCH * self._cloud.dim // tangents.shape[2]):
             planes = tangents[queries.nodes[part.rows, 0]][part.owner]
             part.logs = np.einsum("pd,pda->pa", np.asarray(part.logs), planes)
             yield part

@@ -1,4 +1,4 @@
-"""Closed forms for geomstats' spheres, hyperbolic spaces, rotations, poses and subspaces.
+"""Closed forms for geomstats' hyperbolic spaces, rotations, poses, subspaces, frames and shapes.
 
 They are quicker than geomstats' own maps, and are right at the cut locus too.
 """
@@ -14,11 +14,16 @@ from ..._core.arrays import Array, flat_rows, length
 from .. import _unit_vectors as unit
 from .._base import PROJECTION_TIE, Embedding, Parts, stack_coordinates
 from .._flat import Circle, Euclidean
+from .._grassmann import subspace_distance, subspace_log
 from .._rotations import Rotations
 from .._sphere import Sphere
 from ._maps import MEMBERSHIP_TOLERANCE, Maps, norms
 
 _HALF_TURN_SINE = 1e-9  # Nearer than this to a half turn, the direction of the turn is round-off.
+_LOG_TOLERANCE = 1e-14
+_MOST_ITERATIONS = 500  # Near frames need five. The farthest ones converge slowly, if at all.
+_LEAST_DIVISOR = 0.25  # Far frames would have a divisor near 0, and take wild steps.
+_ALIGNMENT_ROUND_OFF = 8  # Aligning a rotated copy leaves so many times the usual round-off.
 
 
 class Hypersphere(Maps):
@@ -163,17 +168,12 @@ class Grassmannian(Maps):
         super().__init__(space, convexity_radius=math.sqrt(2) * math.pi / 4)
 
     def distance(self, a: Array, b: Array) -> Array:
-        return np.where(norms(a - b) > 0, norms(self.log(a, b)), 0)
+        distance = math.sqrt(2) * subspace_distance(self._bases(a), self._bases(b))
+        return np.where(norms(a - b) > 0, distance, 0)
 
     def log(self, base: Array, point: Array) -> Array:
-        """Each principal vector of the base turns towards its partner in the other subspace."""
-        own, others = (np.linalg.eigh(x)[1][:, :, -self.space.p :] for x in (base, point))
-        left, cosines, right = np.linalg.svd(own.mT @ others)
-        principal = own @ left
-        sideways = others @ right.mT - principal * cosines[:, None]
-        sines = np.linalg.norm(sideways, axis=1)
-        stretch = np.arctan2(sines, cosines) / np.where(sines > 0, sines, 1)
-        half = (sideways * stretch[:, None]) @ principal.mT
+        basis = self._bases(base)
+        half = subspace_log(basis, self._bases(point)) @ basis.mT
         return half + half.mT
 
     def exp(self, base: Array, tangent: Array) -> Array:
@@ -183,6 +183,12 @@ class Grassmannian(Maps):
     def embedding(self) -> Embedding:
         return Embedding(flat_rows, self._nearest_projectors)
 
+    def smooth_distance(self, a: Array, b: Array) -> Array:
+        return norms(a - b)
+
+    def _bases(self, projectors: Array) -> Array:
+        return np.linalg.eigh(projectors)[1][:, :, -self.space.p :]
+
     def _nearest_projectors(self, flat: Array) -> Array:
         """Project onto the leading eigenvectors. The result is NaN where those are not unique."""
         rank = self.space.p
@@ -190,6 +196,109 @@ class Grassmannian(Maps):
         leading = vectors[:, :, -rank:]
         is_unique = eigenvalues[:, -rank] - eigenvalues[:, -rank - 1] > PROJECTION_TIE
         return np.where(is_unique[:, None, None], leading @ leading.mT, np.nan)
+
+
+class Stiefel(Maps):
+    """Orthonormal frames (n, p) under the canonical metric.
+
+    A geodesic stays within the span of its ends, and there it is the first p columns of a steady
+    rotation of 2p dimensions, whose generator has 0 in its last p by p block. `log` finds that by
+    Zimmermann's iteration, for all pairs at once.
+    """
+
+    def __init__(self, space: Any) -> None:
+        # Half of pi over the root of the greatest curvature, which is 5/4.
+        super().__init__(space, convexity_radius=math.pi / math.sqrt(5))
+
+    def distance(self, a: Array, b: Array) -> Array:
+        distance = norms(self._generators(a, b)[1]) / math.sqrt(2)
+        if np.isnan(distance).any():
+            raise self._refusal("no geodesic was found")
+        return np.where(norms(a - b) > 0, distance, 0)
+
+    def log(self, base: Array, point: Array) -> Array:
+        span, generators = self._generators(base, point)
+        return span @ generators[:, :, : self.space.p]
+
+    def exp(self, base: Array, tangent: Array) -> Array:
+        span = self._span(base, tangent)
+        columns = span.mT @ tangent
+        generators = np.zeros((len(base), span.shape[2], span.shape[2]))
+        generators[:, : self.space.p] = -columns.mT
+        generators[:, :, : self.space.p] = columns
+        return span @ _rotation_exp(_skew_part(generators))[:, :, : self.space.p]
+
+    def embed(self, points: Array) -> Array:
+        return flat_rows(points) / math.sqrt(2)
+
+    def _span(self, base: Array, other: Array) -> Array:
+        """The base, followed by orthonormal columns that take in the other's."""
+        complement = np.linalg.qr(np.concatenate([base, other], axis=2))[0][:, :, self.space.p :]
+        return np.concatenate([base, complement], axis=2)
+
+    def _generators(self, base: Array, point: Array) -> tuple[Array, Array]:
+        """The span of each pair, and the skew matrix that turns the one to the other; or NaN."""
+        p = self.space.p
+        span = self._span(base, point)
+        columns = span.mT @ point
+        rotations = np.linalg.qr(columns, mode="complete")[0]
+        rotations[:, :, :p] = columns
+        # The other columns are free, and start as near to the identity's as a rotation allows.
+        left, _, right = np.linalg.svd(rotations[:, p:, p:])
+        right[:, -1] *= np.sign(np.linalg.det(rotations) * np.linalg.det(left @ right))[:, None]
+        rotations[:, :, p:] = rotations[:, :, p:] @ (left @ right).mT
+
+        generators = np.full(rotations.shape, np.nan)
+        pairs = np.arange(len(base))
+        for _ in range(_MOST_ITERATIONS):
+            logs = _rotation_log(rotations)
+            is_found = norms(logs[:, p:, p:]) <= _LOG_TOLERANCE * (1 + norms(logs))
+            generators[pairs[is_found]] = logs[is_found]
+            pairs, rotations, logs = pairs[~is_found], rotations[~is_found], logs[~is_found]
+            if not len(pairs):
+                break
+            # Zimmermann and Hueper's step solves S X + X S = C, with S = B B' / 12 - I / 2.
+            values, vectors = np.linalg.eigh(logs[:, p:, :p] @ logs[:, p:, :p].mT)
+            divisors = np.minimum((values[:, None] + values[:, :, None]) / 12 - 1, -_LEAST_DIVISOR)
+            step = vectors @ (vectors.mT @ logs[:, p:, p:] @ vectors / divisors) @ vectors.mT
+            rotations[:, :, p:] = rotations[:, :, p:] @ _rotation_exp(step)
+        return span, generators
+
+
+class KendallShapes(Maps):
+    """Centred landmarks (k, m) of norm 1. The maps are a sphere's, after Procrustes' rotation."""
+
+    def __init__(self, space: Any) -> None:
+        # In a plane, the shapes form a complex projective space, whose curvature is at most 4.
+        m = space.shape[1]
+        super().__init__(space, convexity_radius=math.pi / 4 if m == 2 else 0.0)
+        self.dim = space.dim - m * (m - 1) // 2  # geomstats counts the rotations too.
+
+    def distance(self, a: Array, b: Array) -> Array:
+        return np.where(norms(a - b) > 0, unit.angle(*self._aligned(a, b)), 0)
+
+    def log(self, base: Array, point: Array) -> Array:
+        return unit.log(*self._aligned(base, point)).reshape(base.shape)
+
+    def exp(self, base: Array, tangent: Array) -> Array:
+        return unit.exp(unit.normalise(flat_rows(base)), flat_rows(tangent)).reshape(base.shape)
+
+    def separation(self, a: Array, b: Array) -> Array:
+        return self.distance(a, b) / _ALIGNMENT_ROUND_OFF
+
+    def smooth_distance(self, a: Array, b: Array) -> Array:
+        """Full Procrustes distance. In a plane it is the Veronese-Whitney embedding's."""
+        return np.sin(self.distance(a, b))
+
+    def _aligned(self, base: Array, point: Array) -> tuple[Array, Array]:
+        """Both as unit vectors, with the point rotated to be nearest to the base."""
+        overlap = point.mT @ base
+        if base.shape[2] == 2:
+            sines = overlap[:, 1, 0] - overlap[:, 0, 1]
+            rotations = _from_angles([np.arctan2(sines, overlap[:, 0, 0] + overlap[:, 1, 1])])
+        else:
+            rotations = _procrustes(overlap)[0]
+        return unit.normalise(flat_rows(base)), unit.normalise(flat_rows(point @ rotations))
 
 
 def _rotation_log(rotations: Array) -> Array:
@@ -220,13 +329,18 @@ def _rotation_exp(skews: Array) -> Array:
     return turned @ vectors.mT
 
 
-def _nearest_rotations(matrices: Array) -> Array:
-    """Solve the Procrustes problem. The result is NaN where several rotations are equally near."""
+def _procrustes(matrices: Array) -> tuple[Array, Array]:
+    """The rotation that is nearest to each matrix, and whether no other is as near."""
     left, singular_values, right = np.linalg.svd(matrices)
     signs = np.sign(np.linalg.det(left @ right))
     left[:, :, -1] *= signs[:, None]
     is_unique = singular_values[:, -2] + signs * singular_values[:, -1] > PROJECTION_TIE
-    return np.where(is_unique[:, None, None], left @ right, np.nan)
+    return left @ right, is_unique
+
+
+def _nearest_rotations(matrices: Array) -> Array:
+    rotations, is_unique = _procrustes(matrices)
+    return np.where(is_unique[:, None, None], rotations, np.nan)
 
 
 def _skew_part(matrices: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array, flat_rows, length
-from .._base import Embedding, Parts
+from .._base import Embedding, MissingAbility, Parts
 
 MEMBERSHIP_TOLERANCE = 1e-5
 """How far off the space a point may be, relative to its size. This admits float32."""
@@ -32,6 +32,7 @@ class Maps:
         self.space = space
         self.metric = space.metric
         self.convexity_radius = convexity_radius
+        self.dim: int = space.dim
 
     def distance(self, a: Array, b: Array) -> Array:
         """Refuse a distance that is negative or NaN, or is near 0 for two different points."""
@@ -96,6 +97,22 @@ class Maps:
 
     def embedding(self) -> Embedding | None:
         """A flat space around this one, if there is a projection back from it."""
+        return None
+
+    def embed(self, points: Array) -> Array:
+        """As `Manifold.embed`, in the subclasses that have it."""
+        raise MissingAbility(f"{type(self.space).__name__} has no embed(points)")
+
+    def separation(self, a: Array, b: Array) -> Array:
+        """A cheap distance, by which duplicates are judged."""
+        return norms(a - b)
+
+    def smooth_distance(self, a: Array, b: Array) -> Array:
+        """One without a kink at the cut locus, if such is known."""
+        return self.distance(a, b)
+
+    def exact_means(self, table: Array, rows: Array, weights: Array, start: Array) -> Array | None:
+        """As `Manifold._exact_means`."""
         return None
 
     def _raw_distance(self, a: Array, b: Array) -> Array:

@@ -12,17 +12,29 @@ from ..._core.arrays import Array, Seed, as_numbers, as_reals, check_count, flat
 from ..._core.messages import install_command
 from ..._core.threads import blocks
 from ...search import NUMBERS_PER_CALL, Distance, Search, pivot_search
-from .._base import ROUND_OFF, BuiltIn, Embedding, Parts, check_point_shape
+from .._base import (
+    ROUND_OFF,
+    BuiltIn,
+    Embedding,
+    Manifold,
+    Method,
+    Parts,
+    along_one_axis,
+    check_point_shape,
+)
 from ._closed_forms import (
     Grassmannian,
     Hypersphere,
+    KendallShapes,
     PoincareBall,
     PoincareHalfSpace,
     PoseMatrices,
     PoseVectors,
     RotationMatrices,
+    Stiefel,
 )
 from ._maps import Maps, ProductMaps, norms
+from ._tensors import AffineInvariantTensors, LogEuclideanTensors
 
 _NUMBERS_PER_BATCH = NUMBERS_PER_CALL // 4  # geomstats makes many temporary arrays.
 # On a Hadamard space, which is nowhere positively curved, any points have just one mean.
@@ -44,8 +56,10 @@ _BY_SPACE_AND_METRIC: dict[tuple[str, str], Callable[[Any], Maps]] = {
         PoincareHalfSpace, convexity_radius=math.inf
     ),
     ("Hyperboloid", "HyperboloidMetric"): _HADAMARD,
-    ("SPDMatrices", "SPDAffineMetric"): _HADAMARD,
-    ("SPDMatrices", "SPDLogEuclideanMetric"): _HADAMARD,
+    ("SPDMatrices", "SPDAffineMetric"): AffineInvariantTensors,
+    ("SPDMatrices", "SPDLogEuclideanMetric"): LogEuclideanTensors,
+    ("Stiefel", "StiefelCanonicalMetric"): Stiefel,
+    ("PreShapeSpace", "KendallShapeMetric"): KendallShapes,
     ("Euclidean", "CanonicalEuclideanMetric"): _HADAMARD,
 }
 
@@ -54,7 +68,7 @@ class Geomstats(BuiltIn):
     """A geomstats space that has a metric. Points and tangent vectors are the space's own.
 
     What geomstats returns is checked: a distance that cannot be right is refused, and a `log` that
-    does not lead to its point is NaN. Rotations, poses and subspaces are computed in closed form.
+    does not lead to its point is NaN. The best-known spaces are computed in closed form.
 
     Args:
         space: For instance `geomstats.geometry.spd_matrices.SPDMatrices(3)`.
@@ -74,7 +88,7 @@ class Geomstats(BuiltIn):
                 f"To install geomstats, run: {install_command('geomstats')}"
             )
         self.space = space
-        self.dim = space.dim
+        self.dim = self._maps.dim
         self.point_shape = tuple(space.shape)
         self._complex = _is_complex(space)
 
@@ -97,6 +111,11 @@ class Geomstats(BuiltIn):
         base, tangent = self._as_array(base, "base"), self._as_array(tangent, "tangent")
         return self._in_batches(self._maps.exp, base, tangent, self.point_shape)
 
+    def embed(self, points: ArrayLike) -> Array:
+        rows, leading = along_one_axis(self, self._as_array(points, "points"))
+        coordinates = self._maps.embed(rows)
+        return coordinates.reshape(*leading, coordinates.shape[1])
+
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
         points = self._as_array(data, name)
         rows = points.reshape(-1, *self.point_shape)
@@ -109,11 +128,26 @@ class Geomstats(BuiltIn):
             )
         return points
 
-    def _search(self, points: Array, distance: Distance) -> Search:
-        return pivot_search(distance, points, self.dim)
+    def _supports(self, method: Method) -> bool:
+        return method is not Manifold.embed or type(self._maps).embed is not Maps.embed
+
+    def _search(self, points: Array, distance: Distance) -> Search | None:
+        return None if self._supports(Manifold.embed) else pivot_search(distance, points, self.dim)
 
     def _separation(self, a: Array, b: Array) -> Array:
-        return norms(a - b)
+        return self._maps.separation(a, b)
+
+    def _smooth_distance(self, a: Array, b: Array) -> Array:
+        return self._in_batches(self._maps.smooth_distance, a, b, ())
+
+    def _is_bounded(self) -> bool:
+        parts = self._equivalent_product()
+        if parts is None:
+            return hasattr(self.space, "random_uniform")
+        return all(space._is_bounded() for space in parts.spaces)
+
+    def _exact_means(self, table: Array, rows: Array, weights: Array, start: Array) -> Array | None:
+        return self._maps.exact_means(table, rows, weights, start)
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return ROUND_OFF * norms(points)
@@ -198,6 +232,8 @@ def _class_name(thing: Any) -> str:
 def _has_default_options(space: Any) -> bool:
     """Whether the options that the closed forms assume are left alone."""
     if space.dim == 0 or (_class_name(space) == "Hypersphere" and space.intrinsic):
+        return False
+    if _class_name(space) == "Stiefel" and space.p == space.n:  # It has two separate pieces.
         return False
     weights = getattr(space.metric, "metric_mat_at_identity", np.eye(space.dim))
     return bool(getattr(space.metric, "left", True)) and np.array_equal(weights, np.eye(space.dim))

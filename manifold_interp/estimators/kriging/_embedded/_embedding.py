@@ -138,23 +138,26 @@ class Landmarks(NamedTuple):
     levelling: float
     projection: Array
     """(axis, landmark): from squared distances to coordinates."""
+    is_smooth: bool = False
+    """Whether those are the space's smooth distances. Formats 1 and 2 have the plain ones."""
 
     @classmethod
     def among(cls, space: CheckedManifold, points: Array, most_axes: int) -> Self:
         """Pick landmarks, and the levelling under which they fit a flat space best."""
         chosen = points[_spread_out(space, points)]
-        table = space.distance(chosen[:, None], chosen[None])
+        table = space.smooth_distance(chosen[:, None], chosen[None])
         table = (table + table.T) / 2
         diameter = float(table[np.isfinite(table)].max()) or 1.0
         layouts = [_laid_out(_squared(table / diameter, level), most_axes) for level in _LEVELLING]
         best = int(np.argmin([misfit for misfit, _ in layouts]))
-        return cls(chosen, diameter, _LEVELLING[best], layouts[best][1])
+        return cls(chosen, diameter, _LEVELLING[best], layouts[best][1], True)
 
     def coordinates(self, space: CheckedManifold, points: Array) -> Array:
         """(point, axis), in the unit of distance. NaN for a point that reaches no landmark."""
         out = np.empty((len(points), len(self.projection)))
+        distance = space.smooth_distance if self.is_smooth else space.distance
         for part in blocks(len(points), NUMBERS_PER_CALL // self.points.size):
-            table = space.distance(points[part, None], self.points[None]) / self.diameter
+            table = distance(points[part, None], self.points[None]) / self.diameter
             out[part] = self.diameter * mapped(_squared(table, self.levelling), self.projection)
             out[part][np.isinf(table).all(axis=1)] = np.nan
         return out

@@ -32,7 +32,14 @@ class Laplacian:
         pieces: The number of each node's connected piece.
     """
 
-    def __init__(self, positions: Array, stiffness: csr_array, masses: Array, dim: int) -> None:
+    def __init__(
+        self,
+        positions: Array,
+        stiffness: csr_array,
+        masses: Array,
+        dim: int,
+        steps: Array | None = None,
+    ) -> None:
         self.positions, self.stiffness, self.dim = positions, stiffness, dim
         rates = stiffness.diagonal() / masses
         typical = np.quantile(rates, 0.5, weights=masses, method="inverted_cdf")
@@ -40,9 +47,10 @@ class Laplacian:
         self.masses = np.maximum(masses, masses * rates / (_FASTEST_RATE * self.typical_rate))
 
         layout = stiffness.indices, stiffness.indptr
-        lengths = length(positions[group_of(stiffness.indptr)] - positions[stiffness.indices])
-        self.steps = csr_array((lengths, *layout), stiffness.shape)
-        ones = csr_array((np.ones(len(lengths), np.float32), *layout), stiffness.shape)
+        if steps is None:
+            steps = length(positions[group_of(stiffness.indptr)] - positions[stiffness.indices])
+        self.steps = csr_array((steps, *layout), stiffness.shape)
+        ones = csr_array((np.ones(len(steps), np.float32), *layout), stiffness.shape)
         self.links = csr_array(ones + diags_array(np.ones(len(masses), np.float32)))
         self.pieces = csgraph.connected_components(self.links, directed=False)[1]
 
@@ -51,7 +59,8 @@ class Laplacian:
         """The Laplacian of some elements. It is kept for the next fit on the same manifold."""
         laplacian = _latest.get(manifold)
         if laplacian is None or laplacian.stiffness is not elements.stiffness:
-            laplacian = cls(elements.positions, elements.stiffness, elements.masses, manifold.dim)
+            positions, stiffness, masses, _, steps = elements
+            laplacian = cls(positions, stiffness, masses, manifold.dim, steps)
             _latest[manifold] = laplacian
         return laplacian
 
@@ -67,13 +76,15 @@ class Laplacian:
         if len(nodes) == len(self):
             return self
         stiffness = csr_array(self.stiffness[nodes][:, nodes])
-        squares = csr_array(self.steps[nodes][:, nodes]).power(2)
+        steps = csr_array(self.steps[nodes][:, nodes])
+        squares = steps.power(2)
         energy = stiffness.multiply(squares).sum()
         stiffness.data = np.minimum(stiffness.data, 0)
         # The coordinates themselves keep their energy.
         stiffness.data *= energy / (stiffness.multiply(squares).sum() or 1)
         stiffness.setdiag(-stiffness.sum(axis=1))
-        return type(self)(self.positions[nodes], stiffness, self.masses[nodes], self.dim)
+        lengths = steps[group_of(stiffness.indptr), stiffness.indices]
+        return type(self)(self.positions[nodes], stiffness, self.masses[nodes], self.dim, lengths)
 
     def merged(self, seeds: Array, positions: Array) -> tuple[Self, csr_array]:
         """A Laplacian of the sorted `seeds` alone, and the matrix (node, seed) of which is nearest.
@@ -81,25 +92,35 @@ class Laplacian:
         Each piece needs a seed. The `positions` may differ a little from the seeds' own.
         Two seeds are coupled as finite volumes are: by their common border over their distance.
         """
-        _, _, nearest = csgraph.dijkstra(
+        depths, _, nearest = csgraph.dijkstra(
             self.steps, indices=seeds, min_only=True, return_predecessors=True
         )
         places = np.arange(len(self)), np.searchsorted(seeds, nearest)
         members = csr_array((np.ones(len(self)), places), (len(self), len(seeds)))
         weights = -self.stiffness.data
         layout = self.stiffness.indices, self.stiffness.indptr
-        borders = csr_array((weights * self.steps.data, *layout), self.stiffness.shape)
-        borders = (members.T @ borders @ members).tocoo()
+        fine_borders = csr_array((weights * self.steps.data, *layout), self.stiffness.shape)
+        borders = (members.T @ fine_borders @ members).tocoo()
         is_link = (borders.row != borders.col) & (borders.data > 0)
         rows, columns = borders.row[is_link], borders.col[is_link]
         distances = length(positions[rows] - positions[columns])
+        if not positions.shape[1]:  # On a network, it is the mean length of the ways across.
+            ways = depths[group_of(layout[1])] + self.steps.data + depths[layout[0]]
+            totals = csr_array((fine_borders.data * ways, *layout), self.stiffness.shape)
+            distances = (
+                csr_array(members.T @ totals @ members)[rows, columns] / borders.data[is_link]
+            )
         distances = np.maximum(distances, self.typical_rate**-0.5)
         couplings = borders.data[is_link] / distances
         # A jagged border is too long. The coordinates themselves must keep their energy.
         couplings *= weights @ self.steps.data**2 / (couplings @ distances**2)
         coupled = csr_array((couplings, (rows, columns)), borders.shape)
         stiffness = csr_array(diags_array(coupled.sum(axis=1)) - coupled)
-        return type(self)(positions, stiffness, members.T @ self.masses, self.dim), members
+        steps = csr_array((distances, (rows, columns)), borders.shape)
+        lengths = (
+            None if positions.shape[1] else steps[group_of(stiffness.indptr), stiffness.indices]
+        )
+        return type(self)(positions, stiffness, members.T @ self.masses, self.dim, lengths), members
 
     @cached_property
     def highest_rate(self) -> float:

@@ -116,7 +116,7 @@ class SpdePosterior(Posterior):
     is_threaded = False
 
     def __init__(self, table: Table, observations: Observations, spectrum: Spectrum) -> None:
-        self.observations, self.points = observations, table.points
+        self.observations, self.table = observations, table
         self.nugget = spectrum.noise * spectrum.variance
         self.data, self.basis_at = _sites_of(table, observations)
         laplacian = self.data.laplacian
@@ -246,7 +246,8 @@ class _SpdePrediction(Prediction):
         shared.eliminate_zeros()
         rows = group_of(shared.indptr)
         cell_sizes = np.abs(self._basis @ posterior.cell_sizes)
-        in_cells = length(self._points[rows] - posterior.points[shared.indices]) / cell_sizes[rows]
+        sites = posterior.table.points[shared.indices]
+        in_cells = posterior.table.space.separation(self._points[rows], sites) / cell_sizes[rows]
         weights = shared.data / np.maximum(in_cells, _ON_A_SITE) ** 2
         totals = np.bincount(rows, weights, len(self._points)) + 1
         return csr_array((weights / totals[rows], shared.indices, shared.indptr), shared.shape)
