@@ -62,12 +62,15 @@ class VoronoiRegressor(_Regressor):
         [10.0]
     """
 
+    average: Literal["mean", "median"] = "mean"  # Formats 0 to 2 do not store it.
+
     def __init__(
         self,
         manifold: Manifold | None = None,
         order: int | Literal["auto"] = 0,
         smoothing: float | Literal["auto"] = 0.0,
         *,
+        average: Literal["mean", "median"] = "mean",
         codomain: Manifold | None = None,
         max_distance: float | None = None,
         duplicates: Literal["mean", "raise"] = "mean",
@@ -77,6 +80,7 @@ class VoronoiRegressor(_Regressor):
         self.manifold = manifold
         self.order = order
         self.smoothing = smoothing
+        self.average = average
         self.codomain = codomain
         self.max_distance = max_distance
         self.duplicates = duplicates

@@ -4,7 +4,7 @@ from ._base import Answer, Estimator, Fit, Queries, Table, Weights
 from ._coverage import is_flat, trial_weights, weighted_quantiles
 from ._near_duplicates import merge_near_duplicates
 from .nearest import Nearest
-from .voronoi import Voronoi
+from .voronoi import Voronoi, VoronoiMedian
 
 __all__ = [
     "Answer",
@@ -14,6 +14,7 @@ __all__ = [
     "Queries",
     "Table",
     "Voronoi",
+    "VoronoiMedian",
     "Weights",
     "is_flat",
     "merge_near_duplicates",

@@ -160,6 +160,8 @@ class Estimator(ABC):
     is_local_average = False
     """Whether it averages with weights that depend only on a site's distance and the nearest
     site's. Columns with different gaps can then share one search."""
+    takes_median = False
+    """Whether it takes the median of the values under its fits' `weights`, and not their sum."""
     is_light = False
     """Whether a fit takes no more memory than its table, so that any number may be kept."""
     is_scale_free = False

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import (
     Array,
+    Seed,
     check_choice,
     check_count,
     check_positive,
     flat_rows,
     is_lazy,
+    read_only,
 )
 from .._core.messages import UnsampledPieceWarning, html_table, warn
 from .._core.stored import stamped, unstamped
@@ -26,6 +28,7 @@ from ..manifolds import CheckedManifold, Manifold, along_one_axis, check_manifol
 from ..search import Request
 from ._fitted import UNBOUNDED, Fitted
 from ._samples import Policies, Rows, Samples
+from ._suggest import draw_candidates, most_useful
 from .kinds import restore_kind
 
 if TYPE_CHECKING:
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
 Bounds = tuple[float | None, float | None]
 Duplicates = Literal["mean", "raise"]
 NanPolicy = Literal["omit", "raise"]
+_GROWTH = 1.25  # All the learning of a growing interpolator then costs five times the last.
 
 
 class Interpolator(ABC):
@@ -47,7 +51,7 @@ class Interpolator(ABC):
         manifold: Manifold,
         points: ArrayLike,
         values: ArrayLike,
-        estimator: Estimator,
+        options: dict[str, Any],
         *,
         bounds: Bounds | None,
         codomain: Manifold | None,
@@ -57,6 +61,7 @@ class Interpolator(ABC):
         nan_policy: NanPolicy,
         workers: int,
     ) -> None:
+        estimator = self._estimator(**options)
         check_manifold(manifold, "manifold")
         if codomain is not None:
             check_manifold(codomain, "codomain")
@@ -70,15 +75,35 @@ class Interpolator(ABC):
         check_choice(nan_policy, "nan_policy", ("omit", "raise"))
         policies = Policies(duplicates, nan_policy, self._allows_labels)
         samples = Samples.read(manifold, points, values, policies, codomain, vectors)
-        fitted = Fitted(samples, estimator, workers, max_distance, _check_bounds(bounds, samples))
-        # `add` replaces this whole, so a call that reads it once sees one state.
-        self._fitted = fitted.tuned()
+        self._options = options
         self._adding = threading.Lock()
+        self._learn(
+            Fitted(samples, estimator, workers, max_distance, _check_bounds(bounds, samples))
+        )
+
+    def _learn(self, fitted: Fitted) -> None:
+        """Settle, from these samples, whatever the options leave open."""
+        # `add` replaces this whole, so a call that reads it once sees one state.
+        self._fitted: Fitted = replace(fitted, estimator=self._estimator(**self._options)).tuned()
+        self._rows_learned_from = len(fitted.samples.rows.sites)
 
     @property
     def manifold(self) -> Manifold:
         """The space that the samples lie in."""
         return self._fitted.samples.space.manifold
+
+    @property
+    def points(self) -> Array:
+        """The samples' places (n, *manifold.point_shape), added ones included. Read-only."""
+        return read_only(self._fitted.samples.rows.points)
+
+    @property
+    def values(self) -> Array:
+        """Their values (n, ...), a row for each of the `points`; NaN where missing. Read-only."""
+        samples = self._fitted.samples
+        points, columns, _ = samples.rows
+        columns = samples.kind.at_points(columns, points)
+        return read_only(samples.kind.from_columns(columns, (len(points),)))
 
     def __call__(self, queries: ArrayLike, *, progress: bool = False) -> Array:
         """Interpolate at some points.
@@ -129,6 +154,7 @@ class Interpolator(ABC):
             [[2.0]]
         """
         self._require_linear("gradient")
+        self._require_mean("gradient")
         if is_lazy(queries):
             return self._lazily("gradient", queries)
         fitted = self._fitted
@@ -239,6 +265,7 @@ class Interpolator(ABC):
             [[0.5, 0.5, 0.0]]
         """
         self._require_linear("weights")
+        self._require_mean("weights")
         fitted = self._fitted
         points, is_valid = self._check_queries(queries)
         if fitted.bounds != UNBOUNDED:
@@ -271,6 +298,8 @@ class Interpolator(ABC):
     def add(self, points: ArrayLike, values: ArrayLike) -> None:
         """Add one sample or many to this interpolator. After an error it is unchanged.
 
+        Whatever was learned from the samples is learned again when they have grown by a quarter.
+
         Args:
             points: One point, or an array (n, *manifold.point_shape).
             values: Their values, with the trailing axes and the unit of the earlier ones.
@@ -284,7 +313,40 @@ class Interpolator(ABC):
         """
         with self._adding:
             samples = self._fitted.samples.extended(points, values)
-            self._fitted = replace(self._fitted, samples=samples)
+            fitted = replace(self._fitted, samples=samples)
+            if len(samples.rows.sites) < _GROWTH * self._rows_learned_from:
+                self._fitted = fitted
+            else:
+                self._learn(fitted)
+
+    def suggest(self, n: int, candidates: ArrayLike | None = None, rng: Seed = None) -> Array:
+        """Where to measure next: in wide gaps, and where the samples predict each other badly.
+
+        Measure them, `add` the results and ask again. Several short rounds beat one long one.
+
+        Args:
+            n: How many places. They do not crowd one another or the samples.
+            candidates: The places that could be measured, of shape (..., *manifold.point_shape).
+                By default they are drawn from the whole space; or from among the samples, along
+                an axis or in a space that has no end.
+            rng: A seed or a NumPy generator, for that draw.
+
+        Returns:
+            Points of shape (n, *manifold.point_shape), the most useful first.
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> f = mi.VoronoiInterpolator(mi.Circle(24), [0, 3, 6, 9], [1.0, 2.0, 1.0, 2.0])
+            >>> f.suggest(1, candidates=range(24)).tolist()
+            [16.0]
+        """
+        fitted = self._fitted
+        n = check_count(n, "n", 0)
+        if candidates is None:
+            sites = fitted.samples.table.points
+            candidates = draw_candidates(self.manifold, sites, n, np.random.default_rng(rng))
+        points = self._check_queries(candidates, "candidates")[0]
+        return points[most_useful(fitted, points, n)]
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {count_sites(self):,} samples on {self.manifold!r}>"
@@ -319,6 +381,7 @@ class Interpolator(ABC):
             "rows": tuple(samples.rows),
             "layout": samples.kind.layout(),
             "settings": self._stored_options() | settings,
+            "learning": (self._options, self._rows_learned_from),
             "policies": (samples.policies.duplicates, samples.policies.nan_policy),
         }
         return stamped(state)
@@ -336,7 +399,9 @@ class Interpolator(ABC):
         workers = options.pop("workers")
         max_distance = options.pop("max_distance")
         bounds = options.pop("bounds", UNBOUNDED)  # Version 0 had none.
-        estimator = self._restore_estimator(**options)
+        estimator = self._estimator(**options)
+        # Formats 0 to 2 do not say which options were given and which learned, so all are kept.
+        self._options, self._rows_learned_from = state.get("learning", (options, len(rows.sites)))
         self._fitted = Fitted(samples, estimator, workers, max_distance, bounds)
         self._adding = threading.Lock()
 
@@ -352,18 +417,18 @@ class Interpolator(ABC):
         return {}
 
     def _stored_options(self) -> dict[str, Any]:
-        """The arguments of `_restore_estimator`, as plain data."""
+        """The arguments of `_estimator` that leave nothing to learn, as plain data."""
         return self._learned_options()
 
     @abstractmethod
-    def _restore_estimator(self, *args: Any, **options: Any) -> Estimator:
-        """The estimator of a pickled interpolator."""
+    def _estimator(self, **options: Any) -> Estimator:
+        """The estimator for a subclass's own options."""
 
     # Steps that several methods share.
 
-    def _check_queries(self, queries: ArrayLike) -> tuple[Array, Array]:
+    def _check_queries(self, queries: ArrayLike, name: str = "queries") -> tuple[Array, Array]:
         """The queries that are not NaN, along one axis; and their mask, in the caller's shape."""
-        points, leading = along_one_axis(self.manifold, self.manifold.as_points(queries, "queries"))
+        points, leading = along_one_axis(self.manifold, self.manifold.as_points(queries, name))
         if not np.isnan(points).any():
             return points, np.ones(leading, bool)
         is_valid = np.asarray(~np.isnan(flat_rows(points)).any(axis=1))
@@ -402,6 +467,10 @@ class Interpolator(ABC):
     def _require_linear(self, method: str) -> None:
         if reason := self._fitted.samples.kind.why_not_linear:
             raise ValueError(f"{method} is not available: {reason}")
+
+    def _require_mean(self, method: str) -> None:
+        if self._fitted.estimator.takes_median:
+            raise ValueError(f"{method} is not available: a median jumps between the values")
 
     def _require_real(self, method: str) -> None:
         self._require_linear(method)

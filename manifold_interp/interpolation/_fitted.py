@@ -131,16 +131,20 @@ class Fitted:
                 )
         return _weight_matrix(fit, queries, is_valid, max_entries)
 
-    def typical_errors(self) -> tuple[Array, Array]:
-        """The RMS leave-one-out error of each value, and the standard deviation of each column."""
-        table = self.samples.table
+    def left_out_errors(self) -> tuple[Array, Array]:
+        """Some of the sites, and their leave-one-out errors (site, value) in the fits' units."""
+        table = self._table
         sites = np.sort(np.random.default_rng(0).permutation(len(table.points))[:_SITES_FOR_ERRORS])
         predicted = self.predict(self.queries(table.points[sites], skip=sites)).values
         units = 1 if self._units is None else self._units
-        truth = table.values[sites] / units
-        errors = np.ma.masked_invalid(self.samples.kind.errors(predicted / units, truth))
-        rms = np.sqrt((errors**2).mean(axis=0).filled(np.nan))
-        std = np.ma.masked_invalid(truth).std(axis=0).filled(np.nan)
+        return sites, self.samples.kind.errors(predicted / units, table.values[sites])
+
+    def typical_errors(self) -> tuple[Array, Array]:
+        """The RMS leave-one-out error of each value, and the standard deviation of each column."""
+        sites, errors = self.left_out_errors()
+        rms = np.sqrt((np.ma.masked_invalid(errors) ** 2).mean(axis=0).filled(np.nan))
+        std = np.ma.masked_invalid(self._table.values[sites]).std(axis=0).filled(np.nan)
+        units = 1 if self._units is None else self._units
         return units * rms, units * std
 
     def _clip(self, values: Array) -> None:

@@ -1,7 +1,6 @@
 """The kriging interpolator: its options, and the choice of an estimator for the manifold."""
 
 import math
-from dataclasses import replace
 from numbers import Real
 from typing import Any, Literal
 
@@ -79,7 +78,7 @@ class KrigingInterpolator(Interpolator):
             manifold,
             points,
             values,
-            _estimator(_check_noise(noise), parameters, bounds is None),
+            {"noise": _check_noise(noise), "parameters": parameters, "limits": bounds is None},
             bounds=bounds,
             codomain=codomain,
             vectors=vectors,
@@ -91,7 +90,7 @@ class KrigingInterpolator(Interpolator):
 
     @property
     def parameters(self) -> Any:
-        """What was learned. It prints in the user's units, and is kept when samples are added.
+        """What was learned. It prints in your units, and is learned again as samples multiply.
 
         Its `noise` is a measurement's standard deviation. Its `layers` are the parts of the field,
         each with a `std`, a `smoothness`, and `ranges` and `stretches` for the factors or axes.
@@ -141,15 +140,15 @@ class KrigingInterpolator(Interpolator):
         stored = self._fitted.estimator.parameters
         if version_of(state) < 3:  # What the earlier method learned could run away in gaps.
             noise = stored.noise if stored.is_noise_given else None
-            estimator = _estimator(noise, None, self._fitted.bounds == UNBOUNDED)
-            self._fitted = replace(self._fitted, estimator=estimator).tuned()
+            self._options = {"noise": noise, "limits": self._fitted.bounds == UNBOUNDED}
+            self._learn(self._fitted)
 
     def _stored_options(self) -> dict[str, Any]:
         estimator = self._fitted.estimator
         return {"parameters": estimator.parameters, "limits": estimator.infers_limits}
 
-    def _restore_estimator(self, parameters: Any, limits: bool = False) -> Estimator:
-        return _estimator(None, parameters, limits)
+    def _estimator(self, **options: Any) -> Estimator:
+        return _estimator(**options)
 
     @staticmethod
     def _needs_learning(options: dict[str, Any]) -> bool:
@@ -159,10 +158,12 @@ class KrigingInterpolator(Interpolator):
         return {"parameters": self._fitted.estimator.parameters}
 
 
-def _estimator(noise: float | None, parameters: Any, infers_limits: bool) -> Estimator:
+def _estimator(
+    noise: float | None = None, parameters: Any = None, limits: bool = False
+) -> Estimator:
     from ..estimators.kriging import Kriging  # It brings in much of scipy.
 
-    return Kriging.of(noise, parameters, infers_limits)
+    return Kriging.of(noise, parameters, limits)
 
 
 def _check_noise(noise: object) -> float | None:

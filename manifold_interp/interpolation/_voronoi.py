@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimators import Estimator, Nearest, Voronoi
+from .._core.arrays import check_choice
+from ..estimators import Estimator, Nearest, Voronoi, VoronoiMedian
 from ..manifolds import Manifold
 from ._base import Bounds, Duplicates, Interpolator, NanPolicy
 
@@ -35,6 +36,9 @@ class VoronoiInterpolator(Interpolator):
             "auto" picks the order with the least leave-one-out error.
         smoothing: Above 0, the result no longer passes through noisy values. It has no unit: 0.1
             is light, 100 heavy. "auto" picks it by leave-one-out error.
+        average: "mean" is the formula above. "median" is the weighted median under the same
+            weights, which keeps edges and is not moved by a wrong value, but is not continuous.
+            Points of a codomain, vectors and complex numbers get their geometric median.
         bounds: (low, high), either of which may be None. Values and intervals stay inside.
         codomain: A manifold in which the values live, such as `Circle(360)` for directions. The
             results lie on it at every order. Between opposite values they are NaN.
@@ -64,6 +68,7 @@ class VoronoiInterpolator(Interpolator):
         *,
         order: int | Auto = 0,
         smoothing: float | Auto = 0.0,
+        average: Literal["mean", "median"] = "mean",
         bounds: Bounds | None = None,
         codomain: Manifold | None = None,
         vectors: bool = False,
@@ -73,11 +78,17 @@ class VoronoiInterpolator(Interpolator):
         tol: float = 1e-12,
         workers: int = -1,
     ) -> None:
+        options = {
+            "order": _check_order(order),
+            "smoothing": _check_smoothing(smoothing),
+            "tol": _check_tol(tol),
+            "average": check_choice(average, "average", ("mean", "median")),
+        }
         super().__init__(
             manifold,
             points,
             values,
-            _estimator(_check_order(order), _check_smoothing(smoothing), _check_tol(tol)),
+            options,
             bounds=bounds,
             codomain=codomain,
             vectors=vectors,
@@ -89,19 +100,19 @@ class VoronoiInterpolator(Interpolator):
 
     @property
     def order(self) -> int:
-        """The order in use, from 0 to 4. What "auto" chose is kept when samples are added."""
+        """The order in use, from 0 to 4. "auto" chooses it again as the samples multiply."""
         return self._fitted.estimator.order or 0
 
     @property
     def smoothing(self) -> float:
-        """The smoothing in use, which has no unit. What "auto" chose is kept likewise."""
+        """The smoothing in use, which has no unit."""
         return self._fitted.estimator.smoothing or 0.0
 
     def _stored_options(self) -> dict[str, Any]:
-        return self._learned_options() | {"tol": self._fitted.estimator.tol}
+        return self._options | self._learned_options()
 
-    def _restore_estimator(self, order: int, smoothing: float, tol: float) -> Estimator:
-        return _estimator(order, smoothing, tol)
+    def _estimator(self, **options: Any) -> Estimator:
+        return _estimator(**options)
 
     @staticmethod
     def _needs_learning(options: dict[str, Any]) -> bool:
@@ -111,10 +122,14 @@ class VoronoiInterpolator(Interpolator):
         return {"order": self.order, "smoothing": self.smoothing}
 
 
-def _estimator(order: int | None, smoothing: float | None, tol: float) -> Estimator:
+def _estimator(
+    order: int | None, smoothing: float | None, tol: float, average: str = "mean"
+) -> Estimator:
     """The estimator for these options, in which None stands for "auto"."""
     if order == 0 and smoothing == 0:
-        return Voronoi(tol)
+        return Voronoi(tol) if average == "mean" else VoronoiMedian(tol)
+    if average != "mean":
+        raise ValueError("average='median' picks among the values, so it has no order or smoothing")
     from ..estimators.splines import ChosenSplines, Splines  # They bring in scipy.
 
     if order is None or smoothing is None:
@@ -168,7 +183,7 @@ class NearestInterpolator(Interpolator):
             manifold,
             points,
             values,
-            Nearest(),
+            {},
             bounds=None,
             codomain=codomain,
             vectors=vectors,
@@ -178,7 +193,7 @@ class NearestInterpolator(Interpolator):
             workers=workers,
         )
 
-    def _restore_estimator(self) -> Estimator:
+    def _estimator(self, **options: Any) -> Estimator:
         return Nearest()
 
 

@@ -89,6 +89,11 @@ class CheckedManifold:
         """Whether the manifold can draw random points."""
         return defines(self.manifold, Manifold.sample)
 
+    @property
+    def is_bounded(self) -> bool:
+        """Whether those cover it. A user's `sample` is taken at its word."""
+        return not is_built_in(self.manifold, Manifold.sample) or self.manifold._is_bounded()
+
     # Products
 
     @cached_property

@@ -13,6 +13,7 @@ from ..._core.arrays import Array, read_only
 from ...search import CROWDED, Batch, FarField, Pairs, Tiles, TreeSearch
 from .._base import Answer, Estimator, Fit, Queries, Table, Weights, visit_neighbours
 from . import _compiled_formula, _formula
+from ._median import MedianFit
 
 _LEAST_TOL_WITH_PROXIES = 1e-14
 
@@ -28,6 +29,17 @@ class Voronoi(Estimator):
 
     def fit(self, table: Table) -> Fit:
         return VoronoiFit(table, self.tol)
+
+
+@dataclass(frozen=True)
+class VoronoiMedian(Estimator):
+    """The median under the formula's weights."""
+
+    tol: float = 1e-12
+    takes_median = is_light = is_scale_free = True
+
+    def fit(self, table: Table) -> Fit:
+        return MedianFit(VoronoiFit(table, self.tol))
 
 
 class VoronoiFit(Fit):

@@ -1,8 +1,8 @@
 """Kinds of value: how each becomes columns of real numbers for an estimator, and comes back.
 
 `_base` has the contract, with numbers and labels. `_vectors` has tangent vectors, and `_points` has
-points of a codomain. Splines and kriging see those two through `_linearised`, in the coordinates
-of `_charts` or `_rolling`.
+points of a codomain, which `_means` averages. Splines and kriging see those two through
+`_linearised`, in the coordinates of `_charts` or `_rolling`.
 """
 
 from typing import Any

@@ -11,6 +11,7 @@ import numpy as np
 from ..._core.arrays import Array, first_index, group_of, is_missing_cell
 from ...estimators import Estimator, Fit, Table
 from ...manifolds import Manifold
+from ._means import AverageFit, flat_space
 
 Tables = Callable[[], Sequence[Table]]
 """Makes the tables that an estimator learns from. One that learns nothing never calls it."""
@@ -169,6 +170,11 @@ class Numbers(Kind):
         highest = np.fmax.reduceat(columns, first, axis=0)
         # Clipping makes the mean of copies exact, and that of no values NaN.
         return np.clip(totals / np.maximum(counts, 1) * unit, lowest, highest)
+
+    def fit(self, estimator: Estimator, table: Table) -> Fit:
+        if self.is_complex and estimator.takes_median:
+            return AverageFit(estimator.fit(table), flat_space(2), takes_median=True)
+        return estimator.fit(table)
 
     def errors(self, predicted: Array, truth: Array) -> Array:
         return predicted - truth

@@ -20,6 +20,7 @@ from ...estimators import Answer, Estimator, Fit, Queries, Table, Weights
 from ...manifolds import CheckedManifold, Manifold, elements_of, has_elements
 from ._base import Numbers, Tables
 from ._linearised import Linearised, LinearisedFit
+from ._means import AverageFit, flat_space, geometric_medians
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -96,9 +97,12 @@ class Vectors(Numbers):
         if self._needs_smooth_frame(estimator):
             linearised = _LinearisedVectors(table)
             return LinearisedFit(linearised, estimator.fit(linearised.table))
-        if self.space.has_common_frame:
-            return estimator.fit(table)
-        return _TransportedFit(estimator, table)
+        if not self.space.has_common_frame:
+            return _TransportedFit(estimator, table)
+        if estimator.takes_median:
+            components = flat_space(math.prod(self.space.point_shape))
+            return AverageFit(estimator.fit(table), components, takes_median=True)
+        return estimator.fit(table)
 
     def _needs_smooth_frame(self, estimator: Estimator) -> bool:
         return estimator.has_std and has_elements(self.space.manifold)
@@ -118,6 +122,7 @@ class _TransportedFit(Fit):
         values = np.zeros((len(table.points), 1))
         row_values = np.zeros((len(table.row_values), 1))
         self._fit = estimator.fit(replace(table, values=values, row_values=row_values))
+        self._takes_median = estimator.takes_median
 
     def predict(self, queries: Queries) -> Answer:
         table = self.table
@@ -132,8 +137,12 @@ class _TransportedFit(Fit):
                 columns = slice(first, first + size)
                 vectors = table.values[weights.sites, columns].reshape(starts.shape)
                 moved = flat_rows(table.space.transport(starts, ends, vectors))
-                terms = weights.shares[:, None] * moved
-                out[weights.rows, columns] = np.add.reduceat(terms, weights.start[:-1], axis=0)
+                if self._takes_median:
+                    groups = np.arange(len(moved)), weights.shares, weights.start
+                    out[weights.rows, columns] = geometric_medians(flat_space(size), moved, *groups)
+                else:
+                    terms = weights.shares[:, None] * moved
+                    out[weights.rows, columns] = np.add.reduceat(terms, weights.start[:-1], axis=0)
 
         return Answer(out, self._fit.weights(queries, add_up))
 
