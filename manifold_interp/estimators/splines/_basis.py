@@ -22,6 +22,8 @@ from . import _polyharmonic
 from ._stencils import Stencils
 
 _JITTER = 1e-4  # Some distances, such as the taxicab's, make the system singular without it.
+_LEAST_EIGENVALUE = 0.4  # of the covariance in `_nuggets`. Straight distances give it 1/2 or more.
+_NUGGET_MARGIN = 3
 TRUSTED = 2.3, 3.0  # An even cloud of nodes ends at about 2 standard deviations.
 Arrays = TypeVar("Arrays", bound=tuple)
 
@@ -165,7 +167,8 @@ class DistanceBasis(Basis):
         nodes = self.stencils.nodes(self.points, splines).reshape(-1, *self.space.point_shape)
         table = self.functions(np.repeat(splines, size), nodes).reshape(-1, size, self.width)
         off_centre = np.arange(1, size)
-        table[:, off_centre, off_centre] += _JITTER * (self.stencils.orders[splines, None] > 0)
+        nuggets = _nuggets(-table[:, :, :size], self.stencils.members[splines] >= 0)
+        table[:, off_centre, off_centre] += nuggets * (self.stencils.orders[splines, None] > 0)
         return table
 
     def in_use(self, splines: Array) -> Array:
@@ -177,6 +180,21 @@ class DistanceBasis(Basis):
     def _radii(self, splines: Array) -> Array:
         radii = self.stencils.radii[splines, None]
         return np.where(radii > 0, radii, 1)
+
+
+def _nuggets(distances: Array, is_present: Array) -> Array:
+    """The variances (spline, node) of the noise that is assumed at all nodes but the centre.
+
+    A spline is the mean of a Brownian motion that starts at its centre. Distances on a network
+    can give that a singular or indefinite covariance, and the spline would then swing wildly.
+    """
+    is_pair = is_present[:, None] & is_present[:, :, None]
+    gaps = np.where(is_pair & (distances > 0), distances, 1).min(axis=2)[:, 1:]
+    covariances = distances[:, 1:, :1] + distances[:, :1, 1:] - distances[:, 1:, 1:]
+    in_gaps = covariances / np.sqrt(gaps[:, None] * gaps[:, :, None])
+    in_gaps = np.where(is_pair[:, 1:, 1:], in_gaps, np.eye(gaps.shape[1]))
+    shortfall = np.maximum(_LEAST_EIGENVALUE - np.linalg.eigvalsh(in_gaps)[:, :1], 0)
+    return _JITTER + _NUGGET_MARGIN * shortfall * gaps
 
 
 class Layout(NamedTuple):
