@@ -86,8 +86,8 @@ class Evaluation(NamedTuple):
     """Minus the log-likelihood, averaged over the columns."""
     gradient: Array
     """Its derivatives by the model's numbers."""
-    information: Array
-    """An estimate of its second derivatives. It is zero if the solver has no cheap one."""
+    information: Any
+    """A matrix that estimates its second derivatives; None if the solver has no cheap one."""
 
 
 class Likelihood(ABC):

@@ -287,8 +287,18 @@ class KendallShapes(Maps):
         return self.distance(a, b) / _ALIGNMENT_ROUND_OFF
 
     def smooth_distance(self, a: Array, b: Array) -> Array:
-        """Full Procrustes distance. In a plane it is the Veronese-Whitney embedding's."""
-        return np.sin(self.distance(a, b))
+        """The straight line between all the landmarks' inner products and signed volumes.
+
+        In a plane that is the Veronese-Whitney embedding. The weight makes the two parts alike.
+        """
+        m = a.shape[2]
+
+        def inner_product(a: Array, b: Array) -> Array:
+            overlap = a.mT @ b
+            return norms(overlap) ** 2 + m ** (m - 1) * np.linalg.det(overlap)
+
+        squared = inner_product(a, a) / 2 + inner_product(b, b) / 2 - inner_product(a, b)
+        return np.sqrt(np.maximum(squared, 0))
 
     def _aligned(self, base: Array, point: Array) -> tuple[Array, Array]:
         """Both as unit vectors, with the point rotated to be nearest to the base."""

@@ -7,6 +7,7 @@ point, and exact for a flat space.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from ....search import NUMBERS_PER_CALL
 from .._covariance import mapped
 
 MOST_AXES = 16
-"""In one factor. The cost of learning grows with their square."""
+"""So many in one factor each get a range. The cost of learning grows with their square."""
 _UNLIKE_SPREADS = 8  # Axes whose spreads differ by more may well be in unlike units.
 _ROUND_OFF = 1e-14  # of the radius: such an axis is constant, as t * cos(pi / 2) is.
 _PROBES = 256  # Their pairs show whether an embedding folds the space onto itself.
@@ -30,6 +31,7 @@ _BETWEEN_PIECES = 3  # In diameters: how far apart separate pieces are put.
 # which it is tried to level off. The first is the flat case, and the second exact for spheres.
 _LEVELLING = (np.inf, 1.0, 0.8, 0.65)
 _NEGLIGIBLE = 1e-4  # Of the largest eigenvalue: an axis this short mostly holds the kinks.
+_SAME_MISFIT = 1e-3  # Dropping a few such axes makes this much difference.
 _PRINCIPAL_ROWS = 4096
 _FARTHEST = 1e30  # radii: a query beyond is no different, and might overflow
 
@@ -49,11 +51,11 @@ class Embedding:
     factor_of_axis: Array
 
     @classmethod
-    def of(cls, space: CheckedManifold, points: Array, reduces: bool = True) -> Self:
-        """Fit it to the sites. If it `reduces`, a factor keeps at most `MOST_AXES` axes."""
+    def of(cls, space: CheckedManifold, points: Array, most_axes: float) -> Self:
+        """Fit it to the sites, with at most so many axes for a factor."""
         maps, centres, units = [], [], []
         for factor, part in zip(space.factors, space.split(points)):
-            maps.append(_map_for(factor, part, reduces))
+            maps.append(_map_for(factor, part, most_axes))
             coordinates = maps[-1](factor, part)
             centres.append(coordinates.min(axis=0) / 2 + coordinates.max(axis=0) / 2)
             groups = embedded_axes(factor.manifold)
@@ -76,10 +78,22 @@ class Embedding:
         """Those of each factor."""
         return [np.flatnonzero(self.factor_of_axis == i) for i in range(len(self.factors))]
 
+    @cached_property
+    def range_of_axis(self) -> Array:
+        """The number of each axis's range. A factor with too many axes has only one."""
+        has_few = np.bincount(self.factor_of_axis)[self.factor_of_axis] <= MOST_AXES
+        return np.cumsum(has_few | (np.diff(self.factor_of_axis, prepend=-1) > 0)) - 1
+
+    @property
+    def ranges(self) -> int:
+        """How many that makes."""
+        return int(self.range_of_axis[-1]) + 1
+
     def stored(self) -> dict[str, Any]:
         """As plain data."""
         factors = [(tuple(f.landmarks or ()), f.projection) for f in self.factors]
-        return vars(self) | {"factors": factors}
+        arrays = {"centre": self.centre, "units": self.units, "factor_of_axis": self.factor_of_axis}
+        return arrays | {"factors": factors}
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
@@ -114,13 +128,13 @@ class FactorMap:
         return coordinates if self.projection is None else mapped(coordinates, self.projection)
 
 
-def _map_for(space: CheckedManifold, points: Array, reduces: bool) -> FactorMap:
+def _map_for(space: CheckedManifold, points: Array, most_axes: float) -> FactorMap:
     if not space.has_embedding or (not space.is_built_in and _is_folded(space, points)):
-        return FactorMap(Landmarks.among(space, points, MOST_AXES), None)
+        return FactorMap(Landmarks.among(space, points, int(min(most_axes, _LANDMARKS))), None)
     coordinates = space.embed(points)
-    if coordinates.shape[1] <= MOST_AXES or not reduces:
+    if coordinates.shape[1] <= most_axes:
         return FactorMap(None, None)
-    return FactorMap(None, _principal_axes(coordinates, MOST_AXES))
+    return FactorMap(None, _principal_axes(coordinates, int(most_axes)))
 
 
 def _is_folded(space: CheckedManifold, points: Array) -> bool:
@@ -149,7 +163,8 @@ class Landmarks(NamedTuple):
         table = (table + table.T) / 2
         diameter = float(table[np.isfinite(table)].max()) or 1.0
         layouts = [_laid_out(_squared(table / diameter, level), most_axes) for level in _LEVELLING]
-        best = int(np.argmin([misfit for misfit, _ in layouts]))
+        misfits = np.array([misfit for misfit, _ in layouts])
+        best = int(np.argmax(misfits <= misfits.min() + _SAME_MISFIT))  # Less bending is better.
         return cls(chosen, diameter, _LEVELLING[best], layouts[best][1], True)
 
     def coordinates(self, space: CheckedManifold, points: Array) -> Array:

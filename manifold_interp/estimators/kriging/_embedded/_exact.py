@@ -92,7 +92,7 @@ class ExactLikelihood(Likelihood):
             by_maps.append(model.variances[layer] * by_places.T @ self._coordinates)
         by_nugget = (on_diagonal / counts).sum()
         gradient = np.concatenate([by_variances, np.ravel(by_maps), [by_nugget]])
-        return Evaluation(cost, gradient, np.zeros((len(gradient), len(gradient))))
+        return Evaluation(cost, gradient, None)
 
     def innovations(self, model: Model) -> LeftOut:
         places = model.places(self._coordinates)

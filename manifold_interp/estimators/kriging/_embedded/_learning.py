@@ -84,8 +84,7 @@ class Family:
 
     def shifted(self, layer: Array | None, shift: tuple[float, float]) -> Array:
         """A layer's parameters, or zeros, plus steps in the log variance and log inverse ranges."""
-        axes = len(self.embedding.units)
-        step = np.repeat([*shift, 0], [1, axes, len(self._shears[0])])
+        step = np.repeat([*shift, 0], [1, self.embedding.ranges, len(self._shears[0])])
         return step if layer is None else layer + step
 
     def model(self, parameters: Array) -> Model:
@@ -145,11 +144,11 @@ class Family:
     @cached_property
     def _walls(self) -> tuple[Array, Array]:
         """The least and the greatest of each parameter."""
-        axes = len(self.embedding.units)
-        low, high = np.repeat([_VARIANCES, _RATES, _SHEARS], [1, axes, len(self._shears[0])], 0).T
+        counts = 1, self.embedding.ranges, len(self._shears[0])
+        low, high = np.repeat([_VARIANCES, _RATES, _SHEARS], counts, axis=0).T
         for own in self.embedding.axes:  # A narrow axis may have the range of the widest.
             units = self.embedding.units[own]
-            low[1 + own] += np.log(units / units.max())
+            low[1 + self.embedding.range_of_axis[own]] += np.log(units / units.max())
         layers = len(self.smoothnesses)
         return self.start(_VARIANCES[0], [low] * layers), self.start(_VARIANCES[1], [high] * layers)
 
@@ -159,8 +158,8 @@ class Family:
         axes = len(self.embedding.units)
         layers = parameters[:, 1:].reshape(len(parameters), len(self.smoothnesses), -1)
         triangles = np.tile(np.eye(axes), (*layers.shape[:2], 1, 1))
-        triangles[..., *self._shears] = layers[..., 1 + axes :]
-        maps = triangles * np.exp(layers[..., None, 1 : 1 + axes])
+        triangles[..., *self._shears] = layers[..., 1 + self.embedding.ranges :]
+        maps = triangles * np.exp(layers[..., None, 1 + self.embedding.range_of_axis])
         return parameters[:, 0], layers[..., 0], maps
 
     @cached_property
@@ -280,7 +279,7 @@ def _two_layer_starts(rough: Optimum, likelihoods: Sequence[Likelihood]) -> list
     family = rough.family
     layer, *offsets = rough.layers
     # An exponential layer often has a range far past the samples' extent, which is a poor start.
-    rates = layer[1 : 1 + len(family.embedding.units)]
+    rates = layer[1 : 1 + family.embedding.ranges]
     layer = family.shifted(layer, (0, max(0, _LEAST_STARTING_RATE - rates.max())))
     log_nugget = max(rough.parameters[0], _LEAST_STARTING_NUGGET)
     starts = [
@@ -322,7 +321,8 @@ def _optimise(
             found = likelihood(model)
             cost += found.cost
             gradient += jacobian @ found.gradient
-            information += jacobian @ found.information @ jacobian.T
+            if found.information is not None:
+                information += jacobian @ found.information @ jacobian.T
         return Evaluation(float(cost), gradient, information)
 
     return Optimum(family, *most_probable(objective, start, tolerance))

@@ -20,7 +20,11 @@ from ._embedding import MOST_AXES, Embedding
 from ._exact import EXACT_SITES, ExactPosterior
 from ._learning import EmbeddedSites, learn
 
-_STATED_EXACT_SITES = 4000  # Their matrix takes 128 MB, and a second to factorise.
+_MOST_EXACT_SITES = 4000  # Their matrix takes 128 MB, and a second to factorise.
+# From so many dimensions on, a few dozen neighbours no longer screen off the other sites, and
+# Vecchia's solver has several times the error of the exact one.
+_HIGH_DIMENSION = 4
+_MOST_EXACT_AXES = 64  # The exact solver can afford so many in a factor.
 # Sites are pooled in cells within which the field varies by less than this share of the nugget.
 _VARIATION_IN_A_POOL = 0.2
 _SMALLEST_POOL = 6  # Fewer sites in a cell leave room for enough other neighbours.
@@ -50,24 +54,29 @@ class EmbeddedProcess(Process):
         cls, data: Sequence[tuple[Table, Observations]], nugget: float | None, workers: int
     ) -> Self:
         space = data[0][0].space
-        embedding = Embedding.of(space, np.concatenate([table.points for table, _ in data]))
+        is_exact = all(_needs_all_sites(table) for table, _ in data)
+        most_axes = _MOST_EXACT_AXES if is_exact else MOST_AXES
+        points = np.concatenate([table.points for table, _ in data])
+        embedding = Embedding.of(space, points, most_axes)
         if any(factor.projection is not None for factor in embedding.factors):
             warn(
-                f"the space has more than {MOST_AXES} axes, too many to learn a range for each; "
-                f"kriging uses the {MOST_AXES} directions where the samples vary most"
+                f"the space has more than {most_axes} axes, too many to learn from; "
+                f"kriging uses the {most_axes} directions where the samples vary most"
             )
         sites = [
             EmbeddedSites(embedding(space, table.points), observations)
             for table, observations in data
             if len(observations.scales)
         ]
+        if is_exact:
+            sites = [_few_enough(each) for each in sites]
         model, metric = learn(embedding, sites, nugget, workers)
         range_axes = _range_axes(space, embedding, metric)
         return cls(_factor_names(space), embedding, model, metric, range_axes, False)
 
     @classmethod
     def stated(cls, table: Table, ranges: Array, smoothness: float, nugget: float) -> Self:
-        embedding = Embedding.of(table.space, table.points, reduces=False)
+        embedding = Embedding.of(table.space, table.points, math.inf)
         rates = practical_range(smoothness) * embedding.units / ranges[embedding.factor_of_axis]
         model = Model((smoothness,), np.ones(1), np.diag(rates)[None], nugget)
         range_axes = tuple((factor, None) for factor in range(len(ranges)))
@@ -95,7 +104,7 @@ class EmbeddedProcess(Process):
                 "were learned; build a new interpolator from all of them"
             )
         problem = embed, coordinates, observations, self.model, self.metric, self.is_stated
-        most = _STATED_EXACT_SITES if self.is_stated else EXACT_SITES
+        most = _MOST_EXACT_SITES if self.is_stated or _needs_all_sites(table) else EXACT_SITES
         if len(coordinates) <= most:
             return ExactPosterior(*problem)
         if not SHAPES.keys() >= set(self.model.smoothnesses):
@@ -108,7 +117,12 @@ class EmbeddedProcess(Process):
 
     def pools(self, table: Table) -> Array | None:
         """Many noisy sites in one spot would take up all of a query's Vecchia neighbours."""
-        if self.is_stated or not self.nugget or len(table.points) <= EXACT_SITES:
+        if (
+            self.is_stated
+            or not self.nugget
+            or len(table.points) <= EXACT_SITES
+            or _needs_all_sites(table)
+        ):
             return None
         coordinates = np.nan_to_num(self.embedding(table.space, table.points))
         sides = self.model.distances_at(
@@ -178,6 +192,18 @@ class EmbeddedProcess(Process):
     def restored(cls, state: dict[str, Any]) -> Self:
         embedding = Embedding.restored(state["embedding"])
         return replace(cls(**state), embedding=embedding, model=Model(*state["model"]))
+
+
+def _needs_all_sites(table: Table) -> bool:
+    """Whether the exact solver is worth its time on more sites than usual."""
+    is_high = max(factor.dim for factor in table.space.factors) >= _HIGH_DIMENSION
+    return is_high and len(table.points) <= _MOST_EXACT_SITES
+
+
+def _few_enough(sites: EmbeddedSites) -> EmbeddedSites:
+    """Random sites for the exact likelihood. In many dimensions they lie nearly as close as all."""
+    chosen = np.sort(np.argsort(place_keys(sites.coordinates))[:EXACT_SITES])
+    return EmbeddedSites(sites.coordinates[chosen], sites.observations.take(chosen))
 
 
 def _factor_names(space: CheckedManifold) -> tuple[str, ...]:
