@@ -18,6 +18,7 @@ from .._core.threads import run_streams
 
 CROWDED = -2
 """Replaces the nearest sample of a query that has more than `Request.crowd` samples in reach."""
+_TIE = 1e-6  # Relative. On a grid, distances that differ by less are equal but for round-off.
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,15 @@ class Pairs(Batch):
     def sum(self, terms: Array) -> Array:
         """Add up one term per pair, query by query."""
         return np.add.reduceat(terms, self.start[:-1], axis=0)
+
+    def nearest_few(self, count: int) -> "Pairs":
+        """Each query's nearest pairs, with any that tie with the last of them."""
+        sizes = np.diff(self.start)
+        in_order = self.ratio[np.lexsort((self.ratio, self.owner))]
+        last = in_order[self.start[:-1] + np.minimum(sizes, count) - 1]
+        kept = self.ratio <= last[self.owner] * (1 + _TIE)
+        start = np.append(0, np.cumsum(kept))[self.start]
+        return Pairs(self.rows, self.nearest, self.eps, start, self.index[kept], self.ratio[kept])
 
     def split(self, size: int) -> Iterator["Pairs"]:
         """Whole queries, about `size` pairs at a time."""

@@ -17,7 +17,9 @@ import numpy as np
 from ..._core.arrays import Array, length
 from ..._core.jit import kernel
 from ..._core.simd import WIDTH, anywhere, at, lane, load, splat
+from ..._core.threads import blocks
 from ...manifolds import CheckedManifold
+from ...search import NUMBERS_PER_CALL
 from . import _polyharmonic
 from ._stencils import Stencils
 
@@ -164,10 +166,14 @@ class DistanceBasis(Basis):
 
     def at_nodes(self, splines: Array) -> Array:
         size = self.stencils.size
-        nodes = self.stencils.nodes(self.points, splines).reshape(-1, *self.space.point_shape)
-        table = self.functions(np.repeat(splines, size), nodes).reshape(-1, size, self.width)
+        table = np.zeros((len(splines), size, self.width))
+        table[:, :, -1] = 1
+        if not self.stencils.orders.any():
+            return table
+        distances = self._between_nodes(splines) / self._radii(splines)[..., None]
+        table[:, :, :-1] = -distances
         off_centre = np.arange(1, size)
-        nuggets = _nuggets(-table[:, :, :size], self.stencils.members[splines] >= 0)
+        nuggets = _nuggets(distances, self.stencils.members[splines] >= 0)
         table[:, off_centre, off_centre] += nuggets * (self.stencils.orders[splines, None] > 0)
         return table
 
@@ -176,6 +182,22 @@ class DistanceBasis(Basis):
 
     def numbers_per_place(self, columns: int) -> int:
         return self.width * (self.points[0].size + columns)
+
+    def _between_nodes(self, splines: Array) -> Array:
+        """(spline, node, node). Stencils overlap, so each pair of sites is measured only once."""
+        count = len(self.points)
+        sites = self.stencils.nodes(np.arange(count), splines)
+        rows, columns = np.triu_indices(self.stencils.size, 1)
+        first, second = sites[:, rows], sites[:, columns]
+        keys = np.minimum(first, second) * count + np.maximum(first, second)
+        keys, pair = np.unique(keys.ravel(), return_inverse=True)
+        measured = np.empty(len(keys))
+        for part in blocks(len(keys), NUMBERS_PER_CALL // self.points[0].size):
+            starts, ends = np.divmod(keys[part], count)
+            measured[part] = self.space.distance(self.points[starts], self.points[ends])
+        distances = np.zeros((*sites.shape, self.stencils.size))
+        distances[:, rows, columns] = measured[pair].reshape(first.shape)
+        return distances + distances.mT
 
     def _radii(self, splines: Array) -> Array:
         radii = self.stencils.radii[splines, None]

@@ -29,6 +29,7 @@ _SAME_DAMPING = 1e-11  # Columns that are multiples of each other differ by roun
 _SYSTEMS_PER_PIECE = 1000  # Each pair needs a system of its own, and this many stay in cache.
 
 _VALIDATION_REACH = 2.0  # It takes in 95% of the weight with two fifths of the splines.
+_VALIDATION_SPLINES = 10  # for one site. In ten dimensions, a thousand would be within that reach.
 
 
 class Columns(NamedTuple):
@@ -122,15 +123,19 @@ class QuerySplines:
     """A spline for each pair of a query and a site near it, at any order up to a highest."""
 
     def __init__(
-        self, level: Level, queries: Queries, highest_order: int, reach: float = REACH
+        self, level: Level, queries: Queries, highest_order: int, is_rough: bool = False
     ) -> None:
+        """If it `is_rough`, only the heaviest splines count, which is enough to compare orders."""
         self._level, self._queries = level, queries
         self._pieces: list[Pairs] = []
 
         def keep(batch: Batch) -> None:
-            self._pieces.extend(batch.pairs().split(_SYSTEMS_PER_PIECE))
+            pairs = batch.pairs().nearest_few(_VALIDATION_SPLINES) if is_rough else batch.pairs()
+            self._pieces.extend(pairs.split(_SYSTEMS_PER_PIECE))
 
-        visit_neighbours(level.table.search, queries, keep, reach)
+        visit_neighbours(
+            level.table.search, queries, keep, _VALIDATION_REACH if is_rough else REACH
+        )
         needed = [np.empty(0, int), *(pairs.index for pairs in self._pieces)]
         self._centres = np.unique(np.concatenate(needed))
         size = stencil_size(level.table.space.dim, highest_order) + SPARE_NODES
@@ -188,7 +193,7 @@ class LeaveOneOut:
         self._values = level.table.values
         self.truth = level.table.values[sites]
         self._order_0 = Voronoi().fit(level.table).predict(queries).values
-        self._splines = QuerySplines(level, queries, highest_order, _VALIDATION_REACH)
+        self._splines = QuerySplines(level, queries, highest_order, is_rough=True)
 
     def errors(self, order: int, smoothing: float) -> Errors:
         """Predict each site without itself. The error is 0 at a site that nothing reaches."""
