@@ -4,9 +4,13 @@ import contextlib
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import wraps
 from html import escape
+from typing import Any, TypeVar, cast
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__
 
@@ -17,12 +21,33 @@ class UnsampledPieceWarning(UserWarning):
     """Some queries lie on a piece of the manifold that has no sample."""
 
 
+class TooManyArguments(TypeError, ValueError):
+    """Python's own error for that is a TypeError, and ours for bad input a ValueError."""
+
+
 def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Issue a warning from the first frame outside this package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def takes_whole_points(function: F) -> F:
+    """Answer a call with a separate argument for each coordinate, as `f(lon, lat)`, with the cure."""
+    most = function.__code__.co_argcount
+
+    @wraps(function)
+    def checked(*args: Any, **options: Any) -> Any:
+        if len(args) > most:
+            raise TooManyArguments(
+                f"{function.__qualname__} got {len(args) - most} positional argument(s) too many. "
+                "Options go by name, and points in one array: Sphere.from_lonlat(lon, lat) on a "
+                "globe, or np.stack([x, y], axis=-1)"
+            )
+        return function(*args, **options)
+
+    return cast(F, checked)
 
 
 def install_command(extra: str) -> str:

@@ -20,7 +20,7 @@ from .._core.arrays import (
     is_lazy,
     read_only,
 )
-from .._core.messages import UnsampledPieceWarning, html_table, warn
+from .._core.messages import UnsampledPieceWarning, html_table, takes_whole_points, warn
 from .._core.stored import stamped, unstamped
 from .._core.threads import progress_bar, task_threads, thread_count
 from ..estimators import Answer, Estimator
@@ -105,6 +105,7 @@ class Interpolator(ABC):
         columns = samples.kind.at_points(columns, points)
         return read_only(samples.kind.from_columns(columns, (len(points),)))
 
+    @takes_whole_points
     def __call__(self, queries: ArrayLike, *, progress: bool = False) -> Array:
         """Interpolate at some points.
 
@@ -134,6 +135,7 @@ class Interpolator(ABC):
         columns = kind.at_points(answer.values, points)
         return kind.from_columns(with_invalid_rows(columns, is_valid), is_valid.shape)
 
+    @takes_whole_points
     def gradient(self, queries: ArrayLike, *, progress: bool = False) -> Array:
         """The gradient of the interpolant.
 
@@ -202,6 +204,7 @@ class Interpolator(ABC):
         high = fitted.samples.kind.from_columns(ends[..., 1], is_valid.shape)
         return low, high
 
+    @takes_whole_points
     def bandwidth(self, queries: ArrayLike) -> Array:
         """The distance from each query to the nearest sample, even beyond `max_distance`.
 
@@ -224,6 +227,7 @@ class Interpolator(ABC):
         distances = fitted.samples.search.nearest(Request(points, workers=fitted.workers)).distance
         return with_invalid_rows(distances, is_valid).reshape(is_valid.shape)[()]
 
+    @takes_whole_points
     def cell(self, queries: ArrayLike) -> Array:
         """Which sample is nearest to each query.
 
@@ -247,6 +251,7 @@ class Interpolator(ABC):
         rows = np.where(sites >= 0, fitted.samples.site_rows.array[sites], -1)
         return with_invalid_rows(rows, is_valid, -1).reshape(is_valid.shape)[()]
 
+    @takes_whole_points
     def weights(self, queries: ArrayLike, *, max_entries: int = 200_000_000) -> "csr_array":
         """The sparse matrix W for which `W @ values` is the interpolant at the queries.
 
@@ -295,6 +300,7 @@ class Interpolator(ABC):
         _warn_of_ambiguous(answer)
         return kind.from_columns(kind.at_points(answer.values, points), (len(points),))
 
+    @takes_whole_points
     def add(self, points: ArrayLike, values: ArrayLike) -> None:
         """Add one sample or many to this interpolator. After an error it is unchanged.
 
@@ -502,7 +508,7 @@ def _warn_of_ambiguous(answer: Answer) -> None:
 def check_level(level: float) -> float:
     """Return the probability of an interval, if it is one."""
     if not isinstance(level, Real) or not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, as 0.9; got {level!r}")
+        raise ValueError(f"level must lie between 0 and 1, as 0.9; got {level!r:.60}")
     return float(level)
 
 

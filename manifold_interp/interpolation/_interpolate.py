@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, check_choice, is_lazy
-from .._core.messages import warn
+from .._core.messages import takes_whole_points, warn
 from .._core.threads import task_threads
 from ..manifolds import Manifold, along_one_axis, check_manifold, is_single_precision
 from ._base import Interpolator
@@ -34,6 +34,7 @@ _GOLDEN_RATIO = 0.618034  # Its multiples fall into step with no cycle, such as 
 _LINEAR_OPTIONS = {"max_distance", "duplicates", "tol", "workers"}
 
 
+@takes_whole_points
 def interpolate(
     manifold: Manifold,
     points: ArrayLike,

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, is_lazy
+from .._core.messages import takes_whole_points
 from .._core.stored import version_of
 from .._core.threads import progress_bar
 from ..estimators import Estimator
@@ -50,6 +51,7 @@ class KrigingInterpolator(Interpolator):
         21.0
     """
 
+    @takes_whole_points
     def __init__(
         self,
         manifold: Manifold,
@@ -104,6 +106,7 @@ class KrigingInterpolator(Interpolator):
             return parameters.for_columns(fitted.samples.table.values.shape[1], fitted.parts())
         return parameters
 
+    @takes_whole_points
     def std(self, queries: ArrayLike, *, progress: bool = False) -> Array:
         """The standard deviation of a new measurement about the interpolant.
 

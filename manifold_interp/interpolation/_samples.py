@@ -16,6 +16,7 @@ from .._core.threads import blocks
 from ..estimators import Table
 from ..manifolds import ROUND_OFF, CheckedManifold, Manifold, along_one_axis, is_single_precision
 from ..search import NUMBERS_PER_CALL, Request, Search
+from ._degrees import refuse_degrees
 from .kinds import Kind, as_values, kind_of
 
 _MOST_LISTED = 10  # An error lists no more sites than this, and no more rows of each.
@@ -81,6 +82,7 @@ class Samples:
         array = as_values(values, codomain, policies.allow_labels and not vectors)
         kind = kind_of(array, leading, codomain, space if vectors else None)
         columns = kind.to_columns(array, checked, policies.nan_policy == "raise")
+        refuse_degrees(manifold, checked, codomain, columns)
         sites = _assign_sites(space, checked, columns, is_single_precision(points), None)
         if policies.duplicates == "raise":
             _refuse_duplicates(sites)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import check_choice
+from .._core.messages import takes_whole_points
 from ..estimators import Estimator, Nearest, Voronoi, VoronoiMedian
 from ..manifolds import Manifold
 from ._base import Bounds, Duplicates, Interpolator, NanPolicy
@@ -60,6 +61,7 @@ class VoronoiInterpolator(Interpolator):
         [2.0, 3.0]
     """
 
+    @takes_whole_points
     def __init__(
         self,
         manifold: Manifold,

@@ -279,6 +279,10 @@ class Manifold(ABC):
         """Whether `sample` covers the whole space, and not an arbitrary part of an endless one."""
         return True
 
+    def _unstated_angle_axes(self) -> Array:
+        """A mask of the flattened coordinates that are taken as radians only by default."""
+        return np.zeros(math.prod(self.point_shape), bool)
+
     def _smooth_distance(self, a: Array, b: Array) -> Array | None:
         """A stand-in for `distance` without its kink at the cut locus, for kriging's embedding."""
         return None

@@ -382,6 +382,11 @@ def runs_along_a_shape(manifold: Manifold) -> bool:
     return manifold._runs_along_a_shape()
 
 
+def unstated_angle_axes(manifold: Manifold) -> Array:
+    """A mask of a point's flattened coordinates that are taken as radians only by default."""
+    return manifold._unstated_angle_axes()
+
+
 def has_elements(manifold: Manifold) -> bool:
     """Whether the manifold is itself a mesh, a cloud or a network, with its own distance."""
     return hooks_of(manifold)._has_elements()

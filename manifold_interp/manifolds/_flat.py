@@ -47,7 +47,7 @@ from ._lattice import LatticeTorus, check_lattice
 # Local coordinates jump half a period from their base. These radii, in periods, stop just short of
 # that: along the circle, and straight across it, where the far side is 1 / pi away.
 _LOCAL_RADIUS = {"geodesic": 0.49, "chordal": 0.99 / np.pi}
-_FULL_ANGLE = 2 * math.pi
+_FULL_ANGLE = 2 * math.pi  # The default period. Being this very object shows that none was stated.
 _FULL_TURN = 1 - 1e-13  # An angle past this share of the period is 0 but for round-off.
 _SAME_VARIANCE = 1e-10  # in squared turns. Round-off would choose between two cuts this alike.
 _SAME_MEAN = 1e-5  # in turns: the square root of that
@@ -55,6 +55,9 @@ _SAME_MEAN = 1e-5  # in turns: the square root of that
 
 class Flat(BuiltIn):
     """What `Euclidean`, `Circle` and `Torus` share: axes that are each open or periodic."""
+
+    _is_period_stated = True
+    """False if a constructor's default was taken. A pickle of formats 0 to 2 does not say."""
 
     def __init__(self, periods: Sequence[float | None], metric: MetricName) -> None:
         self.metric = check_choice(metric, "metric", METRICS)
@@ -117,6 +120,9 @@ class Flat(BuiltIn):
 
     def _smooth_distance(self, a: Array, b: Array) -> Array:
         return length(self._on_circles(a) - self._on_circles(b))
+
+    def _unstated_angle_axes(self) -> Array:
+        return np.full(self.dim, not self._is_period_stated)
 
     def _common_frame(self) -> CommonFrame:
         return CommonFrame(identity_tangents, identity_tangents)
@@ -233,6 +239,7 @@ class Circle(Flat):
         self.period = check_positive(period, "period")
         super().__init__([self.period], metric)
         self.point_shape = ()
+        self._is_period_stated = period is not _FULL_ANGLE
 
     def __repr__(self) -> str:
         return f"Circle(period={self.period:g}, metric={self.metric!r})"
@@ -284,6 +291,7 @@ class Torus(Flat):
             )
         self.periods = tuple(p if p is None else check_positive(p, "periods") for p in periods)
         super().__init__(self.periods, metric)
+        self._is_period_stated = periods[0] is not _FULL_ANGLE
 
     def __repr__(self) -> str:
         return f"Torus(periods={self.periods}, metric={self.metric!r})"

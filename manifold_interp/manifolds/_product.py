@@ -202,6 +202,9 @@ class Product(BuiltIn):
     def _is_bounded(self) -> bool:
         return all(factor._is_bounded() for factor in self.factors)
 
+    def _unstated_angle_axes(self) -> Array:
+        return np.concatenate([factor._unstated_angle_axes() for factor in self.factors])
+
     def _factor_parts(self) -> Parts:
         return Parts(self.factors, self.scales, self.split, stack_coordinates)
 

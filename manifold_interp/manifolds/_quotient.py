@@ -26,7 +26,9 @@ _PROBES = 32  # Two isometries that agree on so many random points are the same.
 _TYPED_ACCURACY = 1e-3  # of the probes' spread. This admits a matrix typed with four decimals.
 _LARGEST_GROUP = 500  # The largest point group has 120 elements.
 _SHORT_STEP = 1e-3  # of that spread: well short of the cut locus
-_SOFTNESS = 0.7  # of the usual distance between points
+_SOFTNESS = (
+    1.5  # of that spread. So wide, the soft minimum has only the longest waves of the space.
+)
 _IN_THE_COVER = (
     Manifold.sample,
     Manifold.log,
@@ -130,6 +132,9 @@ class Quotient(BuiltIn):
 
     def _is_bounded(self) -> bool:
         return self.manifold._is_bounded()
+
+    def _unstated_angle_axes(self) -> Array:
+        return self.manifold._unstated_angle_axes()
 
     def _smooth_distance(self, a: Array, b: Array) -> Array:
         """A soft minimum over the images, which rounds off the kink where the nearest changes."""

@@ -17,6 +17,7 @@ EARTH_RADIUS_KM = 6371.0088
 # they stretch fourfold. These are that arc and its chord, in radii.
 _LOCAL_RADIUS = {"geodesic": 2.1, "chordal": 1.73}
 _HEMISPHERE = {"geodesic": np.pi / 2, "chordal": np.sqrt(2)}  # The mean is unique within one.
+_EARTH_RADII = *range(6356, 6379), 3959, 3963, 6_371_000, 6_371_009, 6_378_137  # km, miles, metres
 _PAST_THE_POLE = 1e-5  # Degrees by which a float32 latitude may overshoot.
 
 
@@ -37,6 +38,8 @@ class Sphere(BuiltIn):
     """
 
     def __init__(self, dim: int = 2, radius: float = 1.0, metric: MetricName = "geodesic") -> None:
+        if isinstance(dim, float) or dim in _EARTH_RADII:
+            raise ValueError(f"dim is 2 for a globe, and its size goes in Sphere(radius={dim})")
         self.dim = check_count(dim, "dim")
         self.point_shape = (self.dim + 1,)
         self.radius = check_positive(radius, "radius")
@@ -180,7 +183,12 @@ class Sphere(BuiltIn):
 
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
         shape_advice = "pass unit vectors, for instance from Sphere.from_lonlat(lon, lat)"
-        norm_advice = "divide each by its norm, and give the sphere's size as Sphere(radius=...)"
+        if self.dim != 2:
+            shape_advice = "a globe has dim=2, and its size goes in Sphere(radius=...)"
+        norm_advice = (
+            "make longitudes and latitudes into points by Sphere.from_lonlat(lon, lat); or divide "
+            "each vector by its norm, and give the sphere's size as Sphere(radius=...)"
+        )
         vectors = with_point_shape(self, data, name, shape_advice)
         return unit.as_unit_vectors(vectors, name, norm_advice)
 

@@ -153,19 +153,23 @@ class Landmarks(NamedTuple):
     projection: Array
     """(axis, landmark): from squared distances to coordinates."""
     is_smooth: bool = False
-    """Whether those are the space's smooth distances. Formats 1 and 2 have the plain ones."""
+    """Whether those are the space's smooth distances, or its plain ones."""
 
     @classmethod
     def among(cls, space: CheckedManifold, points: Array, most_axes: int) -> Self:
-        """Pick landmarks, and the levelling under which they fit a flat space best."""
+        """Pick landmarks, and the least change of their distances that fits a flat space best."""
         chosen = points[_spread_out(space, points)]
-        table = space.smooth_distance(chosen[:, None], chosen[None])
-        table = (table + table.T) / 2
-        diameter = float(table[np.isfinite(table)].max()) or 1.0
-        layouts = [_laid_out(_squared(table / diameter, level), most_axes) for level in _LEVELLING]
-        misfits = np.array([misfit for misfit, _ in layouts])
-        best = int(np.argmax(misfits <= misfits.min() + _SAME_MISFIT))  # Less bending is better.
-        return cls(chosen, diameter, _LEVELLING[best], layouts[best][1], True)
+        layouts, misfits = [], []
+        for is_smooth, levellings in (False, [np.inf]), (True, _LEVELLING):
+            distance = space.smooth_distance if is_smooth else space.distance
+            table = distance(chosen[:, None], chosen[None])
+            table = (table + table.T) / 2
+            diameter = float(table[np.isfinite(table)].max()) or 1.0
+            for levelling in levellings:
+                misfit, projection = _laid_out(_squared(table / diameter, levelling), most_axes)
+                layouts.append(cls(chosen, diameter, levelling, projection, is_smooth))
+                misfits.append(misfit)
+        return layouts[np.argmax(np.array(misfits) <= min(misfits) + _SAME_MISFIT)]
 
     def coordinates(self, space: CheckedManifold, points: Array) -> Array:
         """(point, axis), in the unit of distance. NaN for a point that reaches no landmark."""
