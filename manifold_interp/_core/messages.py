@@ -34,7 +34,7 @@ def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
 
 
 def takes_whole_points(function: F) -> F:
-    """Answer a call with a separate argument for each coordinate, as `f(lon, lat)`, with the cure."""
+    """Answer a call with an argument for each coordinate, as `f(lon, lat)`, with the cure."""
     most = function.__code__.co_argcount
 
     @wraps(function)

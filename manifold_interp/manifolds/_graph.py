@@ -61,9 +61,9 @@ class Graph(BuiltIn):
                 f"lengths must be a square matrix (node, node), but has shape {matrix.shape}; for "
                 "a list of edges, pass scipy.sparse.coo_array((length, (start, end)), (n, n))"
             )
-        entries = matrix.data if is_sparse else matrix
-        if np.iscomplexobj(entries) or not (entries >= 0).all():
-            raise ValueError(f"lengths must be 0 or more; got {entries[~(entries > 0)].min()}")
+        entries = np.asarray(matrix.data if is_sparse else matrix)
+        if not (as_numbers(entries, "lengths") >= 0).all():
+            raise ValueError(f"lengths must be 0 or more; got {entries[~(entries >= 0)].min()}")
         self.nodes: int = matrix.shape[0]
         self._edges = _edges_of(matrix) if is_sparse else None
         self._table = None if is_sparse else _distance_table(matrix)

@@ -210,14 +210,14 @@ class Quotient(BuiltIn):
 
         images = [probes]
         words = []
-        products = []  # (element, generator): which element the generator makes of it
+        products: list[list[int]] = []  # (element, generator): the element that they make
         for earlier, image in enumerate(images):
             products.append([])
             for number, generator in enumerate(self._generators):
                 moved = self._applied(generator, image)
                 differences = cover.distance(np.array(images), moved[None]).max(axis=1)
                 is_new = differences.min() > tolerance
-                products[-1].append(len(images) if is_new else differences.argmin())
+                products[-1].append(len(images) if is_new else int(differences.argmin()))
                 if is_new:
                     images.append(moved)
                     words.append((number, earlier))

@@ -332,10 +332,10 @@ def test_three_samples():
     assert np.isnan(mi.KrigingInterpolator(LINE, [0], [1]).leave_one_out())
 
 
-@pytest.mark.parametrize(("dim", "count"), [(60, 300), (10, 30)])
+@pytest.mark.parametrize(("dim", "count"), [(70, 300), (10, 30)])
 def test_many_dimensions(dim, count):
     points, values, queries = problem(mi.Euclidean(dim), count)
-    with pytest.warns(UserWarning, match="more than 16") if dim > 16 else nullcontext():
+    with pytest.warns(UserWarning, match="more than 64") if dim > 64 else nullcontext():
         f = mi.KrigingInterpolator(mi.Euclidean(dim), points, values)
     assert np.abs(f(queries) - 0.5).max() < 0.5 and 0.15 < f.std(queries).mean() < 0.6
 

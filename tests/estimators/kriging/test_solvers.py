@@ -199,7 +199,7 @@ def test_it_equals_gstools_and_pykrige():
 
 def test_vecchia_and_the_spde_are_close_to_the_textbook(monkeypatch):
     monkeypatch.setattr(
-        "manifold_interp.estimators.kriging._embedded._process._STATED_EXACT_SITES", 100
+        "manifold_interp.estimators.kriging._embedded._process._MOST_EXACT_SITES", 100
     )
     fine = mi.Mesh(trimesh.creation.icosphere(5))
     points, queries = BALL.vertices[::3], BALL.vertices[1::12]
