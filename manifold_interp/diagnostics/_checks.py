@@ -2,79 +2,94 @@
 
 Here g is the sampled function, r a sample's separation (the distance to its nearest neighbour), and
 t a distance from the sample. Derivatives are taken by differences, which suit any interpolant.
+A check whose figures could go either way by chance raises `CannotRun`, and gives no verdict.
 """
 
 import itertools
+import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.optimize import isotonic_regression
 
-from .._core.arrays import Array, flat_rows, length
-from ..interpolation import VoronoiInterpolator
-from ..manifolds import Mesh, PointCloud, cloud_of, face_corners
-from ._experiment import CannotRun, Experiment, Function, NormalCoordinates
+from .._core.arrays import Array, length
+from ..manifolds import Mesh, PointCloud, cloud_of, face_corners, parts_of, period_of
+from ._experiment import CannotRun, Experiment, Function
+from ._nearby import Approach, NormalCoordinates, Paths, approach
 from ._report import Curves, Measurement
-from ._spectrum import gain_and_leakage, inner_products, interpolate_modes, lowest_modes
+from ._spectrum import gain_and_leakage, graph_modes, inner_products, interpolate_modes, known_modes
 
-_PROBES = 12  # samples around which the interpolant is examined; each costs a few hundred queries
 # The values of t / r at which decay is measured. Nearer in, the gradient is lost in round-off.
 _DECAY_FRACTIONS = np.array([0.45, 0.36, 0.29, 0.24, 0.2, 0.175])
 _CLAIMED_RATE = 0.25  # the paper's c in exp(-c r^2 / t^2)
-_FEWEST_FOR_SUBSETS = 32  # A quarter of fewer samples is too few to measure anything.
+_FEWEST_FOR_SUBSETS = 32  # A sixteenth of fewer points is too few to measure anything.
+_BY_CHANCE = 1e-4  # Random samples leave a hole that counts against them this rarely.
 _MAX_QUADRATURE_DIM = 7  # The nodes number 3^dim.
+_MODES = 120  # About twice as many as the fewer samples, so that the cut-off falls among them.
+_TRIALS = 8  # sets of samples, whose scatter gives the standard error of a cut-off
 _CUT_OFF_GAIN = 0.7  # about half of the power, as for a filter
 _BAND = 9  # Neighbouring modes are averaged, since each alone is noisy.
+_LEAST_CLOSING = 0.05  # Beyond 30 dimensions, four times the samples close their spacing by less.
+_LEAST_PACE = 0.6  # A filter that narrows with the spacing has a pace of 1, and a fixed one has 0.
 
 
 # At and around the samples
 
 
 def exact_interpolation(experiment: Experiment) -> Measurement:
-    """The error at the samples, and along rays down to a millionth of the separation."""
-    f, points, values = experiment.interpolant, experiment.points, experiment.values
-    at_samples = float(np.abs(f(points) - values).max() / experiment.value_range)
-    fractions = 10.0 ** -np.array([0.4, 0.5, 0.6, 0.7, 1, 2, 4, 6])
-    rows, radii = _choose_probes(experiment)
+    """The error at the samples, and how it falls towards them."""
+    rows = experiment.random_rows(max(4, 16 * experiment.budget // len(experiment.points)))
+    misfit = experiment.interpolant(experiment.points[rows]) - experiment.values[rows]
+    at_samples = float(np.abs(misfit).max() / experiment.value_range)
+    is_exact = at_samples < 1e-6
+    summary = f"error {at_samples:.1g} of the range at the samples"
     try:
-        coordinates, steps = _steps_along_rays(experiment, rows, radii, fractions)
-        near = coordinates.evaluate(f, steps)
-    except NotImplementedError:  # Without exp, nudge the coordinates towards the nearest sample.
-        neighbours, _ = experiment.nearest
-        start, end = flat_rows(points[rows]), flat_rows(points[neighbours[rows]])
-        nudged = start[:, None] + fractions[:, None] * (end - start)[:, None]
-        near = f(nudged.reshape(-1, *experiment.manifold.point_shape)).reshape(len(rows), 1, -1)
-    errors = np.abs(near - values[rows, None, None]).max(axis=(0, 1)) / experiment.value_range
-    lines = {"worst error": (fractions, errors)}
+        near = approach(experiment)
+    except CannotRun as obstacle:
+        summary += f"; the limit was not measured, as {obstacle}"
+        return Measurement(is_exact, summary, {"error_at_samples": at_samples})
+    errors = near.errors / experiment.value_range
+    in_the_limit = max(float(errors[-1]), at_samples)
+    is_continuous = errors[-1] < 1e-4 or _is_falling(errors, near, 0.25)
+    if is_exact and not is_continuous and near.fractions[-1] > 0.02:
+        raise CannotRun(f"{summary}, but it is too slow to fall towards them{near.remark}")
+    lines = {"worst error": (near.fractions, np.maximum(errors, at_samples))}
     return Measurement(
-        bool(at_samples < 1e-6 and errors[-1] < 1e-4),
-        f"error {at_samples:.1g} of the range at the samples, {errors[-1]:.1g} in the limit",
-        {"error_at_samples": at_samples, "error_in_the_limit": float(errors[-1])},
+        bool(is_exact and is_continuous),
+        f"{summary}, {in_the_limit:.1g} in the limit{near.remark}",
+        {"error_at_samples": at_samples, "error_in_the_limit": in_the_limit},
         Curves("distance / separation", "error / range of the values", lines),
     )
 
 
 def vanishing_gradient(experiment: Experiment) -> Measurement:
     """One-sided differences at the samples, since central ones would call a cone's tip flat."""
-    fractions = np.array([0.4, 0.3, 0.25, 0.2, 0.1, 1e-2, 1e-3, 1e-4, 0])
-    rows, radii = _choose_probes(experiment)
-    coordinates, steps = _steps_along_rays(experiment, rows, radii, fractions)
-    near = coordinates.evaluate(experiment.interpolant, steps)
-    neighbours, _ = experiment.nearest
-    rises = np.abs(experiment.values[rows] - experiment.values[neighbours[rows]])
-    typical = max(rises.mean(), 1e-4 * experiment.value_range)
-    slopes = np.abs(near[..., :-1] - near[..., -1:]).max(axis=(0, 1)) / fractions[:-1] / typical
-    lines = {"steepest": (fractions[:-1], slopes)}
+    least_rise = 1e-4 * experiment.value_range
+    near = approach(experiment)
+    is_resolved = near.fractions >= min(1e-4, near.fractions[0])  # Nearer in, round-off shows.
+    near = near._replace(fractions=near.fractions[is_resolved], errors=near.errors[is_resolved])
+    slopes = near.errors / near.fractions / max(near.rise, least_rise)
+    summary = f"slope at the samples: {slopes[-1]:.2g} of that between them{near.remark}"
+    is_flat = bool(slopes[-1] < 0.02)
+    if not is_flat and _is_falling(slopes, near, 0.5):
+        raise CannotRun(f"{summary}; it is still falling there")
+    lines = {"steepest": (near.fractions, slopes)}
     return Measurement(
-        bool(slopes[-1] < 0.02),
-        f"slope at the samples: {slopes[-1]:.2g} of that between them",
+        is_flat,
+        summary,
         {"relative_slope": float(slopes[-1])},
         Curves("step / separation", "slope / typical slope", lines),
     )
 
 
+def _is_falling(sizes: Array, near: Approach, power: float) -> bool:
+    """Whether sizes fall towards the samples like that power of t, and by more than chance."""
+    return bool(sizes[-1] < sizes[0] * min(0.3, (near.fractions[-1] / near.fractions[0]) ** power))
+
+
 def gradient_decay(experiment: Experiment) -> Measurement:
-    """The rate at which the gradient decays along the steepest ray."""
-    rows, radii = _choose_probes(experiment)
-    sizes = _gradient_norms(experiment, rows, radii, _DECAY_FRACTIONS).max(axis=1).mean(axis=0)
+    """The rate at which the slope decays along paths towards a sample."""
+    sizes = _slopes(experiment, _DECAY_FRACTIONS).mean(axis=0)
     rate = _decay_rate(sizes)
     return Measurement(
         rate >= _CLAIMED_RATE,
@@ -86,17 +101,17 @@ def gradient_decay(experiment: Experiment) -> Measurement:
 
 def lp_decay(experiment: Experiment) -> Measurement:
     """The same for its L^1 and L^2 norms over balls, by Gauss-Legendre quadrature in shells."""
-    rows, radii = _choose_probes(experiment)
     edges = np.append(_DECAY_FRACTIONS, [0.14, 0])
     nodes, weights = np.polynomial.legendre.leggauss(3)
     half_widths = -np.diff(edges)[:, None] / 2
     t = edges[1:, None] + half_widths * (nodes + 1)
-    volumes = half_widths * weights * t ** (experiment.manifold.dim - 1)
+    # Past 100 dimensions the volumes would underflow, and a ball is all in its outer shell anyway.
+    volumes = half_widths * weights * (t / edges[0]) ** (min(experiment.manifold.dim, 100) - 1)
     ball_volumes = np.cumsum(volumes.sum(axis=1)[::-1])[::-1]
-    slopes = _gradient_norms(experiment, rows, np.full(len(rows), radii.min()), t.ravel())
+    slopes = _slopes(experiment, t.ravel())
     norms = {}
     for p in 1, 2:
-        shells = ((slopes**p).mean(axis=(0, 1)).reshape(t.shape) * volumes).sum(axis=1)
+        shells = ((slopes**p).mean(axis=0).reshape(t.shape) * volumes).sum(axis=1)
         # The mean over each ball is taken, so that its shrinking volume does not count as decay.
         ball_means = np.cumsum(shells[::-1])[::-1] / ball_volumes
         norms[f"p = {p}"] = ball_means[:-1] ** (1 / p)
@@ -109,42 +124,17 @@ def lp_decay(experiment: Experiment) -> Measurement:
     )
 
 
-def _choose_probes(experiment: Experiment) -> tuple[Array, Array]:
-    """The rows of some samples near the upper quartile of separation, and their separations.
-
-    Next to a very close pair, the differences in question would be lost in round-off.
-    """
-    _, radii = experiment.nearest
-    ranked = np.argsort(radii)[: np.count_nonzero(np.isfinite(radii))]
-    if not len(ranked):
-        raise CannotRun("no two samples are connected")
-    rows = ranked[: max(_PROBES, len(ranked) * 3 // 4)][-_PROBES:]
-    return rows, radii[rows]
-
-
-def _steps_along_rays(
-    experiment: Experiment, rows: Array, radii: Array, fractions: Array
-) -> tuple[NormalCoordinates, Array]:
-    """Steps (sample, ray, fraction, dim) from some samples, over fractions of their radii.
-
-    The first ray heads for the nearest neighbour, where decay is slowest. The others are random.
-    """
-    neighbours, _ = experiment.nearest
-    coordinates = experiment.coordinates_around(experiment.points[rows])
-    rays = experiment.rng.standard_normal((len(rows), 3, coordinates.dim))
-    rays[:, 0] = coordinates.direction_to(experiment.points[neighbours[rows]])
-    rays /= length(rays)[..., None]
-    return coordinates, rays[:, :, None] * (radii[:, None, None] * fractions)[..., None]
-
-
-def _gradient_norms(experiment: Experiment, rows: Array, radii: Array, fractions: Array) -> Array:
-    """|gradient| times the radius over the values' range, as (sample, ray, fraction)."""
-    coordinates, steps = _steps_along_rays(experiment, rows, radii, fractions)
+def _slopes(experiment: Experiment, fractions: Array) -> Array:
+    """|slope| along the paths, times r over the values' range, as (path, fraction)."""
+    value_range = experiment.value_range
+    experiment.require_pairs(6 * len(fractions) * min(len(experiment.points), 512))
+    paths = Paths(experiment)
+    h = 1 / 300
+    ahead = paths.evaluate(experiment.interpolant, fractions + h)
+    behind = paths.evaluate(experiment.interpolant, fractions - h)
+    rises = np.abs(ahead - behind)
     round_off = 20 * np.finfo(float).eps * np.abs(experiment.values).max()
-    by_sample = steps.reshape(len(rows), -1, coordinates.dim)
-    gradient = coordinates.gradient(experiment.interpolant, by_sample, radii / 300, round_off)
-    norms = length(gradient).reshape(steps.shape[:-1])
-    return norms * radii[:, None, None] / experiment.value_range
+    return np.where(rises <= round_off, 0, rises) / (2 * h * value_range)
 
 
 def _decay_rate(sizes: Array) -> float:
@@ -171,42 +161,80 @@ def _decay_curves(sizes: dict[str, Array], distance_name: str, y_label: str) -> 
 
 def covering(experiment: Experiment) -> Measurement:
     """The covering radius of growing subsets, against the (log N / N)^(1/d) of random samples."""
-    experiment.require_samples(_FEWEST_FOR_SUBSETS)
-    queries = experiment.random_points(4000)
     total = len(experiment.points)
+    if total < _FEWEST_FOR_SUBSETS:
+        raise CannotRun(f"it compares subsets of the samples, and needs {_FEWEST_FOR_SUBSETS}")
+    experiment.require_pairs(100 * min(total, 512))
+    queries = experiment.random_points(int(np.clip(experiment.budget // total, 100, 4000)))
     counts = np.geomspace(max(total / 16, 4), total, 3).round().astype(int)
 
     def radius(count: int) -> float:
-        points = experiment.points[experiment.random_rows(count)]
-        gaps = VoronoiInterpolator(experiment.manifold, points, np.zeros(count)).bandwidth(queries)
-        return float(np.nanmax(gaps, initial=0))
+        subset = experiment.points[experiment.random_rows(count)]
+        return float(np.nanmax(experiment.gaps(subset, queries), initial=0))
 
-    draws = [[radius(n) for _ in range(1 if n == total else 3)] for n in counts]
-    radii = np.array([np.median(each) for each in draws])
+    gaps = np.nan_to_num(experiment.gaps(experiment.points, queries))
+    radii = np.array([*(np.median([radius(n) for _ in range(3)]) for n in counts[:-1]), gaps.max()])
     theory = (np.log(counts) / counts) ** (1 / experiment.manifold.dim)
-    pace = float(np.log(radii[-1] / radii[0]) / np.log(theory[-1] / theory[0]))
+    pace = math.inf  # On a graph, the samples may be all that there is.
+    if radii.all():
+        pace = float(np.log(radii[-1] / radii[0]) / np.log(theory[-1] / theory[0]))
+    summary = f"largest gap {radii[0]:.3g} with {counts[0]} samples, {radii[-1]:.3g} with {total}"
+    closes = pace > 0.35
+    if not closes:
+        hole = _share_of_hole(experiment, queries, gaps, summary)
+        summary += f"; it holds {hole:.0%} of the space"
     lines = {
         "largest gap": (counts, radii),
         "(log N / N)^(1/d)": (counts, theory * radii[0] / theory[0]),
     }
     return Measurement(
-        pace > 0.35,
-        f"largest gap {radii[0]:.3g} with {counts[0]} samples, {radii[-1]:.3g} with {total}",
+        closes,
+        summary,
         {"samples": counts.tolist(), "radius": radii.tolist(), "pace_relative_to_theory": pace},
         Curves("samples N", "covering radius", lines, ("(log N / N)^(1/d)",)),
     )
 
 
+def _share_of_hole(experiment: Experiment, queries: Array, gaps: Array, summary: str) -> float:
+    """The share of the space in the largest empty ball, if that shows a patch of samples."""
+    points = experiment.points
+    hole = float(np.mean(experiment.gaps(queries[[gaps.argmax()]], queries) < gaps.max()))
+    if len(queries) * (1 - hole) ** len(points) > _BY_CHANCE:
+        raise CannotRun(f"{summary}; so few random samples could leave that gap by chance")
+
+    parts = parts_of(experiment.manifold)
+    periods = [period_of(space) for space in parts.spaces]
+    first, second = np.array_split(queries, 2)
+    outside = experiment.gaps(first, points[:500]) > np.nanmax(experiment.gaps(first, second))
+    if set(periods) == {math.inf} or outside.mean() > 0.1:
+        raise CannotRun(f"{summary}; but the space has no bounds, so no samples could cover it")
+
+    if len(periods) == 1 and periods[0]:
+        angles = np.sort(parts.split(points)[0].ravel() % periods[0])
+        steps = np.sort(np.diff(angles, append=angles[0] + periods[0]))[:-1]
+        is_even = np.ptp(steps) < 0.1 * steps[-1]
+        if is_even and abs(steps.sum() - periods[0] / 2) < 1.1 * steps[-1]:
+            raise CannotRun(
+                "the samples are even steps over half a turn, like the views of a scan whose "
+                "mirror images fill the rest; pass its Sinogram, or halve the period"
+            )
+    return hole
+
+
 def diffusion_limit(experiment: Experiment) -> Measurement:
-    """Fit average - g = eps^order (a Lap g + b grad log rho . grad g), around up to 40 samples.
+    """Fit average - g = eps^order (a Lap g + b grad log rho . grad g), around up to 40 points.
 
     The paper prints a = 1/2 and no b. Taylor's formula gives order 2, a = 1/4 and b = 1/2.
     """
+    experiment = experiment.at_random  # A given sample may lie on a mesh's edge, where g is kinked.
     dim = experiment.manifold.dim
     if dim > _MAX_QUADRATURE_DIM:
         raise CannotRun(f"its quadrature goes up to dimension {_MAX_QUADRATURE_DIM}")
-    rows = experiment.random_rows(min(40, len(experiment.points)))
-    coordinates = experiment.coordinates_around(experiment.points[rows])
+    pairs_per_point = 50 * len(_gauss_hermite(dim)[0])  # Three bandwidths, and two sets of bumps
+    experiment.require_pairs(5 * pairs_per_point)
+    rows = experiment.random_rows(int(np.clip(experiment.budget // pairs_per_point, 5, 40)))
+    coordinates = NormalCoordinates(experiment, experiment.points[rows])
+    dim = coordinates.dim
     g = experiment.function
     log_density = experiment.random_function()
     bandwidths = _largest_bandwidth(experiment) / 2.0 ** np.arange(3)
@@ -238,6 +266,10 @@ def diffusion_limit(experiment: Experiment) -> Measurement:
     a = a_by_bandwidth[-1]
     b = _median_ratio((uneven[-1] - even[-1]) / bandwidths[-1] ** 2, drift)
     order = float(np.log2(abs(_median_ratio(even[-2], even[-1]))))
+    if not np.ptp(a_by_bandwidth) < 0.005:
+        raise CannotRun(
+            "the averages settle on no limit: the distance is too rough at small scales"
+        )
     is_second_order = abs(order - 2) < 0.1
     theory = {"as printed: 1/2": [0.5] * 3, "corrected: 1/4": [0.25] * 3}
     levels = {"measured": a_by_bandwidth} | theory
@@ -248,11 +280,12 @@ def diffusion_limit(experiment: Experiment) -> Measurement:
         {"coefficient": a, "order": order, "drift_coefficient": b},
         Curves("bandwidth eps", "(average - g) / (eps^2 Lap g)", lines, tuple(theory), "x"),
         is_explained=is_second_order and abs(a - 0.25) < 0.01 and abs(b - 0.5) < 0.03,
+        is_on_samples=False,
     )
 
 
 def _largest_bandwidth(experiment: Experiment) -> float:
-    """It is so small that the quadrature seldom leaves a mesh's face, or a cloud's local plane."""
+    """It is so small that the quadrature seldom leaves a face or a plane, or meets a cut locus."""
     manifold = experiment.manifold
     if isinstance(manifold, PointCloud):
         return 0.005 * float(np.median(cloud_of(manifold).graph.extents))
@@ -261,7 +294,7 @@ def _largest_bandwidth(experiment: Experiment) -> float:
         sides = corners - np.roll(corners, 1, axis=1)
         least_heights = length(np.cross(sides[:, 0], sides[:, 1])) / length(sides).max(axis=1)
         return 0.02 * float(np.median(least_heights))
-    return min(0.05 * experiment.typical_distance, 0.04 * experiment.space.local_radius)
+    return 0.005 * min(experiment.typical_distance, experiment.space.local_radius)
 
 
 def _gauss_hermite(dim: int) -> tuple[Array, Array]:
@@ -279,107 +312,179 @@ def _median_ratio(a: Array, b: Array) -> float:
 
 
 def spectral_attenuation(experiment: Experiment) -> Measurement:
-    """The gains of the 120 lowest modes, from so few samples that the cut-off falls among them."""
-    experiment.require_samples(_FEWEST_FOR_SUBSETS)
-    manifold = experiment.manifold
-    modes = lowest_modes(manifold, 120)
-    varying = modes.eigenvalues > 0
-    if varying.sum() < 60:
-        raise CannotRun("the shape is in so many pieces that most of its lowest modes are constant")
-    nodes = modes.nodes(4001)
-    truth = modes.at(nodes)
-    counts = min(len(experiment.points), 64) // np.array([4, 1])
-
-    def band_means(x: Array) -> Array:
-        return np.convolve(x[varying], np.ones(_BAND) / _BAND, "valid")
-
-    frequency = band_means(np.sqrt(modes.eigenvalues))
-    gains, leaks = [], []
-    for count in counts:
-        subsets = (experiment.points[experiment.random_rows(count)] for _ in range(8))
-        fits = (interpolate_modes(manifold, modes, points, experiment.build) for points in subsets)
-        products = np.sum([inner_products(truth, f(nodes)) for f in fits], axis=0)
-        gain, leakage = gain_and_leakage(products)
-        gains.append(band_means(gain))
-        leaks.append(band_means(leakage))
-
+    """The gains of the lowest modes, and how the filter narrows with four times the samples."""
+    points, eigenvalues, waves, kind = _modes_at_points(experiment)
+    varying = eigenvalues > 0
+    most = min(256, len(points) // 2)
+    counts = [most // 4, most]
+    trials = [_filter_trial(experiment, points, waves[:, varying], counts) for _ in range(_TRIALS)]
+    products, spacings = map(np.array, zip(*trials))
+    total = products.sum(axis=0)
+    frequency = _band_means(np.sqrt(eigenvalues[varying]))
+    gains, leaks = zip(*(gain_and_leakage(_band_means(each)) for each in total))
     cut_offs = [_cut_off(frequency, gain) for gain in gains]
-    gain_falls = gains[0][-1] < _CUT_OFF_GAIN * gains[0][0]
-    # In theory, four times the samples raise the cut-off by 4^(1 / dim).
-    cut_off_rises = cut_offs[1] > cut_offs[0] * 4 ** (0.4 / manifold.dim)
+    summary = f"gain of {kind} falls to {_CUT_OFF_GAIN} at frequency {cut_offs[0]:.3g} with "
+    summary += f"{counts[0]} samples, {cut_offs[1]:.3g} with {counts[1]}"
+
+    # The filter's width is read off the whole pass band, which is steadier than one crossing.
+    pass_band = _BAND + np.count_nonzero(gains[0] > _CUT_OFF_GAIN)
+
+    def narrowing(sums: Array) -> float:
+        gain, _ = gain_and_leakage(sums[..., :pass_band].sum(axis=-1).T)
+        return float(np.log(_damping(gain[0]) / _damping(gain[1])))
+
+    closing = float(np.log(spacings[:, 0].sum() / spacings[:, 1].sum()))
+    excess = narrowing(total) - _LEAST_PACE * closing
+    jackknife = [narrowing(total - each) for each in products]
+    standard_error = math.sqrt(_TRIALS - 1) * np.std(jackknife)
+    if not closing > _LEAST_CLOSING or -2 * standard_error <= excess <= standard_error:
+        raise CannotRun(f"{summary}; their spacing differs too little to tell that from chance")
     lines = {f"gain, {n} samples": (frequency, gain) for n, gain in zip(counts, gains)}
     lines |= {f"leakage, {n} samples": (frequency, leak) for n, leak in zip(counts, leaks)}
     return Measurement(
-        bool(gain_falls and cut_off_rises),
-        f"gain falls to {_CUT_OFF_GAIN} at frequency {cut_offs[0]:.3g} with {counts[0]} samples, "
-        f"{cut_offs[1]:.3g} with {counts[1]}; {leaks[1].max():.0%} of a mode's energy may leak",
+        bool(excess > 0 and gains[0].min() < _CUT_OFF_GAIN),
+        f"{summary}; {leaks[1].max():.0%} of a mode's energy may leak",
         {
-            "samples": counts.tolist(),
+            "samples": counts,
             "cut_off": cut_offs,
+            "pace_relative_to_theory": narrowing(total) / closing,
             "frequency": frequency.tolist(),
             "gain": [gain.tolist() for gain in gains],
             "leakage": [leak.tolist() for leak in leaks],
         },
         Curves("frequency: root of the eigenvalue", "share of the mode", lines, log=""),
+        is_on_samples=False,
     )
 
 
+def _filter_trial(
+    experiment: Experiment, points: Array, waves: Array, counts: list[int]
+) -> tuple[list[Array], list[float]]:
+    """Interpolate the waves from each count of the points, at some of the others.
+
+    Returns:
+        For each count, the `inner_products`, and the sum of the distances to the nearest sample.
+    """
+    rows = experiment.rng.permutation(len(points))
+    n_queries = np.clip(experiment.budget // (_TRIALS * counts[-1]), 16, 1000)
+    held_out = rows[counts[-1] :][:n_queries]
+    queries = points[held_out]
+    products, spacings = [], []
+    for count in counts:
+        samples = rows[:count]
+        f = interpolate_modes(
+            experiment.manifold, points[samples], waves[samples], experiment.build
+        )
+        products.append(inner_products(waves[held_out], f(queries)))
+        spacings.append(experiment.gaps(points[samples], queries[: n_queries // 4 + 12]).sum())
+    return products, spacings
+
+
+def _modes_at_points(experiment: Experiment) -> tuple[Array, Array, Array, str]:
+    """Random points, the eigenvalues, the modes as (point, mode), and a name for those modes."""
+    experiment.require_pairs(_TRIALS * 16 * _FEWEST_FOR_SUBSETS)
+    try:
+        modes = known_modes(experiment.manifold, _MODES)
+    except NotImplementedError:  # The mesh is too coarse or too large for its own Laplacian.
+        modes = None
+    if modes is not None and modes.eigenvalues[1] > 0:  # A shape in pieces has more constants.
+        points = experiment.random_points(experiment.afford(4096, 512)[0])
+        return points, modes.eigenvalues, modes.at(points), "the waves"
+    count, _ = experiment.afford(1024, 512)
+    if experiment.space.has_sample:
+        points = np.unique(experiment.random_points(count), axis=0)
+    else:
+        points = experiment.points[experiment.random_rows(count)]
+    # Only the largest piece is kept, since more samples would otherwise reach more pieces.
+    probes = experiment.rng.permutation(len(points))[:_TRIALS]
+    pieces = (np.isfinite(experiment.gaps(points[[probe]], points)) for probe in probes)
+    points = points[max(pieces, key=np.sum)]
+    if len(points) < _FEWEST_FOR_SUBSETS:
+        raise CannotRun(f"its waves need {_FEWEST_FOR_SUBSETS} connected points, not {len(points)}")
+    eigenvalues, waves = graph_modes(experiment.space, points, min(_MODES, len(points) // 2))
+    return points, eigenvalues, waves, "a graph Laplacian's waves"
+
+
+def _band_means(by_mode: Array) -> Array:
+    return sliding_window_view(by_mode, _BAND, axis=-1).mean(axis=-1)
+
+
+def _damping(gain: Array) -> Array:
+    """Frequency times width, for a low-pass filter whose gain is 1 / (1 + damping^2)."""
+    return np.sqrt(1 / np.clip(gain, 1e-6, 1 - 1e-6) - 1)
+
+
 def _cut_off(frequency: Array, gain: Array) -> float:
-    """Where the gain first falls to the threshold, from 1 at frequency 0; at most the highest."""
-    falling = np.minimum.accumulate(np.append(1, gain))
-    return float(np.interp(-_CUT_OFF_GAIN, -falling, np.append(0, frequency)))
+    """Where the gain falls to the threshold. Beyond the modes, damping grows with frequency."""
+    damping = _damping(isotonic_regression(gain, increasing=False).x)
+    threshold = _damping(np.array(_CUT_OFF_GAIN))
+    within = np.interp(threshold, np.append(0, damping), np.append(0, frequency))
+    return float(within * max(1, threshold / damping[-1]))
 
 
 def gradient_energy(experiment: Experiment) -> Measurement:
     """The mean squared gradient at random points, as the samples grow 16-fold."""
-    queries = experiment.random_points(8000 // experiment.manifold.dim)
-    coordinates = experiment.coordinates_around(queries)
-    origin = np.zeros((len(queries), 1, coordinates.dim))
-    h = np.full(len(queries), 1e-6 * experiment.typical_distance)
+    at_random = experiment.at_random
     uses_given_points = experiment.has_given_points and len(experiment.points) >= 1024
+    most, n_queries = experiment.afford(len(experiment.points) if uses_given_points else 4096, 4000)
+    pairs_per_query = (experiment.manifold.dim + 2) ** 2  # for its normal coordinates
+    n_queries = min(n_queries // 2, min(experiment.budget, 2**20) // pairs_per_query)
+    if min(most, n_queries) < _FEWEST_FOR_SUBSETS:
+        raise CannotRun("its differences would take too long here")
+    queries = at_random.random_points(n_queries)
+    coordinates = NormalCoordinates(at_random, queries)
+    # The mean square of a slope in a random direction is that of the gradient, over the dimension.
+    directions = experiment.rng.standard_normal((len(queries), 1, coordinates.dim))
+    h = 1e-6 * at_random.typical_distance
+    steps = h * directions / length(directions)[..., None] * [[1], [-1]]
 
     def energy(f: Function) -> float:
-        slopes = length(coordinates.gradient(f, origin, h))
+        slopes = np.diff(coordinates.evaluate(f, steps)) / (2 * h)
         if np.isnan(slopes).all():
             raise CannotRun("the interpolant is NaN everywhere")
-        return float(np.nanmean(slopes**2))
+        return coordinates.dim * float(np.nanmean(slopes**2))
 
-    def fit_random_samples(count: int) -> Function:
+    counts = most // np.array([16, 4, 1])
+    energies = np.zeros(3)
+    climbs = np.zeros(3)  # How much of the samples' own variation the interpolant has at them.
+    for size, count in enumerate(counts):
         if uses_given_points:
             rows = experiment.random_rows(count)
-            return experiment.fit(experiment.points[rows], experiment.values[rows])
-        points = experiment.random_points(count)
-        return experiment.fit(points, experiment.function(points))
+            points, values = experiment.points[rows], experiment.values[rows]
+        else:
+            points = at_random.random_points(count)
+            values = at_random.function(points)
+        f = experiment.fit(points, values)
+        energies[size] = energy(f)
+        if not np.ptp(values[:256]):
+            raise CannotRun("the values are nearly all equal, so there is no gradient to lose")
+        climbs[size] = np.std(f(points[:256])) / np.std(values[:256])
 
-    counts = (len(experiment.points) if uses_given_points else 4096) // np.array([16, 4, 1])
-    energies = np.array([energy(fit_random_samples(n)) for n in counts])
-    total_variation = _discrete_total_variation(experiment)
     measured = {
         "samples": counts.tolist(),
         "energy": energies.tolist(),
-        "discrete_tv": total_variation,
+        "discrete_tv": _discrete_total_variation(experiment),
     }
     summary = f"mean squared gradient {energies[0]:.3g} with {counts[0]} samples"
     summary += f", {energies[-1]:.3g} with {counts[-1]}"
     lines = {"interpolant": (counts, energies)}
-    # Constant values have no gradient to lose, and for them `value_range` stops the check.
-    vanishes = bool(energies[-1] <= energies[0] / 4 and experiment.value_range)
+    vanishes = bool(energies[-1] <= energies[0] / 4)
     if not (uses_given_points and experiment.has_given_values):
-        true_energy = energy(experiment.function)
+        true_energy = energy(experiment.function if uses_given_points else at_random.function)
         measured["energy_of_the_function"] = true_energy
         lines["the function itself"] = counts, np.full(3, true_energy)
         summary += f"; the function's is {true_energy:.3g}"
         vanishes = vanishes and bool(energies[-1] < true_energy / 2)
+    if vanishes and climbs[-1] > 0.9 * climbs[0]:
+        raise CannotRun(f"{summary}; but its climbs are near samples, where too few queries fall")
     curves = Curves("samples N", "mean squared gradient", lines, ("the function itself",), "x")
-    return Measurement(vanishes, summary, measured, curves)
+    return Measurement(vanishes, summary, measured, curves, is_on_samples=uses_given_points)
 
 
 def _discrete_total_variation(experiment: Experiment) -> float:
-    """The paper's sum of |f - g| + |grad f| over the samples, estimated from at most 200."""
-    _, radii = experiment.nearest
-    rows = experiment.rng.permutation(np.flatnonzero(np.isfinite(radii)))[:200]
-    coordinates = experiment.coordinates_around(experiment.points[rows])
-    origin = np.zeros((len(rows), 1, coordinates.dim))
-    gradient = coordinates.gradient(experiment.interpolant, origin, radii[rows] / 100)
-    misfit = np.abs(experiment.interpolant(experiment.points[rows]) - experiment.values[rows])
-    return float((misfit + length(gradient[:, 0])).mean() * len(radii))
+    """The paper's sum of |f - g| + |grad f| over the samples, estimated from a dozen."""
+    paths = Paths(experiment)
+    at_sample, nearby = paths.evaluate(experiment.interpolant, np.array([0, 0.01])).T
+    misfits = np.abs(at_sample - experiment.values[paths.rows])
+    slopes = np.abs(nearby - at_sample) / (0.01 * paths.separations)
+    return float((misfits + slopes).mean() * len(experiment.points))

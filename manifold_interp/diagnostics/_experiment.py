@@ -1,26 +1,41 @@
-"""What the checks work on: samples of a test function, and normal coordinates to move in."""
+"""What the checks work on: samples of a test function, and the interpolant under test."""
 
+import math
+import time
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array, flat_rows, length
-from ..geometry.cloud import tangents_at
+from .._core.arrays import Array, flat_rows
 from ..interpolation import distinct_samples
-from ..manifolds import Manifold, Mesh, PointCloud, cloud_of, face_corners, periods_of
-from ..search import Request
+from ..manifolds import CheckedManifold, Manifold, parts_of, period_of, runs_along_a_shape
+from ..search import ExhaustiveSearch, Request
 
 Function = Callable[[Array], Array]
 Build = Callable[[Manifold, Array, Array], Callable[[Array], Any]]
 _DEFAULT_SAMPLES = 512  # The docstring of `verify` promises this number.
 _BUMPS = 8  # in the test function: enough to vary everywhere, and few enough to stay smooth
 _BUMP_WIDTH = 0.45  # of a typical distance, so that a bump has died out before the cut locus
+_NEIGHBOURS = 3  # A sample is approached from so many sides.
+# For a distance that takes up to so many seconds, how many pairs one measurement may use. The
+# steps are wide, so that a seed gives the same figures on a slower machine.
+_BUDGETS = {4e-5: 2**18, 4e-4: 2**14, 4e-3: 2**10, math.inf: 2**5}
 
 
 class CannotRun(Exception):
     """The manifold or the samples lack what a check needs."""
+
+
+class Neighbours(NamedTuple):
+    """Some samples, and the samples that are nearest to each."""
+
+    rows: Array
+    others: Array
+    """(sample, rank): their rows, or -1 where there are too few."""
+    separations: Array
+    """The distance to the first of them."""
 
 
 class Experiment:
@@ -40,24 +55,33 @@ class Experiment:
         if points is None:
             if values is not None:
                 raise ValueError("values were given without their points")
-            points = manifold.sample(_DEFAULT_SAMPLES, rng)
+            points = _draw(manifold, _DEFAULT_SAMPLES, rng)
         points = manifold.as_points(points)
-        if values is None:
-            values = np.zeros(points.shape[: points.ndim - len(manifold.point_shape)])
-        table = distinct_samples(manifold, points, values)
+        leading = points.shape[: points.ndim - len(manifold.point_shape)]
+        self.budget = _budget(manifold, points.reshape(-1, *manifold.point_shape))
+        if not self.has_given_points:
+            leading = self.afford(len(points), len(points))[:1]
+            points = points[: leading[0]]
+        table = distinct_samples(manifold, points, np.zeros(leading) if values is None else values)
         known = ~np.isnan(table.values[:, 0])
         self.space = table.space
         self.points = table.points[known]
-        if len(self.points) < 3:
-            raise ValueError(f"verify needs 3 or more distinct points; got {len(self.points)}")
-        distances = self.space.separation(self.points[:64, None], self.points[None, -64:])
-        self.typical_distance = float(
-            np.median(distances[np.isfinite(distances) & (distances > 0)])
-        )
+        if len(self.points) < 2:
+            raise ValueError(f"verify needs 2 or more distinct points; got {len(self.points)}")
         self.function = self.random_function()
         self.values = (
             table.values[known, 0] if self.has_given_values else self.function(self.points)
         )
+
+    @cached_property
+    def at_random(self) -> "Experiment":
+        """The experiment on random samples of the whole space, where it can draw them."""
+        if not (self.has_given_points and self.space.has_sample):
+            return self
+        count, _ = self.afford(_DEFAULT_SAMPLES, _DEFAULT_SAMPLES)
+        return Experiment(self.manifold, self.random_points(count), None, self.build, self.rng)
+
+    # The interpolant and the function
 
     @cached_property
     def interpolant(self) -> Function:
@@ -76,119 +100,99 @@ class Experiment:
             raise CannotRun("the values are all equal, so any interpolant would pass")
         return float(np.ptp(self.values))
 
-    @cached_property
-    def nearest(self) -> tuple[Array, Array]:
-        """The row of each sample's nearest neighbour, and the distance to it: its separation."""
-        search = self.space.search(self.points)
-        return search.nearest(Request(self.points, skip=np.arange(len(self.points))))
-
-    def require_samples(self, count: int) -> None:
-        """Stop a check that compares subsets of the samples, if they are too few."""
-        if len(self.points) < count:
-            raise CannotRun(f"it compares subsets of the samples, and needs {count} or more")
-
     def random_function(self) -> Function:
         """A sum of wide Gaussian bumps around random samples."""
-        centres = self.points[self.rng.integers(len(self.points), size=_BUMPS)]
-        heights = np.linspace(-1, 1, _BUMPS)
+        centres = self.points[self.rng.permutation(len(self.points))[:_BUMPS]]
+        heights = np.linspace(-1, 1, len(centres))
+        width = _BUMP_WIDTH * self.typical_distance
+        return lambda x: np.exp(-((self._smooth_distance(x, centres) / width) ** 2)) @ heights
 
-        def bumps(x: Array) -> Array:
-            distances = self.space.separation(x[:, None], centres[None])
-            return np.exp(-((distances / (_BUMP_WIDTH * self.typical_distance)) ** 2)) @ heights
+    @cached_property
+    def typical_distance(self) -> float:
+        """The median distance between samples."""
+        some = self.points[self.rng.permutation(len(self.points))]
+        distances = self._smooth_distance(some[:64], some[:_BUMPS])
+        distances = distances[np.isfinite(distances) & (distances > 0)]
+        return float(np.median(distances)) if len(distances) else 1.0
 
-        return bumps
+    def _smooth_distance(self, a: Array, b: Array) -> Array:
+        """A table of distances. That along a mesh or a cloud is kinked, so it is not used."""
+        space = self.space
+        distance = space.separation if runs_along_a_shape(self.manifold) else space.distance
+        return distance(a[:, None], b[None])
+
+    # Points, and how far apart they are
 
     def random_rows(self, count: int) -> Array:
-        """The rows of a random subset of the samples."""
-        return self.rng.choice(len(self.points), count, replace=False)
+        """The rows of a random subset of the samples, or of all if they are fewer."""
+        return self.rng.permutation(len(self.points))[:count]
 
     def random_points(self, count: int) -> Array:
         """Random points of the manifold, within the samples' range along an open axis."""
-        points = np.array(self.manifold.sample(count, self.rng))
-        open_axes = np.flatnonzero(np.isinf(periods_of(self.manifold)))
-        if len(open_axes):
-            coordinates = flat_rows(self.points)[:, open_axes]
-            low, high = coordinates.min(axis=0), coordinates.max(axis=0)
-            points[:, open_axes] = low + (high - low) * points[:, open_axes]
-        return points
+        return draw_around(self.manifold, self.points, count, self.rng)
 
-    def coordinates_around(self, points: Array) -> "NormalCoordinates":
-        """Normal coordinates around each of the points."""
-        count = 3 * self.manifold.dim + 2  # So many anchors lie in every direction.
-        if len(self.points) < count or type(self.manifold).sample is not Manifold.sample:
-            anchors = self.manifold.sample(count, self.rng)
-        else:
-            anchors = self.rng.choice(self.points, count, replace=False)
-        return NormalCoordinates(self.manifold, points, anchors)
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        """Those of up to 200 random samples, less any that is alone on its piece of the space."""
+        rows = self.random_rows(min(200, max(4, self.budget // len(self.points))))
+        members, distances = self.space.search(self.points).closest(rows, _NEIGHBOURS + 1, -1)
+        is_connected = np.isfinite(distances[:, 1])
+        if not is_connected.any():
+            raise CannotRun("no two samples are connected")
+        return Neighbours(rows[is_connected], members[is_connected, 1:], distances[is_connected, 1])
+
+    def gaps(self, points: Array, queries: Array) -> Array:
+        """The distance from each query to the nearest of the points; NaN if none is connected."""
+        return self.space.search(points).nearest(Request(queries)).distance
+
+    # What the space's distance allows
+
+    def afford(self, samples: int, queries: int) -> tuple[int, int]:
+        """Shrink both counts alike, until every query can be measured against every sample."""
+        share = min(1, math.sqrt(self.budget / (samples * queries)))
+        return math.ceil(share * samples), math.ceil(share * queries)
+
+    def require_pairs(self, pairs: int) -> None:
+        """Stop a check whose least version would take minutes."""
+        if pairs > 4 * self.budget:
+            raise CannotRun(f"it needs {pairs:,} distances, which would take too long here")
 
 
-class NormalCoordinates:
-    """An orthonormal basis of the tangent space at each of some points.
+def _budget(manifold: Manifold, points: Array) -> int:
+    """How many pairs of points one measurement may pass to `distance`."""
+    points = points[np.isfinite(flat_rows(points)).all(axis=1)]
+    space = CheckedManifold(manifold, points)
+    if len(points) < 2 or not isinstance(space.search(points[:2]), ExhaustiveSearch):
+        return 2**40  # A compiled search finds the neighbours without it.
+    seconds = math.inf
+    for count in 2, 2, 16, 128, 1024, 1024:  # Small batches come first, in case it is very slow.
+        rows = np.arange(count)
+        start = time.perf_counter()
+        space.distance(points[rows % len(points)], points[(rows + 1) % len(points)])
+        seconds = min(seconds, (time.perf_counter() - start) / count)
+        if count > 2 and count * seconds > 0.02:
+            break
+    return next(pairs for limit, pairs in _BUDGETS.items() if seconds <= limit)
 
-    A *step* is `dim` components in that basis, and `exp` takes it to a point of the manifold.
-    """
 
-    def __init__(self, manifold: Manifold, points: Array, anchors: Array) -> None:
-        """The logarithms of the `anchors` span the tangent spaces."""
-        self.manifold = manifold
-        self.points = points
-        self.dim = manifold.dim
-        if isinstance(manifold, Mesh):
-            corners = face_corners(manifold, points)
-            self._basis = np.linalg.svd(corners[:, 1:] - corners[:, :1]).Vh[:, :2]
-        elif isinstance(manifold, PointCloud):
-            self._basis = tangents_at(cloud_of(manifold), points)
-        else:
-            logs = self._logs(np.broadcast_to(anchors, (len(points), *anchors.shape)))
-            short = 1e-3 * np.median(length(logs))  # Over such a step, curvature does not show.
-            self._basis = short * np.linalg.svd(logs, full_matrices=False).Vh[:, : self.dim]
-            self._orthonormalise()
+def _draw(manifold: Manifold, count: int, rng: np.random.Generator) -> Array:
+    """Random points, less the few that some of geomstats' spaces draw and then disown."""
+    drawn = np.asarray(manifold.sample(count, rng))
+    if drawn.shape == (count, *manifold.point_shape):
+        drawn = drawn[CheckedManifold(manifold, drawn).contains(drawn)]
+    return manifold.as_points(drawn, "result of sample")
 
-    def _orthonormalise(self) -> None:
-        """Read the metric off the distances of short steps, since components may distort it."""
-        axes = np.eye(self.dim)
-        midpoints = (axes[:, None] + axes).reshape(-1, self.dim) / 2
-        squares = self.distances(self.exp(midpoints[None])).reshape(-1, self.dim, self.dim) ** 2
-        diagonal = np.diagonal(squares, axis1=1, axis2=2)
-        gram = 2 * squares - (diagonal[:, None] + diagonal[:, :, None]) / 2  # by polarisation
-        eigenvalues, vectors = np.linalg.eigh(gram)
-        self._basis = (vectors / np.sqrt(np.abs(eigenvalues))[:, None]).mT @ self._basis
 
-    def exp(self, steps: Array) -> Array:
-        """The points reached by steps (point or 1, step, dim), as (point, step, *point_shape)."""
-        tangents = steps @ self._basis
-        tangents = tangents.reshape(*tangents.shape[:2], *self.manifold.point_shape)
-        return np.asarray(self.manifold.exp(self._repeated(tangents.shape[1]), tangents))
-
-    def distances(self, others: Array) -> Array:
-        """The distance from each point to its own `others` (point, other, *point_shape)."""
-        return np.asarray(self.manifold.distance(self._repeated(others.shape[1]), others))
-
-    def direction_to(self, targets: Array) -> Array:
-        """The unit step (point, dim) towards each point's target."""
-        logs = self._logs(targets[:, None])
-        steps = np.nan_to_num(logs @ np.linalg.pinv(self._basis), nan=1)[:, 0]
-        return steps / length(steps)[:, None]
-
-    def evaluate(self, f: Function, steps: Array) -> Array:
-        """f after steps (point or 1, ..., dim), as (point, ...)."""
-        ends = self.exp(steps.reshape(len(steps), -1, self.dim))
-        values = f(ends.reshape(-1, *self.manifold.point_shape))
-        return values.reshape(len(self.points), *steps.shape[1:-1])
-
-    def gradient(self, f: Function, steps: Array, h: Array, round_off: float = 0) -> Array:
-        """Central differences of f after steps (point, step, dim), in that same shape.
-
-        `h` has a half-width for each point. A difference up to `round_off` counts as zero.
-        """
-        offsets = h[:, None, None, None, None] * np.stack([np.eye(self.dim), -np.eye(self.dim)])
-        values = self.evaluate(f, steps[:, :, None, None] + offsets)
-        rise = values[:, :, 0] - values[:, :, 1]
-        return np.where(np.abs(rise) <= round_off, 0, rise) / (2 * h[:, None, None])
-
-    def _repeated(self, times: int) -> Array:
-        return np.repeat(self.points[:, None], times, axis=1)
-
-    def _logs(self, targets: Array) -> Array:
-        logs = np.asarray(self.manifold.log(self._repeated(targets.shape[1]), targets))
-        return logs.reshape(*targets.shape[:2], -1)
+def draw_around(manifold: Manifold, points: Array, count: int, rng: np.random.Generator) -> Array:
+    """Random points of the manifold, within the range of `points` along each open axis."""
+    drawn = _draw(manifold, count, rng)
+    parts = parts_of(manifold)
+    is_open = [period_of(space) == math.inf for space in parts.spaces]
+    if not any(is_open):
+        return drawn
+    axes = list(parts.split(drawn))
+    given = parts.split(points)
+    for axis in np.flatnonzero(is_open):
+        shares = (axes[axis] - axes[axis].min()) / np.ptp(axes[axis])
+        axes[axis] = given[axis].min() + shares * np.ptp(given[axis])
+    return parts.join(axes)

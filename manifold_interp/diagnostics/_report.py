@@ -9,6 +9,8 @@ from .._core.arrays import Array
 from .._core.messages import html_table
 from .._core.stored import Stamped
 
+_MAIN_CHECKS = ("exact_interpolation", "vanishing_gradient", "spectral_attenuation")
+
 
 @dataclass(frozen=True)
 class Curves(Stamped):
@@ -46,6 +48,8 @@ class Measurement:
     curves: Curves | None = None
     is_explained: bool = True
     """For a claim that is expected to fail: whether it fails in the expected way."""
+    is_on_samples: bool = True
+    """Whether it is a measurement of the caller's samples and values, if there are any."""
 
 
 @dataclass(frozen=True)
@@ -116,12 +120,26 @@ class Report(Stamped, Mapping[str, Check]):
         """Whether every check that ran came out as expected."""
         return all(check.as_expected for check in self.values())
 
+    @property
+    def summary(self) -> str:
+        """How many checks ran. If one of the paper's three main claims did not, that comes first.
+
+        Examples:
+            >>> import manifold_interp as mi
+            >>> mi.diagnostics.verify(mi.Circle()).summary
+            '8 of 8 checks ran'
+        """
+        ran = [name for name, check in self.items() if check.holds is not None]
+        missed = [name.replace("_", " ") for name in _MAIN_CHECKS if name not in ran]
+        count = f"{len(ran)} of {len(self)} checks ran"
+        return f"Not measured: {', '.join(missed)}. Only {count}" if missed else count
+
     def to_dict(self) -> dict[str, Any]:
         """The report without its curves, ready for JSON.
 
         Returns:
-            A dictionary with the keys "manifold", "ok" and "checks". Each check is a dictionary of
-            the attributes of `Check`, with None for any number that is not finite.
+            A dictionary with the keys "summary", "manifold", "ok" and "checks". Each check is a
+            dictionary of the attributes of `Check`, with None for any number that is not finite.
 
         Examples:
             >>> import manifold_interp as mi
@@ -132,17 +150,18 @@ class Report(Stamped, Mapping[str, Check]):
             name: {key: _finite(value) for key, value in vars(check).items() if key != "curves"}
             for name, check in self.items()
         }
-        return {"manifold": self.manifold, "ok": self.ok, "checks": checks}
+        return {"summary": self.summary, "manifold": self.manifold, "ok": self.ok, "checks": checks}
 
     def _repr_html_(self) -> str:
         """The table that a notebook shows."""
         rows = [("check", "claim", "as expected", "measured")]
         for name, check in self.items():
             rows.append((name, check.verdict, _agreement(check), check.summary))
-        return html_table(f"The paper's claims on {self.manifold}", rows, has_header=True)
+        return html_table(f"{self.summary} on {self.manifold}", rows, has_header=True)
 
     def __repr__(self) -> str:
-        lines = [self.manifold, f"{'check':<22}{'claim':<15}{'expected':<10}measured"]
+        lines = [f"{self.summary} on {self.manifold}"]
+        lines.append(f"{'check':<22}{'claim':<15}{'expected':<10}measured")
         for name, check in self.items():
             agreed = _agreement(check) or "-"
             lines.append(f"{name:<22}{check.verdict:<15}{agreed:<10}{check.summary}")

@@ -5,7 +5,6 @@ With u such a *mode*, and f the interpolant of its samples, integrals over the m
     gain = <u, f> / <u, u>        leakage = <f, f> / <u, u> - gain^2
 """
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 from scipy.sparse.linalg import eigsh
 
 from .._core.arrays import Array, check_count, length
@@ -23,19 +22,20 @@ from ..geometry.cloud import cloud_elements
 from ..geometry.surface import stiffness_matrix, vertex_areas
 from ..interpolation import VoronoiInterpolator
 from ..manifolds import (
+    CheckedManifold,
     Circle,
     Manifold,
     Mesh,
     PointCloud,
     Sphere,
-    Torus,
     check_manifold,
     cloud_of,
     periods_of,
     places_on,
     surface_of,
 )
-from ._experiment import Build, Function
+from ..search import Request
+from ._experiment import Build, Function, draw_around
 
 _MAX_MODES = 2500  # Time grows with their square, since more modes need more nodes.
 _MAX_VERTICES = 300_000  # The eigensolver has to factorise the mesh's Laplacian.
@@ -43,6 +43,8 @@ _NUMBERS_PER_BLOCK = 2**22  # 32 MB for each array (node, mode)
 # A cloud is thinned to this many nodes for each mode, which resolve it well, but to no fewer than
 # the second number.
 _NODES_PER_MODE, _FEWEST_NODES = 40, 5000
+_MAX_GRAPH_NODES = 6000  # Their Laplacian is a dense matrix.
+_GRAPH_NEIGHBOURS = 12  # With two more for each dimension, they seldom leave a graph in pieces.
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,11 @@ def frequency_response(
     """Sample each of the lowest `n_modes` eigenfunctions at `points`, and interpolate it.
 
     They are Fourier modes on the circle and torus, spherical harmonics on the sphere, and on a
-    mesh or a cloud those of its discrete Laplacian.
+    mesh or a cloud those of its discrete Laplacian. On any other space they are those of a
+    graph Laplacian on the points and at least 2,000 random ones, which are approximate.
 
     Args:
-        manifold: One of those spaces.
+        manifold: A space with `sample`.
         points: The samples, of shape (n, *manifold.point_shape).
         n_modes: How many eigenfunctions, the constant included; at most 2,500.
         build: `build(manifold, points, values)` gives the interpolant to test: any callable.
@@ -96,19 +99,18 @@ def frequency_response(
     if check_count(n_modes, "n_modes") > _MAX_MODES:
         raise ValueError(f"n_modes={n_modes} is past the limit of {_MAX_MODES}")
     sites = manifold.as_points(points).reshape(-1, *manifold.point_shape)
-    modes = lowest_modes(manifold, n_modes)
+    modes = known_modes(manifold, n_modes) or _modes_around(manifold, sites, n_modes)
     # The integrals need many nodes for each sample and each mode. The two limits are primes.
     nodes = modes.nodes(min(max(20_011, 20 * len(sites), 40 * n_modes), 500_009))
-    interpolant = interpolate_modes(manifold, modes, sites, build)
+    interpolant = interpolate_modes(manifold, sites, modes.at(sites), build)
     products = np.zeros((3, n_modes))
     for part in blocks(len(nodes), _NUMBERS_PER_BLOCK // n_modes):
         products += inner_products(modes.at(nodes[part]), interpolant(nodes[part]))
     return FrequencyResponse(modes.eigenvalues, *gain_and_leakage(products))
 
 
-def interpolate_modes(manifold: Manifold, modes: "Modes", points: Array, build: Build) -> Function:
+def interpolate_modes(manifold: Manifold, points: Array, values: Array, build: Build) -> Function:
     """The interpolant of every mode's samples, which gives an array (query, mode)."""
-    values = modes.at(points)
     try:
         f = build(manifold, points, values)
         if np.shape(f(points[:2])) == values[:2].shape:
@@ -143,37 +145,34 @@ class Modes(NamedTuple):
     at: Function
     """It evaluates them at points, as an array (point, mode)."""
     nodes: Callable[[int], Array]
-    """It gives that many quadrature nodes, of equal weight."""
+    """It gives up to that many quadrature nodes, of equal weight."""
 
 
-def lowest_modes(manifold: Manifold, count: int) -> Modes:
-    """The first `count` modes."""
-    if isinstance(manifold, Circle | Torus):
+def known_modes(manifold: Manifold, count: int) -> Modes | None:
+    """The first `count` modes, if the space has a formula or a Laplacian of its own."""
+    periods = periods_of(manifold)
+    if len(periods) and np.isfinite(periods).all():
         return _fourier_modes(manifold, count)
-    if isinstance(manifold, Sphere):
+    if isinstance(manifold, Sphere) and manifold.dim <= 2:
         return _spherical_harmonics(manifold, count)
     if isinstance(manifold, Mesh):
         return _mesh_modes(manifold, count)
     if isinstance(manifold, PointCloud):
         return _cloud_modes(manifold, count)
-    raise NotImplementedError(f"the eigenfunctions of {manifold!r} are not known")
+    return None
 
 
-def _fourier_modes(manifold: Circle | Torus, count: int) -> Modes:
+def _fourier_modes(manifold: Manifold, count: int) -> Modes:
     """The constant, and then a cosine and a sine for each wave vector."""
     periods = periods_of(manifold)
     dim = manifold.dim
-    if np.isinf(periods).any():
-        raise NotImplementedError(f"{manifold!r} has an open axis, and so no discrete spectrum")
-    limit = 1 / periods.max()
-    while True:  # Widen a ball of frequencies until it holds enough.
-        ranges = [range(-int(limit * p), int(limit * p) + 1) for p in periods]
-        waves = np.array([k for k in itertools.product(*ranges) if k >= (0,) * dim]) / periods
-        waves = 2 * np.pi * waves[length(waves) <= limit]
-        if 2 * len(waves) > count:
-            break
-        limit *= 1.3
-    waves = waves[np.argsort(length(waves), kind="stable")]
+    waves = np.zeros((1, 0))
+    for period in periods:  # The shortest wave vectors begin with the shortest of fewer axes.
+        along = 2 * np.pi / period * np.arange(-(count // 2), count // 2 + 1)
+        waves = np.column_stack([np.repeat(waves, len(along), axis=0), np.tile(along, len(waves))])
+        first = np.take_along_axis(waves, (waves != 0).argmax(axis=1)[:, None], axis=1)[:, 0]
+        waves = waves[first >= 0]  # A vector and its opposite give the same two modes.
+        waves = waves[np.argsort(length(waves), kind="stable")[: count // 2 + 1]]
     waves = np.repeat(waves, 2, axis=0)[1 : count + 1]
     phases = np.pi / 2 * (np.arange(count) % 2 == 0) * (np.arange(count) > 0)
     return Modes(
@@ -191,8 +190,6 @@ def _spherical_harmonics(manifold: Sphere, count: int) -> Modes:
             lambda points: ring.at(np.arctan2(points[:, 1], points[:, 0])),
             lambda n: np.column_stack([np.cos(ring.nodes(n)), np.sin(ring.nodes(n))]),
         )
-    if manifold.dim > 2:
-        raise NotImplementedError("spherical harmonics are only provided up to dimension 2")
     degree = np.array([math.isqrt(k) for k in range(count)])
     order = np.arange(count) - degree * (degree + 1)
 
@@ -266,3 +263,45 @@ def _kronecker_lattice(count: int, dim: int) -> Array:
         root = (1 + root) ** (1 / dim)
     k = np.arange(count)[:, None] + 0.5
     return np.hstack([k / count, k * root ** -np.arange(1.0, dim) % 1])
+
+
+# The modes of any other space, from distances alone
+
+
+def graph_modes(space: CheckedManifold, points: Array, count: int) -> tuple[Array, Array]:
+    """The lowest eigenvalues of a graph Laplacian on random points, and its modes (point, mode).
+
+    The mean squared rise of u to a point's neighbours, over their mean squared distance, is
+    |grad u|^2 / dim. The Laplacian is the matrix of that quadratic form, summed over the points.
+    All edges weigh alike, so that no mode gathers where the points happen to be sparse.
+    """
+    size = len(points)
+    k = min(_GRAPH_NEIGHBOURS + 2 * space.dim, 40, size // 4)
+    members, distances = space.search(points).closest(np.arange(size), k + 1, -1)
+    is_edge = np.isfinite(distances) & (distances > 0)
+    point, _ = np.nonzero(is_edge)
+    weights = np.zeros((size, size))
+    if len(point):
+        weights[point, members[is_edge]] = space.dim / (k * np.mean(distances[is_edge] ** 2))
+    weights += weights.T
+    laplacian = np.diag(weights.sum(axis=1)) - weights
+    eigenvalues, vectors = linalg.eigh(laplacian, subset_by_index=(0, count - 1))
+    return np.where(eigenvalues > 1e-12 * laplacian.max(), eigenvalues, 0), vectors
+
+
+def _modes_around(manifold: Manifold, sites: Array, count: int) -> Modes:
+    """Graph modes on the sites, and on so many random nodes that the sites hardly bend them."""
+    n_nodes = max(2000, 10 * count, 4 * len(sites))
+    if n_nodes > _MAX_GRAPH_NODES:
+        raise NotImplementedError(
+            f"the modes of {manifold!r} come from a graph, which takes up to "
+            f"{_MAX_GRAPH_NODES // 10} of them and {_MAX_GRAPH_NODES // 4:,} points"
+        )
+    nodes = draw_around(manifold, sites, n_nodes, np.random.default_rng(1))
+    points = np.unique(np.concatenate([sites, nodes]), axis=0)
+    if count > len(points):
+        raise ValueError(f"n_modes={count} is more than the {len(points)} points of {manifold!r}")
+    space = CheckedManifold(manifold, points)
+    eigenvalues, vectors = graph_modes(space, points, count)
+    search = space.search(points)
+    return Modes(eigenvalues, lambda x: vectors[search.nearest(Request(x)).sample], lambda n: nodes)

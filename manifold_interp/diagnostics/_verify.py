@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Seed
+from .._core.arrays import Array, Seed
 from .._core.messages import UnsampledPieceWarning
 from ..interpolation import VoronoiInterpolator
-from ..manifolds import Manifold, check_manifold
+from ..manifolds import Circle, Manifold, check_manifold
+from ..sinogram import Sinogram, one_row
 from . import _checks
 from ._experiment import Build, CannotRun, Experiment
 from ._report import Check, Measurement, Report
@@ -61,7 +62,7 @@ _CLAIMS = (
 
 
 def verify(
-    manifold: Manifold,
+    manifold: Manifold | Sinogram,
     *,
     points: ArrayLike | None = None,
     values: ArrayLike | None = None,
@@ -71,11 +72,14 @@ def verify(
     """Measure the paper's eight claims on a manifold.
 
     Two are expected not to hold as printed: `diffusion_limit` and `gradient_energy`. A check that
-    needs a method which the manifold lacks is not run, and says so.
+    needs a method which the manifold lacks, or whose figures could be chance, gives no verdict and
+    says why. With `distance` and `sample`, the three main claims are measured.
 
     Args:
-        manifold: The space.
-        points: The samples, of shape (n, *manifold.point_shape); by default 512 random ones.
+        manifold: The space. For a `Sinogram` it is the circle of angles, and the samples are the
+            rays through the axis, in each view of the middle row and in its mirror image.
+        points: The samples, of shape (n, *manifold.point_shape); by default 512 random ones, or
+            fewer if `distance` is slow.
         values: Their values (n, ...), of which the first column is used; by default those of a
             smooth function.
         build: `build(manifold, points, values)` gives the interpolant to test: any callable.
@@ -90,10 +94,31 @@ def verify(
         >>> report.ok, [name for name, check in report.items() if not check.holds]
         (True, ['diffusion_limit', 'gradient_energy'])
     """
+    name = repr(manifold)
+    if isinstance(manifold, Sinogram):
+        if points is not None or values is not None:
+            raise ValueError(
+                "a Sinogram has its own angles and values; leave out points and values"
+            )
+        points, values = _rays_through_the_axis(manifold)
+        manifold = Circle(360)
     check_manifold(manifold, "manifold")
     experiment = Experiment(manifold, points, values, build, np.random.default_rng(rng))
     checks = {claim.measure.__name__: _run_check(claim, experiment) for claim in _CLAIMS}
-    return Report(repr(manifold), checks)
+    return Report(name, checks)
+
+
+def _rays_through_the_axis(scan: Sinogram) -> tuple[Array, Array | None]:
+    """Their angles in degrees, and their line integrals unless those are all equal.
+
+    In a parallel beam and in a fan, such a ray is measured again half a turn on.
+    """
+    row = one_row(scan, scan.data.shape[1] // 2 if scan.data.ndim == 3 else 0)
+    views = np.asarray(row.data, float)
+    rays = np.array([np.interp(row.center, np.arange(len(view)), view) for view in views])
+    # Rounding merges opposite views whose angles were stored in single precision.
+    angles = np.round(np.append(row.degrees, row.degrees + 180) % 360, 3)
+    return angles, np.tile(rays, 2) if np.ptp(rays) > 1e-9 * np.abs(rays).max() else None
 
 
 def _run_check(claim: _Claim, experiment: Experiment) -> Check:
@@ -103,13 +128,16 @@ def _run_check(claim: _Claim, experiment: Experiment) -> Check:
             found = claim.measure(experiment)
     except (CannotRun, NotImplementedError) as obstacle:
         found = Measurement(None, str(obstacle))
+    summary = found.summary
+    if found.holds is not None and experiment.has_given_values and not found.is_on_samples:
+        summary += " (from verify's own function and samples, not from your values)"
     expected = not claim.why_it_fails
     return Check(
         claim=claim.statement,
         holds=found.holds,
         expected=expected,
         as_expected=found.holds is None or (found.holds == expected and found.is_explained),
-        summary=found.summary,
+        summary=summary,
         reason=claim.why_it_fails,
         measured=found.measured,
         curves=found.curves,
