@@ -24,12 +24,16 @@ _DECAY_FRACTIONS = np.array([0.45, 0.36, 0.29, 0.24, 0.2, 0.175])
 _CLAIMED_RATE = 0.25  # the paper's c in exp(-c r^2 / t^2)
 _FEWEST_FOR_SUBSETS = 32  # A sixteenth of fewer points is too few to measure anything.
 _BY_CHANCE = 1e-4  # Random samples leave a hole that counts against them this rarely.
+_FEWEST_IN_A_HOLE = 20  # So many queries give its volume to a quarter.
+# Sixteen times the samples leave about 0.1 of the largest hole's volume if they are uniform, 0.25
+# if nine in ten are clustered, and 0.45 to 1 if all keep to a patch.
+_CLOSING_HOLE, _OPEN_HOLE = 0.3, 0.42
 _MAX_QUADRATURE_DIM = 7  # The nodes number 3^dim.
 _MODES = 120  # About twice as many as the fewer samples, so that the cut-off falls among them.
 _TRIALS = 8  # sets of samples, whose scatter gives the standard error of a cut-off
 _CUT_OFF_GAIN = 0.7  # about half of the power, as for a filter
 _BAND = 9  # Neighbouring modes are averaged, since each alone is noisy.
-_LEAST_CLOSING = 0.05  # Beyond 30 dimensions, four times the samples close their spacing by less.
+_MAX_SPECTRAL_DIM = 40  # There, four times the samples are only 3% closer together.
 _LEAST_PACE = 0.6  # A filter that narrows with the spacing has a pace of 1, and a fixed one has 0.
 
 
@@ -43,21 +47,20 @@ def exact_interpolation(experiment: Experiment) -> Measurement:
     at_samples = float(np.abs(misfit).max() / experiment.value_range)
     is_exact = at_samples < 1e-6
     summary = f"error {at_samples:.1g} of the range at the samples"
+    measured = {"error_at_samples": at_samples}
     try:
         near = approach(experiment)
     except CannotRun as obstacle:
-        summary += f"; the limit was not measured, as {obstacle}"
-        return Measurement(is_exact, summary, {"error_at_samples": at_samples})
+        return Measurement(is_exact, f"{summary}; no limit was taken, as {obstacle}", measured)
     errors = near.errors / experiment.value_range
-    in_the_limit = max(float(errors[-1]), at_samples)
-    is_continuous = errors[-1] < 1e-4 or _is_falling(errors, near, 0.25)
-    if is_exact and not is_continuous and near.fractions[-1] > 0.02:
-        raise CannotRun(f"{summary}, but it is too slow to fall towards them{near.remark}")
+    measured["error_in_the_limit"] = max(float(errors[-1]), at_samples)
+    # From a coarse approach, a slow fall cannot be told from a jump.
+    jumps = near.fractions[-1] < 0.02 and not errors[-1] < max(1e-4, errors[0] / 3)
     lines = {"worst error": (near.fractions, np.maximum(errors, at_samples))}
     return Measurement(
-        bool(is_exact and is_continuous),
-        f"{summary}, {in_the_limit:.1g} in the limit{near.remark}",
-        {"error_at_samples": at_samples, "error_in_the_limit": in_the_limit},
+        is_exact and not jumps,
+        f"{summary}, {measured['error_in_the_limit']:.1g} {near.remark or 'in the limit'}",
+        measured,
         Curves("distance / separation", "error / range of the values", lines),
     )
 
@@ -67,24 +70,18 @@ def vanishing_gradient(experiment: Experiment) -> Measurement:
     least_rise = 1e-4 * experiment.value_range
     near = approach(experiment)
     is_resolved = near.fractions >= min(1e-4, near.fractions[0])  # Nearer in, round-off shows.
-    near = near._replace(fractions=near.fractions[is_resolved], errors=near.errors[is_resolved])
-    slopes = near.errors / near.fractions / max(near.rise, least_rise)
-    summary = f"slope at the samples: {slopes[-1]:.2g} of that between them{near.remark}"
+    fractions = near.fractions[is_resolved]
+    slopes = near.errors[is_resolved] / fractions / max(near.rise, least_rise)
+    summary = f"slope {near.remark or 'at the samples'}: {slopes[-1]:.2g} of that between them"
     is_flat = bool(slopes[-1] < 0.02)
-    if not is_flat and _is_falling(slopes, near, 0.5):
-        raise CannotRun(f"{summary}; it is still falling there")
-    lines = {"steepest": (near.fractions, slopes)}
+    if not is_flat and slopes[-1] < slopes[-3:].max() / 10:
+        raise CannotRun(f"{summary}, and still falling")
     return Measurement(
         is_flat,
         summary,
         {"relative_slope": float(slopes[-1])},
-        Curves("step / separation", "slope / typical slope", lines),
+        Curves("step / separation", "slope / typical slope", {"steepest": (fractions, slopes)}),
     )
-
-
-def _is_falling(sizes: Array, near: Approach, power: float) -> bool:
-    """Whether sizes fall towards the samples like that power of t, and by more than chance."""
-    return bool(sizes[-1] < sizes[0] * min(0.3, (near.fractions[-1] / near.fractions[0]) ** power))
 
 
 def gradient_decay(experiment: Experiment) -> Measurement:
@@ -164,44 +161,53 @@ def covering(experiment: Experiment) -> Measurement:
     total = len(experiment.points)
     if total < _FEWEST_FOR_SUBSETS:
         raise CannotRun(f"it compares subsets of the samples, and needs {_FEWEST_FOR_SUBSETS}")
-    experiment.require_pairs(100 * min(total, 512))
+    if experiment.patch is not None and experiment.has_given_points:
+        raise CannotRun("it needs the distance from the samples to every other point")
+    experiment.require_pairs(250 * min(total, 512))
     queries = experiment.random_points(int(np.clip(experiment.budget // total, 100, 4000)))
     counts = np.geomspace(max(total / 16, 4), total, 3).round().astype(int)
 
-    def radius(count: int) -> float:
-        subset = experiment.points[experiment.random_rows(count)]
-        return float(np.nanmax(experiment.gaps(subset, queries), initial=0))
+    def largest_hole(count: int) -> tuple[float, int]:
+        """The radius of the largest ball without one of so many samples, and the queries in it."""
+        gaps = np.nan_to_num(
+            experiment.gaps(experiment.points[experiment.random_rows(count)], queries)
+        )
+        from_centre = experiment.gaps(queries[[gaps.argmax()]], queries)
+        return gaps.max(), int(np.count_nonzero(from_centre < gaps.max()))
 
-    gaps = np.nan_to_num(experiment.gaps(experiment.points, queries))
-    radii = np.array([*(np.median([radius(n) for _ in range(3)]) for n in counts[:-1]), gaps.max()])
+    holes = [[largest_hole(n) for _ in range(1 if n == total else 3)] for n in counts]
+    radii, volumes = np.transpose([np.median(each, axis=0) for each in holes])
     theory = (np.log(counts) / counts) ** (1 / experiment.manifold.dim)
     pace = math.inf  # On a graph, the samples may be all that there is.
     if radii.all():
         pace = float(np.log(radii[-1] / radii[0]) / np.log(theory[-1] / theory[0]))
     summary = f"largest gap {radii[0]:.3g} with {counts[0]} samples, {radii[-1]:.3g} with {total}"
-    closes = pace > 0.35
-    if not closes:
-        hole = _share_of_hole(experiment, queries, gaps, summary)
-        summary += f"; it holds {hole:.0%} of the space"
+
+    # If the samples were drawn like the queries, so many of those would rarely be a query's nearest.
+    chance = len(queries) * (len(queries) / (len(queries) + total)) ** (volumes[-1] - 1)
+    is_hole = chance < _BY_CHANCE and volumes[-1] >= _FEWEST_IN_A_HOLE
+    remaining = volumes[-1] / volumes[0] if is_hole else 0
+    stays_open = remaining > _OPEN_HOLE
+    if stays_open:
+        _require_a_space_to_cover(experiment, queries, summary)
+        summary += f"; it holds {volumes[-1] / len(queries):.0%} of the space"
+    elif remaining > _CLOSING_HOLE or not pace > 0.35:
+        raise CannotRun(f"{summary}; the samples are too few to tell whether it closes")
     lines = {
         "largest gap": (counts, radii),
         "(log N / N)^(1/d)": (counts, theory * radii[0] / theory[0]),
     }
     return Measurement(
-        closes,
+        not stays_open,
         summary,
         {"samples": counts.tolist(), "radius": radii.tolist(), "pace_relative_to_theory": pace},
         Curves("samples N", "covering radius", lines, ("(log N / N)^(1/d)",)),
     )
 
 
-def _share_of_hole(experiment: Experiment, queries: Array, gaps: Array, summary: str) -> float:
-    """The share of the space in the largest empty ball, if that shows a patch of samples."""
+def _require_a_space_to_cover(experiment: Experiment, queries: Array, summary: str) -> None:
+    """Stop the check if the queries stand for another region than the samples were to fill."""
     points = experiment.points
-    hole = float(np.mean(experiment.gaps(queries[[gaps.argmax()]], queries) < gaps.max()))
-    if len(queries) * (1 - hole) ** len(points) > _BY_CHANCE:
-        raise CannotRun(f"{summary}; so few random samples could leave that gap by chance")
-
     parts = parts_of(experiment.manifold)
     periods = [period_of(space) for space in parts.spaces]
     first, second = np.array_split(queries, 2)
@@ -218,7 +224,6 @@ def _share_of_hole(experiment: Experiment, queries: Array, gaps: Array, summary:
                 "the samples are even steps over half a turn, like the views of a scan whose "
                 "mirror images fill the rest; pass its Sinogram, or halve the period"
             )
-    return hole
 
 
 def diffusion_limit(experiment: Experiment) -> Measurement:
@@ -337,7 +342,9 @@ def spectral_attenuation(experiment: Experiment) -> Measurement:
     excess = narrowing(total) - _LEAST_PACE * closing
     jackknife = [narrowing(total - each) for each in products]
     standard_error = math.sqrt(_TRIALS - 1) * np.std(jackknife)
-    if not closing > _LEAST_CLOSING or -2 * standard_error <= excess <= standard_error:
+    # Among few points, the samples use up the queries' neighbours, which slows the pace.
+    margin = 2 * standard_error + closing * _FEWEST_FOR_SUBSETS / 2 / len(points)
+    if closing < 1 / _MAX_SPECTRAL_DIM or -margin <= excess <= standard_error:
         raise CannotRun(f"{summary}; their spacing differs too little to tell that from chance")
     lines = {f"gain, {n} samples": (frequency, gain) for n, gain in zip(counts, gains)}
     lines |= {f"leakage, {n} samples": (frequency, leak) for n, leak in zip(counts, leaks)}
@@ -382,6 +389,9 @@ def _filter_trial(
 
 def _modes_at_points(experiment: Experiment) -> tuple[Array, Array, Array, str]:
     """Random points, the eigenvalues, the modes as (point, mode), and a name for those modes."""
+    dim = experiment.manifold.dim
+    if dim > _MAX_SPECTRAL_DIM:
+        raise CannotRun(f"in {dim} dimensions, four times the samples are hardly closer together")
     experiment.require_pairs(_TRIALS * 16 * _FEWEST_FOR_SUBSETS)
     try:
         modes = known_modes(experiment.manifold, _MODES)
@@ -430,7 +440,9 @@ def gradient_energy(experiment: Experiment) -> Measurement:
     pairs_per_query = (experiment.manifold.dim + 2) ** 2  # for its normal coordinates
     n_queries = min(n_queries // 2, min(experiment.budget, 2**20) // pairs_per_query)
     if min(most, n_queries) < _FEWEST_FOR_SUBSETS:
-        raise CannotRun("its differences would take too long here")
+        raise CannotRun(
+            f"its differences in {experiment.manifold.dim} dimensions would take minutes"
+        )
     queries = at_random.random_points(n_queries)
     coordinates = NormalCoordinates(at_random, queries)
     # The mean square of a slope in a random direction is that of the gradient, over the dimension.

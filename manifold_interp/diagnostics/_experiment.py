@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array, flat_rows
+from .._core.arrays import Array, Seed, flat_rows
 from ..interpolation import distinct_samples
 from ..manifolds import CheckedManifold, Manifold, parts_of, period_of, runs_along_a_shape
 from ..search import ExhaustiveSearch, Request
@@ -18,10 +18,11 @@ Build = Callable[[Manifold, Array, Array], Callable[[Array], Any]]
 _DEFAULT_SAMPLES = 512  # The docstring of `verify` promises this number.
 _BUMPS = 8  # in the test function: enough to vary everywhere, and few enough to stay smooth
 _BUMP_WIDTH = 0.45  # of a typical distance, so that a bump has died out before the cut locus
-_NEIGHBOURS = 3  # A sample is approached from so many sides.
-# For a distance that takes up to so many seconds, how many pairs one measurement may use. The
-# steps are wide, so that a seed gives the same figures on a slower machine.
-_BUDGETS = {4e-5: 2**18, 4e-4: 2**14, 4e-3: 2**10, math.inf: 2**5}
+NEIGHBOURS = 3  # A sample is approached from so many sides.
+# For a distance that takes up to so many seconds, how many pairs one measurement may use. Nearly
+# all distances are well within the first step, so a seed gives the same figures on any machine.
+_BUDGETS = {1e-5: 2**18, 4e-5: 2**15, 2e-4: 2**13, 4e-3: 2**10, math.inf: 2**5}
+_PATCH_SCALE = 1 / 3  # No two points of a patch are then more than 2/3 of a diameter apart.
 
 
 class CannotRun(Exception):
@@ -45,8 +46,16 @@ class Experiment:
     """
 
     def __init__(
-        self, manifold: Manifold, points: Any, values: Any, build: Build, rng: np.random.Generator
+        self,
+        manifold: Manifold,
+        points: Any,
+        values: Any,
+        build: Build,
+        rng: np.random.Generator,
+        patch: Array | None = None,
     ) -> None:
+        """With `patch`, a point of the manifold, all random points are drawn near that."""
+        self.patch = patch
         self.manifold = manifold
         self.build = build
         self.rng = rng
@@ -55,7 +64,7 @@ class Experiment:
         if points is None:
             if values is not None:
                 raise ValueError("values were given without their points")
-            points = _draw(manifold, _DEFAULT_SAMPLES, rng)
+            points = draw(manifold, _DEFAULT_SAMPLES, rng, patch)
         points = manifold.as_points(points)
         leading = points.shape[: points.ndim - len(manifold.point_shape)]
         self.budget = _budget(manifold, points.reshape(-1, *manifold.point_shape))
@@ -79,7 +88,8 @@ class Experiment:
         if not (self.has_given_points and self.space.has_sample):
             return self
         count, _ = self.afford(_DEFAULT_SAMPLES, _DEFAULT_SAMPLES)
-        return Experiment(self.manifold, self.random_points(count), None, self.build, self.rng)
+        points = self.random_points(count)
+        return Experiment(self.manifold, points, None, self.build, self.rng, self.patch)
 
     # The interpolant and the function
 
@@ -129,13 +139,15 @@ class Experiment:
 
     def random_points(self, count: int) -> Array:
         """Random points of the manifold, within the samples' range along an open axis."""
-        return draw_around(self.manifold, self.points, count, self.rng)
+        return in_range_of(
+            self.points, self.manifold, draw(self.manifold, count, self.rng, self.patch)
+        )
 
     @cached_property
     def neighbours(self) -> Neighbours:
         """Those of up to 200 random samples, less any that is alone on its piece of the space."""
         rows = self.random_rows(min(200, max(4, self.budget // len(self.points))))
-        members, distances = self.space.search(self.points).closest(rows, _NEIGHBOURS + 1, -1)
+        members, distances = self.space.search(self.points).closest(rows, NEIGHBOURS + 1, -1)
         is_connected = np.isfinite(distances[:, 1])
         if not is_connected.any():
             raise CannotRun("no two samples are connected")
@@ -175,17 +187,18 @@ def _budget(manifold: Manifold, points: Array) -> int:
     return next(pairs for limit, pairs in _BUDGETS.items() if seconds <= limit)
 
 
-def _draw(manifold: Manifold, count: int, rng: np.random.Generator) -> Array:
+def draw(manifold: Manifold, count: int, rng: Seed, patch: Array | None = None) -> Array:
     """Random points, less the few that some of geomstats' spaces draw and then disown."""
     drawn = np.asarray(manifold.sample(count, rng))
-    if drawn.shape == (count, *manifold.point_shape):
-        drawn = drawn[CheckedManifold(manifold, drawn).contains(drawn)]
-    return manifold.as_points(drawn, "result of sample")
+    if drawn.shape != (count, *manifold.point_shape):
+        drawn = manifold.as_points(drawn, "the result of sample")
+    if patch is not None:
+        drawn = manifold.exp(patch, _PATCH_SCALE * manifold.log(patch, drawn))
+    return manifold.as_points(drawn[CheckedManifold(manifold, drawn).contains(drawn)])
 
 
-def draw_around(manifold: Manifold, points: Array, count: int, rng: np.random.Generator) -> Array:
-    """Random points of the manifold, within the range of `points` along each open axis."""
-    drawn = _draw(manifold, count, rng)
+def in_range_of(points: Array, manifold: Manifold, drawn: Array) -> Array:
+    """Stretch drawn points, along each open axis, over the range of the others."""
     parts = parts_of(manifold)
     is_open = [period_of(space) == math.inf for space in parts.spaces]
     if not any(is_open):

@@ -15,7 +15,7 @@ from .._core.arrays import Array, flat_rows, length
 from ..geometry.cloud import tangents_at
 from ..manifolds import Mesh, MissingAbility, PointCloud, cloud_of, face_corners
 from ..search import Request
-from ._experiment import CannotRun, Experiment, Function
+from ._experiment import NEIGHBOURS, CannotRun, Experiment, Function
 
 _PROBES = 12  # samples from which paths start; each costs a few hundred queries
 _PATH_FRACTIONS = np.array([0.4, 0.3, 0.25, 0.2, 0.1, 1e-2, 1e-3, 1e-4, 1e-6])
@@ -25,7 +25,7 @@ _NUMBERS_DRAWN = 2**22  # 32 MB of coordinates
 _SHELL = 6  # So many drawn points stand for one distance, as they lie in several directions.
 # Drawn points must come this near. The next sample's weight is then below exp(-8).
 _COARSEST_FRACTION = 0.25
-_FINE_FRACTION = 0.05  # Once they are this near, there is no need to thin the samples further.
+_FINE_FRACTION = 0.1  # Once they are this near, there is no need to thin the samples further.
 
 
 class Paths:
@@ -163,8 +163,9 @@ def _approach_through_draws(experiment: Experiment) -> Approach:
     near = f(shells.points.reshape(-1, *points.shape[1:])) - f(points[rows[sample]])
     errors = np.abs(near).reshape(shells.samples.shape).max(axis=1)
     fractions = shells.fractions.max(axis=1)
-    rise = float(np.abs(values[sample] - values[shells.neighbours[sample]]).mean())
-    remark = f", through drawn points {fractions[-1]:.2g} of the way between {len(rows)} samples"
+    neighbours = shells.neighbours[sample]
+    rise = float(np.abs(values[neighbours] - values[sample, None])[neighbours >= 0].mean())
+    remark = f"at drawn points {fractions[-1]:.2g} of the way between {len(rows)} samples"
     return Approach(fractions, errors, rise, remark)
 
 
@@ -176,13 +177,14 @@ class _Shells(NamedTuple):
     fractions: Array
     """They are infinite where there are too few points."""
     neighbours: Array
-    """For each of all the samples, the nearest other one."""
+    """For each of all the samples, the nearest others; -1 where there are too few."""
 
 
 def _shells(experiment: Experiment, samples: Array, drawn: Array) -> _Shells:
     """Sort drawn points by their distance from a sample, relative to its separation."""
     search = experiment.space.search(samples)
-    neighbours, separations = search.nearest(Request(samples, skip=np.arange(len(samples))))
+    members, spans = search.closest(np.arange(len(samples)), NEIGHBOURS + 1, -1)
+    neighbours, separations = members[:, 1:], spans[:, 1]
 
     # Distances are costly, so beside some random draws only those with near coordinates get them.
     offsets, nearest = cKDTree(_real_coordinates(samples)).query(_real_coordinates(drawn))

@@ -35,7 +35,7 @@ from ..manifolds import (
     surface_of,
 )
 from ..search import Request
-from ._experiment import Build, Function, draw_around
+from ._experiment import Build, Function, draw, in_range_of
 
 _MAX_MODES = 2500  # Time grows with their square, since more modes need more nodes.
 _MAX_VERTICES = 300_000  # The eigensolver has to factorise the mesh's Laplacian.
@@ -297,7 +297,7 @@ def _modes_around(manifold: Manifold, sites: Array, count: int) -> Modes:
             f"the modes of {manifold!r} come from a graph, which takes up to "
             f"{_MAX_GRAPH_NODES // 10} of them and {_MAX_GRAPH_NODES // 4:,} points"
         )
-    nodes = draw_around(manifold, sites, n_nodes, np.random.default_rng(1))
+    nodes = in_range_of(sites, manifold, draw(manifold, n_nodes, 1))
     points = np.unique(np.concatenate([sites, nodes]), axis=0)
     if count > len(points):
         raise ValueError(f"n_modes={count} is more than the {len(points)} points of {manifold!r}")

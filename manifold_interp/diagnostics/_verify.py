@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array, Seed
 from .._core.messages import UnsampledPieceWarning
 from ..interpolation import VoronoiInterpolator
-from ..manifolds import Circle, Manifold, check_manifold
+from ..manifolds import Circle, Geomstats, Manifold, check_manifold, parts_of
 from ..sinogram import Sinogram, one_row
 from . import _checks
 from ._experiment import Build, CannotRun, Experiment
@@ -102,10 +102,20 @@ def verify(
             )
         points, values = _rays_through_the_axis(manifold)
         manifold = Circle(360)
-    check_manifold(manifold, "manifold")
-    experiment = Experiment(manifold, points, values, build, np.random.default_rng(rng))
-    checks = {claim.measure.__name__: _run_check(claim, experiment) for claim in _CLAIMS}
-    return Report(name, checks)
+    manifold = check_manifold(manifold, "manifold")
+    random = np.random.default_rng(rng)
+
+    def run(patch: Array | None) -> dict[str, Check]:
+        experiment = Experiment(manifold, points, values, build, random, patch)
+        return {claim.measure.__name__: _run_check(claim, experiment) for claim in _CLAIMS}
+
+    try:
+        return Report(name, run(None))
+    except ValueError:  # geomstats refuses a far pair for which it finds no geodesic.
+        if not any(isinstance(space, Geomstats) for space in parts_of(manifold).spaces):
+            raise
+    checks = run(patch=manifold.sample(1, random)[0])
+    return Report(f"a patch of {name}, whose distance fails between far points", checks)
 
 
 def _rays_through_the_axis(scan: Sinogram) -> tuple[Array, Array | None]:
@@ -129,8 +139,12 @@ def _run_check(claim: _Claim, experiment: Experiment) -> Check:
     except (CannotRun, NotImplementedError) as obstacle:
         found = Measurement(None, str(obstacle))
     summary = found.summary
-    if found.holds is not None and experiment.has_given_values and not found.is_on_samples:
-        summary += " (from verify's own function and samples, not from your values)"
+    measured = found.measured
+    if not found.is_on_samples and experiment.has_given_values:
+        summary += " (from verify's own function, not from your values)"
+        measured = measured | {"own_function": True}
+    elif not found.is_on_samples and experiment.at_random is not experiment:
+        summary += " (from random samples, not from yours)"
     expected = not claim.why_it_fails
     return Check(
         claim=claim.statement,
@@ -139,6 +153,6 @@ def _run_check(claim: _Claim, experiment: Experiment) -> Check:
         as_expected=found.holds is None or (found.holds == expected and found.is_explained),
         summary=summary,
         reason=claim.why_it_fails,
-        measured=found.measured,
+        measured=measured,
         curves=found.curves,
     )

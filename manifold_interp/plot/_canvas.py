@@ -18,6 +18,7 @@ from matplotlib.path import Path
 
 from .._core.arrays import Array, flat_rows
 from ..manifolds import Manifold, parts_of, period_of
+from ._charts import convex_outline
 from ._colours import MAX_COLOURED_DOTS, PlotData, add_caption, add_colorbar
 from ._figure import disable_offset, escape_mathtext, panels
 
@@ -243,10 +244,11 @@ def draw_arrows(ax: Axes, positions: Array, directions: Array, lengths: Array, a
 
 
 class PlaneCanvas(ImageCanvas):
-    """An image over two coordinates."""
+    """An image over two coordinates, within an outline if there is one."""
 
-    def __init__(self, limits: AxisLimits, sites: Array) -> None:
+    def __init__(self, limits: AxisLimits, sites: Array, outline: Array | None = None) -> None:
         self._limits = limits
+        self._outline = outline
         self.box = limits.low[0], limits.high[0], limits.low[1], limits.high[1]
         width, height = limits.high - limits.low
         is_to_scale = 1 / _MAX_EQUAL_ASPECT < width / height < _MAX_EQUAL_ASPECT
@@ -257,7 +259,12 @@ class PlaneCanvas(ImageCanvas):
         pixels = np.stack(self._pixel_centres(widening), axis=-1)
         self.inside = np.ones(pixels.shape[:2], bool)
         if limits.may_leave_space:
-            self.inside = _is_in_convex_hull(sites, pixels)
+            outline = convex_outline(flat_rows(sites))
+        if outline is not None:
+            is_inside = Path(outline).contains_points(pixels.reshape(-1, 2))
+            self.inside = is_inside.reshape(self.inside.shape)
+        if not self.inside.any():
+            raise ValueError("no point of the space lies within the extent; choose another")
         self.places = self.coordinates = pixels[self.inside]
 
     def positions(self, points: Array) -> Array:
@@ -266,16 +273,6 @@ class PlaneCanvas(ImageCanvas):
     def draw_frame(self, ax: Axes) -> None:
         self._limits.label_axis(ax.xaxis, 0)
         self._limits.label_axis(ax.yaxis, 1)
+        if self._outline is not None:
+            ax.fill(*self._outline.T, fill=False, edgecolor="0.3", linewidth=0.6)
         ax.set(xlim=self.box[:2], ylim=self.box[2:], aspect=self._aspect)
-
-
-def _is_in_convex_hull(sites: Array, pixels: Array) -> Array:
-    from scipy.spatial import ConvexHull, QhullError
-
-    try:
-        corners = sites[ConvexHull(sites).vertices]
-    except QhullError:
-        raise ValueError(
-            "the samples enclose no area to draw; give extent=(left, right, bottom, top)"
-        ) from None
-    return Path(corners).contains_points(pixels.reshape(-1, 2)).reshape(pixels.shape[:2])

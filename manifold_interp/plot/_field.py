@@ -11,12 +11,13 @@ from matplotlib.colors import Colormap, Normalize
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
-from .._core.arrays import Array, as_reals, check_choice, flat_rows, length
+from .._core.arrays import Array, as_reals, check_choice, flat_rows
 from .._core.labels import Label, distinct_colour
 from .._core.messages import warn
 from ..interpolation import Interpolator, KrigingInterpolator, Sampled, as_classes, sampled
 from ..manifolds import Manifold, Sphere, period_of
 from ._canvas import AxisLimits, Canvas, LineCanvas, PlaneCanvas
+from ._charts import chart_of, vector_lengths
 from ._colours import PlotData, as_norm, length_unit, remoteness
 from ._figure import axes_for, check_axes, check_style
 from ._maps import MapCanvas, projection_around, projection_of_extent
@@ -57,8 +58,9 @@ def field(
 ) -> Axes:
     """Draw an interpolator: as a curve, an image, a map, or a shape from all sides.
 
-    A globe gets a map of the region that its samples cover. Angles get a cyclic colour map, and
-    vectors are drawn as arrows over their lengths. Grey is where there is no value.
+    A globe gets a map of the region that its samples cover, the hyperbolic plane Poincaré's disc,
+    and a lattice's torus its cell. Angles get a cyclic colour map, and vectors are drawn as arrows
+    over their lengths. Grey is where there is no value.
 
     Args:
         f: An interpolator on a space of one or two dimensions.
@@ -119,9 +121,19 @@ def field(
     period = _period_of_values(given)
     _check_column(given, column)
 
+    chart = chart_of(f.manifold, given.points, extent is not None)
+    if coastlines is None and chart.space is not f.manifold:
+        coastlines = False  # Directions with a symmetry, or geomstats' sphere, are not the Earth.
     canvas = canvas_for(
-        f.manifold, given.points, labels=labels, extent=extent, coastlines=coastlines, up=up
+        chart.space,
+        chart.project(given.points),
+        labels=labels,
+        extent=extent,
+        coastlines=coastlines,
+        up=up,
+        outline=chart.outline,
     )
+    places = chart.lift(canvas.places)
     is_curve = isinstance(canvas, LineCanvas)
     check_axes(ax, figsize, may_be_polar=is_curve and period_of(f.manifold) == 2 * np.pi)
     check_style(style, Line2D if is_curve else AxesImage)
@@ -136,12 +148,12 @@ def field(
         _warn_of_unused("the scale of angles", norm=norm, vmax=None if is_whole_turn else vmax)
         norm = None
 
-    def scalars(values: Array) -> Array:
-        rows = flat_rows(values).astype(float)
-        is_length = given.are_vectors and given.values[0].size > 1  # On a line, it has a sign.
-        return length(rows) if is_length else rows[:, column or 0]
+    def scalars(values: Array, points: Array = places) -> Array:
+        if given.are_vectors and given.values[0].size > 1:  # On a line, a vector has a sign.
+            return vector_lengths(f.manifold, points, values)
+        return flat_rows(values).astype(float)[:, column or 0]
 
-    at_samples = scalars(given.values)
+    at_samples = scalars(given.values, given.points)
     has_value = ~np.isnan(at_samples)
     if not has_value.any():
         raise ValueError(f"column {column} has no value at any sample; choose another")
@@ -150,28 +162,28 @@ def field(
 
     if show == "std":
         name = "standard deviation" + (f" of {label}" if label != "value" else "")
-        std = scalars(_std(f, canvas.places))
+        std = scalars(_std(f, places))
         cmap = cmap or "magma_r"
         data = PlotData(name, std, np.empty(0), unit=units, cmap=cmap, vmin=vmin or 0, vmax=vmax)
     else:
         legend = _legend(classes, at_samples, cmap) if has_classes else None
         has_arrows = given.are_vectors and f.manifold.dim > 1
         name = "length" if has_arrows and label == "value" else label
-        values = f(canvas.places)
+        values = f(places)
         data = PlotData(name, scalars(values), at_samples, period, legend, units, cmap, vmin, vmax)
-        data.vectors = values if has_arrows else None
-        data.cells = f.cell(canvas.places) if show == "cells" else None
-        data.remoteness = remoteness(f.manifold, sites, canvas.places) if fade else None
+        data.vectors = chart.push(places, values) if has_arrows else None
+        data.cells = f.cell(places) if show == "cells" else None
+        data.remoteness = remoteness(f.manifold, sites, places) if fade else None
     data.norm = norm
     data.has_colorbar = colorbar
     if not is_curve:
         data.mappable()  # A norm that does not suit the values is refused before a figure is made.
 
     ax = axes_for(ax, canvas.figsize if figsize is None else figsize, title)
-    canvas.draw(ax, data, sites if samples else None, **style)
+    canvas.draw(ax, data, chart.project(sites) if samples else None, **style)
     has_band = isinstance(f, KrigingInterpolator) and not (period or given.are_vectors)
     if isinstance(canvas, LineCanvas) and has_band and show != "std":
-        low, high = map(scalars, f.interval(canvas.places, _BAND_LEVEL))
+        low, high = map(scalars, f.interval(places, _BAND_LEVEL))
         canvas.draw_band(ax, low, high, f"{_BAND_LEVEL:.0%} of new measurements")
     return ax
 
@@ -184,8 +196,9 @@ def canvas_for(
     extent: Sequence[float] | None = None,
     coastlines: bool | None = None,
     up: str = "z",
+    outline: Array | None = None,
 ) -> Canvas:
-    """The canvas for samples at the points `sites`. The options are those of `field`."""
+    """The canvas for samples at the points `sites`, with the options of `field` and a `Chart`."""
     from ..manifolds import Mesh, PointCloud, triangles_of
 
     if isinstance(manifold, Mesh):
@@ -207,15 +220,20 @@ def canvas_for(
         if len(names) != count:
             raise ValueError(f"labels must name {count} coordinate(s); got {labels!r}")
         ends = None if extent is None else _as_extent(extent, count)
+        if ends is None and outline is not None:
+            ends = np.column_stack([outline.min(axis=0), outline.max(axis=0)])
         limits = AxisLimits(manifold, sites, names, ends)
         if count == 1:
             return LineCanvas(limits, manifold.point_shape)
-        return PlaneCanvas(limits, sites)
+        return PlaneCanvas(limits, sites, outline)
     if manifold.dim <= 2 and len(manifold.point_shape) == 1:
         return CloudCanvas(manifold.sample(_SURFACE_POINTS, 0), up)
+    cause = f"a picture shows one or two dimensions, and {manifold!r} has {manifold.dim}"
+    if manifold.dim <= 2:
+        cause = f"the points of {manifold!r} have shape {manifold.point_shape}, and no positions"
     raise ValueError(
-        f"a picture shows one or two dimensions, and {manifold!r} has {manifold.dim}; evaluate the "
-        "interpolator along a path or on a slice, and draw that with matplotlib"
+        f"{cause}; evaluate the interpolator along a path or on a slice, and draw that with "
+        "matplotlib"
     )
 
 

@@ -64,7 +64,11 @@ def draw_checks(report: Report, new_figure: Callable[..., Figure] = Figure) -> F
     figure, axes = panels(max(len(drawn), 1), (4, 3.2), 4, new_figure)
     for ax, (name, curves) in zip(axes, drawn.items()):
         _draw_curves(ax, curves)
-        ax.set_title(f"{_title(name)}: {report[name].verdict}")
+        source = "\n(not on your values)" if report[name].measured.get("own_function") else ""
+        ax.set_title(f"{_title(name)}: {report[name].verdict}{source}")
+    if not drawn:
+        axes[0].set_axis_off()
+    figure.suptitle(report.summary, wrap=True)
     return figure
 
 
@@ -99,7 +103,8 @@ def write_report(path: str, report: Report, source: str) -> None:
         '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>The claims on {escape(report.manifold)}</title><style>{_STYLE}</style>"
-        f"<h1>The paper's claims, measured</h1><p>From {_PAPER}.</p>"
+        f"<h1>The paper's claims, measured</h1><p><b>{escape(report.summary)}.</b></p>"
+        f"<p>From {_PAPER}.</p>"
         f"<p>On <code>{escape(report.manifold)}</code>, with {escape(source)}. "
         f"<b>{outcome} out as expected.</b></p><table>{overview}</table>"
         + "".join(_section(name, check) for name, check in report.items())
