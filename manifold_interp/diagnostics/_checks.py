@@ -13,9 +13,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import isotonic_regression
 
 from .._core.arrays import Array, length
+from ..interpolation import distinct_samples
 from ..manifolds import Mesh, PointCloud, cloud_of, face_corners, parts_of, period_of
 from ._experiment import CannotRun, Experiment, Function
-from ._nearby import Approach, NormalCoordinates, Paths, approach
+from ._nearby import NormalCoordinates, Paths, approach
 from ._report import Curves, Measurement
 from ._spectrum import gain_and_leakage, graph_modes, inner_products, interpolate_modes, known_modes
 
@@ -103,7 +104,7 @@ def lp_decay(experiment: Experiment) -> Measurement:
     half_widths = -np.diff(edges)[:, None] / 2
     t = edges[1:, None] + half_widths * (nodes + 1)
     # Past 100 dimensions the volumes would underflow, and a ball is all in its outer shell anyway.
-    volumes = half_widths * weights * (t / edges[0]) ** (min(experiment.manifold.dim, 100) - 1)
+    volumes = half_widths * weights * (t / edges[0]) ** (min(experiment.dim, 100) - 1)
     ball_volumes = np.cumsum(volumes.sum(axis=1)[::-1])[::-1]
     slopes = _slopes(experiment, t.ravel())
     norms = {}
@@ -169,21 +170,20 @@ def covering(experiment: Experiment) -> Measurement:
 
     def largest_hole(count: int) -> tuple[float, int]:
         """The radius of the largest ball without one of so many samples, and the queries in it."""
-        gaps = np.nan_to_num(
-            experiment.gaps(experiment.points[experiment.random_rows(count)], queries)
-        )
+        subset = experiment.points[experiment.random_rows(count)]
+        gaps = np.nan_to_num(experiment.gaps(subset, queries))
         from_centre = experiment.gaps(queries[[gaps.argmax()]], queries)
         return gaps.max(), int(np.count_nonzero(from_centre < gaps.max()))
 
     holes = [[largest_hole(n) for _ in range(1 if n == total else 3)] for n in counts]
     radii, volumes = np.transpose([np.median(each, axis=0) for each in holes])
-    theory = (np.log(counts) / counts) ** (1 / experiment.manifold.dim)
+    theory = (np.log(counts) / counts) ** (1 / experiment.dim)
     pace = math.inf  # On a graph, the samples may be all that there is.
     if radii.all():
         pace = float(np.log(radii[-1] / radii[0]) / np.log(theory[-1] / theory[0]))
     summary = f"largest gap {radii[0]:.3g} with {counts[0]} samples, {radii[-1]:.3g} with {total}"
 
-    # If the samples were drawn like the queries, so many of those would rarely be a query's nearest.
+    # This bounds the chance of a ball with only queries, if the samples were drawn as they are.
     chance = len(queries) * (len(queries) / (len(queries) + total)) ** (volumes[-1] - 1)
     is_hole = chance < _BY_CHANCE and volumes[-1] >= _FEWEST_IN_A_HOLE
     remaining = volumes[-1] / volumes[0] if is_hole else 0
@@ -191,7 +191,7 @@ def covering(experiment: Experiment) -> Measurement:
     if stays_open:
         _require_a_space_to_cover(experiment, queries, summary)
         summary += f"; it holds {volumes[-1] / len(queries):.0%} of the space"
-    elif remaining > _CLOSING_HOLE or not pace > 0.35:
+    elif remaining > _CLOSING_HOLE or not pace > 0.35:  # Random samples have a pace near 1.
         raise CannotRun(f"{summary}; the samples are too few to tell whether it closes")
     lines = {
         "largest gap": (counts, radii),
@@ -232,7 +232,7 @@ def diffusion_limit(experiment: Experiment) -> Measurement:
     The paper prints a = 1/2 and no b. Taylor's formula gives order 2, a = 1/4 and b = 1/2.
     """
     experiment = experiment.at_random  # A given sample may lie on a mesh's edge, where g is kinked.
-    dim = experiment.manifold.dim
+    dim = experiment.dim
     if dim > _MAX_QUADRATURE_DIM:
         raise CannotRun(f"its quadrature goes up to dimension {_MAX_QUADRATURE_DIM}")
     pairs_per_point = 50 * len(_gauss_hermite(dim)[0])  # Three bandwidths, and two sets of bumps
@@ -258,9 +258,12 @@ def diffusion_limit(experiment: Experiment) -> Measurement:
     # The volume element is taken as flat: its curvature changes the average only at order eps^4.
     nodes, weights = _gauss_hermite(dim)
     even, uneven = [], []  # The average minus g, under each kind of sampling
+    distortions = []  # Under a Riemannian distance, small balls are round in normal coordinates.
     for eps in bandwidths:
         ends = coordinates.exp(eps * nodes[None])
-        kernel = weights * np.exp(length(nodes) ** 2 - (coordinates.distances(ends) / eps) ** 2)
+        radii = coordinates.distances(ends) / eps
+        distortions.append(np.median(np.abs(radii - length(nodes)).max(axis=1)) / nodes.max())
+        kernel = weights * np.exp(length(nodes) ** 2 - radii**2)
         points = ends.reshape(-1, *experiment.manifold.point_shape)
         rise = g(points).reshape(kernel.shape) - centre[:, None]
         density = np.exp(log_density(points)).reshape(kernel.shape)
@@ -271,20 +274,20 @@ def diffusion_limit(experiment: Experiment) -> Measurement:
     a = a_by_bandwidth[-1]
     b = _median_ratio((uneven[-1] - even[-1]) / bandwidths[-1] ** 2, drift)
     order = float(np.log2(abs(_median_ratio(even[-2], even[-1]))))
-    if not np.ptp(a_by_bandwidth) < 0.005:
-        raise CannotRun(
-            "the averages settle on no limit: the distance is too rough at small scales"
-        )
-    is_second_order = abs(order - 2) < 0.1
+    is_riemannian = not min(distortions) > 0.03
+    if is_riemannian and not np.ptp(a_by_bandwidth) < 0.02 * abs(a):
+        raise CannotRun("the averages have no limit: the distance is too rough at small scales")
+    is_diffusion = abs(order - 2) < 0.1 and is_riemannian
+    summary = f"order {order:.2f}, constant {a:.4f} (printed: 0.5), drift term {b:.3f}"
     theory = {"as printed: 1/2": [0.5] * 3, "corrected: 1/4": [0.25] * 3}
     levels = {"measured": a_by_bandwidth} | theory
     lines = {label: (bandwidths, np.array(y)) for label, y in levels.items()}
     return Measurement(
-        is_second_order and abs(a - 0.5) < 0.05,
-        f"order {order:.2f}, constant {a:.4f} (printed: 0.5), drift term {b:.3f}",
+        is_diffusion and abs(a - 0.5) < 0.05,
+        summary if is_riemannian else f"{summary}; the distance is not Riemannian",
         {"coefficient": a, "order": order, "drift_coefficient": b},
         Curves("bandwidth eps", "(average - g) / (eps^2 Lap g)", lines, tuple(theory), "x"),
-        is_explained=is_second_order and abs(a - 0.25) < 0.01 and abs(b - 0.5) < 0.03,
+        is_explained=is_diffusion and abs(a - 0.25) < 0.01 and abs(b - 0.5) < 0.03,
         is_on_samples=False,
     )
 
@@ -378,18 +381,17 @@ def _filter_trial(
     queries = points[held_out]
     products, spacings = [], []
     for count in counts:
-        samples = rows[:count]
-        f = interpolate_modes(
-            experiment.manifold, points[samples], waves[samples], experiment.build
-        )
+        samples = points[rows[:count]]
+        f = interpolate_modes(experiment.manifold, samples, waves[rows[:count]], experiment.build)
         products.append(inner_products(waves[held_out], f(queries)))
-        spacings.append(experiment.gaps(points[samples], queries[: n_queries // 4 + 12]).sum())
+        # A part of the queries will do for the spacing, which varies far less than the gains.
+        spacings.append(experiment.gaps(samples, queries[: n_queries // 4 + 12]).sum())
     return products, spacings
 
 
 def _modes_at_points(experiment: Experiment) -> tuple[Array, Array, Array, str]:
     """Random points, the eigenvalues, the modes as (point, mode), and a name for those modes."""
-    dim = experiment.manifold.dim
+    dim = experiment.dim
     if dim > _MAX_SPECTRAL_DIM:
         raise CannotRun(f"in {dim} dimensions, four times the samples are hardly closer together")
     experiment.require_pairs(_TRIALS * 16 * _FEWEST_FOR_SUBSETS)
@@ -402,7 +404,8 @@ def _modes_at_points(experiment: Experiment) -> tuple[Array, Array, Array, str]:
         return points, modes.eigenvalues, modes.at(points), "the waves"
     count, _ = experiment.afford(1024, 512)
     if experiment.space.has_sample:
-        points = np.unique(experiment.random_points(count), axis=0)
+        drawn = experiment.random_points(count)  # On a graph, some are the same.
+        points = distinct_samples(experiment.manifold, drawn, np.zeros(len(drawn))).points
     else:
         points = experiment.points[experiment.random_rows(count)]
     # Only the largest piece is kept, since more samples would otherwise reach more pieces.
@@ -437,12 +440,10 @@ def gradient_energy(experiment: Experiment) -> Measurement:
     at_random = experiment.at_random
     uses_given_points = experiment.has_given_points and len(experiment.points) >= 1024
     most, n_queries = experiment.afford(len(experiment.points) if uses_given_points else 4096, 4000)
-    pairs_per_query = (experiment.manifold.dim + 2) ** 2  # for its normal coordinates
+    pairs_per_query = (experiment.dim + 2) ** 2  # for its normal coordinates
     n_queries = min(n_queries // 2, min(experiment.budget, 2**20) // pairs_per_query)
     if min(most, n_queries) < _FEWEST_FOR_SUBSETS:
-        raise CannotRun(
-            f"its differences in {experiment.manifold.dim} dimensions would take minutes"
-        )
+        raise CannotRun(f"its differences in {experiment.dim} dimensions would take minutes")
     queries = at_random.random_points(n_queries)
     coordinates = NormalCoordinates(at_random, queries)
     # The mean square of a slope in a random direction is that of the gradient, over the dimension.

@@ -74,6 +74,7 @@ class Experiment:
         table = distinct_samples(manifold, points, np.zeros(leading) if values is None else values)
         known = ~np.isnan(table.values[:, 0])
         self.space = table.space
+        self.dim = max(manifold.dim, 1)  # A space of nodes may call itself 0-dimensional.
         self.points = table.points[known]
         if len(self.points) < 2:
             raise ValueError(f"verify needs 2 or more distinct points; got {len(self.points)}")

@@ -45,7 +45,7 @@ class Paths:
         self.rises = np.abs(experiment.values[self.rows] - experiment.values[ends])
         self._starts = experiment.points[self.rows]
         self._steps, self._exp = _steps_and_exp(experiment, self._starts, experiment.points[ends])
-        self._keep(np.isfinite(flat_rows(self._steps)).all(axis=1))
+        self._keep(np.isfinite(length(np.abs(flat_rows(self._steps)))))
 
         def paces(fractions: Array) -> Array:
             """The true fractions over those asked for, as (path, fraction)."""
@@ -130,8 +130,9 @@ def approach(experiment: Experiment) -> Approach:
         paths = Paths(experiment)
     except (MissingAbility, CannotRun):
         return _approach_through_draws(experiment)
-    near = paths.evaluate(experiment.interpolant, np.append(_PATH_FRACTIONS, 0))
-    errors = np.abs(near[:, :-1] - near[:, -1:]).max(axis=0)
+    f = experiment.interpolant
+    at_samples = f(experiment.points[paths.rows])
+    errors = np.abs(paths.evaluate(f, _PATH_FRACTIONS) - at_samples[:, None]).max(axis=0)
     return Approach(_PATH_FRACTIONS, errors, float(paths.rises.mean()))
 
 
@@ -238,7 +239,7 @@ class NormalCoordinates:
             # Some of geomstats' quotients give the dimension of the space that they come from.
             ranks = np.count_nonzero(spreads > 1e-9 * spreads[:, :1], axis=1)
             self.dim = min(self.dim, int(np.median(ranks)))
-            short = 1e-4 * np.median(length(logs))  # Over such a step, curvature does not show.
+            short = 3e-3 * np.median(length(logs))  # Over such a step, curvature does not show.
             self._basis = short * directions[:, : self.dim]
             self._orthonormalise()
 

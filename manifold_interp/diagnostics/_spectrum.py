@@ -44,7 +44,7 @@ _NUMBERS_PER_BLOCK = 2**22  # 32 MB for each array (node, mode)
 # the second number.
 _NODES_PER_MODE, _FEWEST_NODES = 40, 5000
 _MAX_GRAPH_NODES = 6000  # Their Laplacian is a dense matrix.
-_GRAPH_NEIGHBOURS = 12  # With two more for each dimension, they seldom leave a graph in pieces.
+_GRAPH_NEIGHBOURS = 16, 48  # Fewer than the first may leave random points in pieces.
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ def frequency_response(
 
     They are Fourier modes on the circle and torus, spherical harmonics on the sphere, and on a
     mesh or a cloud those of its discrete Laplacian. On any other space they are those of a
-    graph Laplacian on the points and at least 2,000 random ones, which are approximate.
+    graph Laplacian on the points and at least 2,000 random ones, whose eigenvalues are about a
+    tenth too low.
 
     Args:
         manifold: A space with `sample`.
@@ -276,13 +277,14 @@ def graph_modes(space: CheckedManifold, points: Array, count: int) -> tuple[Arra
     All edges weigh alike, so that no mode gathers where the points happen to be sparse.
     """
     size = len(points)
-    k = min(_GRAPH_NEIGHBOURS + 2 * space.dim, 40, size // 4)
+    # More neighbours even out the randomness, but must not span the shortest wave.
+    k = min(int(np.clip(2 * size // count, *_GRAPH_NEIGHBOURS)), size // 4)
     members, distances = space.search(points).closest(np.arange(size), k + 1, -1)
     is_edge = np.isfinite(distances) & (distances > 0)
     point, _ = np.nonzero(is_edge)
     weights = np.zeros((size, size))
     if len(point):
-        weights[point, members[is_edge]] = space.dim / (k * np.mean(distances[is_edge] ** 2))
+        weights[point, members[is_edge]] = max(space.dim, 1) / k / np.mean(distances[is_edge] ** 2)
     weights += weights.T
     laplacian = np.diag(weights.sum(axis=1)) - weights
     eigenvalues, vectors = linalg.eigh(laplacian, subset_by_index=(0, count - 1))

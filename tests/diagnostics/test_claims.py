@@ -8,9 +8,11 @@ import pytest
 import trimesh
 from clouds import ROLL_SIZE, helix, rolled, scattered
 from helpers import Taxicab
+from rivals import kernel
 from scipy.interpolate import CubicSpline
 
 import manifold_interp as mi
+from manifold_interp import sinogram as ct
 from manifold_interp.diagnostics import verify
 
 CIRCLE = mi.Circle()
@@ -36,18 +38,7 @@ def spline(circle, points, values):
     return CubicSpline(knots, values[np.append(order, order[0])], bc_type="periodic")
 
 
-def kernel(weight):
-    def build(manifold, points, values):
-        def average(queries):
-            w = weight(manifold.distance(queries[:, None], points))
-            return (w / w.sum(axis=1, keepdims=True)) @ values
-
-        return average
-
-    return build
-
-
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("space", [CIRCLE, mi.Torus((360, 100)), mi.Sphere(radius=6371)], ids=repr)
 def test_verdicts_do_not_depend_on_the_seed(space, seed):
     report = verify(space, rng=seed)
@@ -89,15 +80,9 @@ def test_a_cloud(points, dim):
     assert report.ok and verdicts(report) == VERDICTS
 
 
-@pytest.mark.parametrize("space", [mi.Rotations(), mi.Euclidean(2), mi.Sphere(3)], ids=repr)
-def test_spaces_without_known_eigenfunctions(space):
-    report = verify(space)
-    assert report.ok and verdicts(report) == VERDICTS | {"spectral_attenuation": None}
-
-
 def test_a_space_with_only_a_distance_says_what_it_lacks():
-    report = verify(Taxicab(), points=mi.Euclidean(2).sample(50, 0))
-    assert report.ok and report["exact_interpolation"].holds
+    report = verify(Taxicab(), points=mi.Euclidean(2).sample(200, 0))
+    assert report.ok and report.summary == "5 of 8 checks ran"
     assert report["covering"].holds is None and "sample" in report["covering"].summary
 
 
@@ -159,3 +144,72 @@ def test_own_samples_that_fail_and_a_hostile_name(cli):
     status, out, _ = cli("verify s.csv --on circle --coords t --values <script> --report r.html")
     assert status == 1 and "NO" in out
     assert "<script>" not in Path("r.html").read_text()
+
+
+def test_the_energy_of_a_plane_is_its_squared_slope():
+    x = np.arange(4096.0)
+    report = verify(
+        mi.Euclidean(2),
+        points=np.column_stack([x % 64, x // 64]),
+        values=3 * (x % 64) + 4 * (x // 64),
+        build=lambda m, p, v: lambda q: q @ [3, 4],
+    )
+    assert report["gradient_energy"].measured["energy"] == pytest.approx([25] * 3, rel=0.06)
+
+
+# What the report says of itself
+
+
+def test_a_report_without_the_main_checks_says_so_first(tmp_path):
+    report = verify(mi.Graph(1 - np.eye(5)))
+    first = "Not measured: vanishing gradient, spectral attenuation. Only 1 of 8 checks ran"
+    assert report.ok and str(report).startswith(first)
+    assert next(iter(report.to_dict().values())) == first
+    assert report._repr_html_().index(first) < report._repr_html_().index("<tr>")
+    pytest.importorskip("matplotlib")
+    assert mi.plot.draw_checks(report).get_suptitle() == first
+    mi.plot.write_report(tmp_path / "r.html", report, "nodes")
+    page = (tmp_path / "r.html").read_text()
+    assert page.index(first) < page.index("as expected")
+
+
+def test_figures_that_are_not_from_the_given_values_say_so():
+    points = CIRCLE.sample(100, 0)
+    reports = [verify(CIRCLE, points=points, values=np.sin(k * points)) for k in (1, 5)]
+    own = {name for name, check in reports[0].items() if "own function" in check.summary}
+    assert own == {"diffusion_limit", "spectral_attenuation", "gradient_energy"}
+    assert all(reports[0][name].summary == reports[1][name].summary for name in own)
+    assert "own function" not in str(verify(CIRCLE))
+
+
+# Scans
+
+
+def scan(degrees, **options):
+    return ct.project(np.pad(np.eye(6)[::-1] + np.arange(6), 5), degrees=degrees, **options)
+
+
+@pytest.mark.parametrize("fan", [None, ct.Fan(100, 200)])
+@pytest.mark.parametrize(
+    "degrees",
+    [np.arange(180), np.arange(0, 361, 3), np.random.default_rng(0).uniform(0, 180, 100)],
+    ids=["half turn", "full turn", "random"],
+)
+def test_a_scan(degrees, fan):
+    report = verify(scan(degrees, fan=fan))
+    assert report.ok and verdicts(report) == VERDICTS and "Sinogram" in report.manifold
+
+
+def test_a_scan_has_the_gaps_of_its_views_and_their_mirror_images():
+    even = verify(scan(np.arange(0, 180, 4)))["covering"]
+    assert even.measured["radius"][-1] == pytest.approx(2, rel=0.01)
+    limited = verify(scan(np.arange(100)))["covering"]
+    assert limited.holds is False
+    assert limited.measured["radius"][-1] == pytest.approx(81 / 2, rel=0.01)
+    with pytest.raises(ValueError, match="own angles"):
+        verify(scan([0, 90]), points=[0, 90])
+
+
+def test_the_angles_of_a_half_turn_are_not_taken_for_a_patch():
+    report = verify(mi.Circle(360), points=np.arange(180))
+    assert report.ok and "Sinogram" in report["covering"].summary

@@ -36,3 +36,22 @@ def test_a_cloud_on_a_sphere_responds_like_the_sphere(dim, tolerance):
     found = frequency_response(cloud, 50 * points, 9)
     assert_allclose(found.eigenvalues, exact.eigenvalues, rtol=tolerance)
     assert found.gain.mean() == pytest.approx(exact.gain.mean(), abs=0.01)
+
+
+def test_wave_vectors_of_an_uneven_torus():
+    response = frequency_response(mi.Torus((2 * np.pi, np.pi, np.pi / 2)), np.eye(3), 200)
+    i, j, k = np.mgrid[-12:13, -12:13, -12:13]
+    assert_allclose(response.eigenvalues, np.sort((i**2 + 4 * j**2 + 16 * k**2).ravel())[:200])
+
+
+def test_a_graph_laplacian_finds_the_waves_of_a_sphere():
+    """The quotient by nothing is a sphere whose waves are not known."""
+    sphere = mi.Sphere(radius=50)
+    points = sphere.sample(60, 0)
+    exact = frequency_response(sphere, points, 16)
+    found = frequency_response(mi.Quotient(sphere, [np.eye(3)]), points, 16)
+    for degree in slice(1, 4), slice(4, 9), slice(9, 16):
+        assert found.eigenvalues[degree].mean() == pytest.approx(
+            exact.eigenvalues[degree][0], rel=0.15
+        )
+        assert found.gain[degree].mean() == pytest.approx(exact.gain[degree].mean(), abs=0.03)
