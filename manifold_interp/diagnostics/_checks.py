@@ -438,7 +438,8 @@ def _cut_off(frequency: Array, gain: Array) -> float:
 def gradient_energy(experiment: Experiment) -> Measurement:
     """The mean squared gradient at random points, as the samples grow 16-fold."""
     at_random = experiment.at_random
-    uses_given_points = experiment.has_given_points and len(experiment.points) >= 1024
+    has_enough = len(experiment.points) >= 1024 and experiment.patch is None
+    uses_given_points = experiment.has_given_points and has_enough
     most, n_queries = experiment.afford(len(experiment.points) if uses_given_points else 4096, 4000)
     pairs_per_query = (experiment.dim + 2) ** 2  # for its normal coordinates
     n_queries = min(n_queries // 2, min(experiment.budget, 2**20) // pairs_per_query)

@@ -104,18 +104,23 @@ def verify(
         manifold = Circle(360)
     manifold = check_manifold(manifold, "manifold")
     random = np.random.default_rng(rng)
+    checks: dict[str, Check] = {}
 
-    def run(patch: Array | None) -> dict[str, Check]:
+    def run_the_rest(patch: Array | None) -> None:
         experiment = Experiment(manifold, points, values, build, random, patch)
-        return {claim.measure.__name__: _run_check(claim, experiment) for claim in _CLAIMS}
+        for claim in _CLAIMS[len(checks) :]:
+            checks[claim.measure.__name__] = _run_check(claim, experiment)
 
     try:
-        return Report(name, run(None))
+        run_the_rest(patch=None)
     except ValueError:  # geomstats refuses a far pair for which it finds no geodesic.
         if not any(isinstance(space, Geomstats) for space in parts_of(manifold).spaces):
             raise
-    checks = run(patch=manifold.sample(1, random)[0])
-    return Report(f"a patch of {name}, whose distance fails between far points", checks)
+        name += (
+            f", the last {len(_CLAIMS) - len(checks)} on a patch, as far points have no distance"
+        )
+        run_the_rest(patch=manifold.sample(1, random)[0])
+    return Report(name, checks)
 
 
 def _rays_through_the_axis(scan: Sinogram) -> tuple[Array, Array | None]:

@@ -12,7 +12,7 @@ from ..manifolds import CheckedManifold, Euclidean, Geomstats, Manifold, Quotien
 # The outermost pixels are left out: they lie so far off that hyperbolic formulas lose all digits.
 _RIM = 0.996 * np.exp(2j * np.pi * np.linspace(0, 1, 361)).view(float).reshape(-1, 2)
 _SMALL_DISC = 0.3  # Samples within this radius of their middle would be lost in the whole disc.
-_VECTOR_STEP = 1e-4  # Over so short a step the space is flat, and an arccosh still has 8 digits.
+_VECTOR_STEP = 1e-4  # Over so short a step, a chart is straight.
 
 
 def _unchanged(points: Array) -> Array:
@@ -85,8 +85,9 @@ def vector_lengths(manifold: Manifold, points: Array, vectors: Array) -> Array:
     lengths = length(flat_rows(vectors).astype(float))
     if not isinstance(manifold, Geomstats):
         return lengths
-    steps = (_VECTOR_STEP * vectors.T / np.where(lengths > 0, lengths, 1)).T
-    return lengths * manifold.distance(points, manifold.exp(points, steps)) / _VECTOR_STEP
+    # A geodesic is followed for a short way, which must not be lost in the points' round-off.
+    shares = 10 * _VECTOR_STEP * (1 + length(flat_rows(points))) / np.where(lengths > 0, lengths, 1)
+    return manifold.distance(points, manifold.exp(points, (shares * vectors.T).T)) / shares
 
 
 # The hyperbolic plane, as Poincaré's disc
