@@ -345,7 +345,7 @@ def spectral_attenuation(experiment: Experiment) -> Measurement:
     excess = narrowing(total) - _LEAST_PACE * closing
     jackknife = [narrowing(total - each) for each in products]
     standard_error = math.sqrt(_TRIALS - 1) * np.std(jackknife)
-    # Among few points, the samples use up the queries' neighbours, which slows the pace.
+    # A graph on few points has rough waves, which slow the pace.
     margin = 2 * standard_error + closing * _FEWEST_FOR_SUBSETS / 2 / len(points)
     if closing < 1 / _MAX_SPECTRAL_DIM or -margin <= excess <= standard_error:
         raise CannotRun(f"{summary}; their spacing differs too little to tell that from chance")

@@ -149,7 +149,7 @@ class Experiment:
         """Those of up to 200 random samples, less any that is alone on its piece of the space."""
         rows = self.random_rows(min(200, max(4, self.budget // len(self.points))))
         members, distances = self.space.search(self.points).closest(rows, NEIGHBOURS + 1, -1)
-        is_connected = np.isfinite(distances[:, 1])
+        is_connected = np.isfinite(distances[:, 1]) & (distances[:, 1] > 0)
         if not is_connected.any():
             raise CannotRun("no two samples are connected")
         return Neighbours(rows[is_connected], members[is_connected, 1:], distances[is_connected, 1])

@@ -186,10 +186,12 @@ def _shells(experiment: Experiment, samples: Array, drawn: Array) -> _Shells:
     search = experiment.space.search(samples)
     members, spans = search.closest(np.arange(len(samples)), NEIGHBOURS + 1, -1)
     neighbours, separations = members[:, 1:], spans[:, 1]
+    separations[separations == 0] = np.inf  # An arccos cannot tell a very close pair apart.
 
     # Distances are costly, so beside some random draws only those with near coordinates get them.
     offsets, nearest = cKDTree(_real_coordinates(samples)).query(_real_coordinates(drawn))
-    promise = np.where(offsets > 0, offsets / separations[nearest], np.inf)
+    promise = offsets / separations[nearest]
+    promise[promise == 0] = np.inf  # Those are the samples themselves, or have no separation.
     affordable = min(experiment.budget // (2 * len(samples)) + 1, 2**14)
     chosen = np.append(np.argsort(promise)[:affordable], np.arange(min(affordable, len(drawn))))
     points = np.unique(drawn[chosen], axis=0)

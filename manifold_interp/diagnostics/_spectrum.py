@@ -44,7 +44,7 @@ _NUMBERS_PER_BLOCK = 2**22  # 32 MB for each array (node, mode)
 # the second number.
 _NODES_PER_MODE, _FEWEST_NODES = 40, 5000
 _MAX_GRAPH_NODES = 6000  # Their Laplacian is a dense matrix.
-_GRAPH_NEIGHBOURS = 16, 48  # Fewer than the first may leave random points in pieces.
+_GRAPH_NEIGHBOURS = 8, 48  # Fewer than the first may leave random points in pieces.
 
 
 @dataclass(frozen=True)
@@ -278,7 +278,7 @@ def graph_modes(space: CheckedManifold, points: Array, count: int) -> tuple[Arra
     """
     size = len(points)
     # More neighbours even out the randomness, but must not span the shortest wave.
-    k = min(int(np.clip(2 * size // count, *_GRAPH_NEIGHBOURS)), size // 4)
+    k = min(int(np.clip(2 * size // count, *_GRAPH_NEIGHBOURS)), size - 1)
     members, distances = space.search(points).closest(np.arange(size), k + 1, -1)
     is_edge = np.isfinite(distances) & (distances > 0)
     point, _ = np.nonzero(is_edge)
