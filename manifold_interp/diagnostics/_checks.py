@@ -336,6 +336,9 @@ def spectral_attenuation(experiment: Experiment) -> Measurement:
 
     # The filter's width is read off the whole pass band, which is steadier than one crossing.
     pass_band = _BAND + np.count_nonzero(gains[0] > _CUT_OFF_GAIN)
+    passed = products[:, :, 1, :pass_band].sum(axis=-1)
+    if not (passed.mean(axis=0) > passed.std(axis=0)).all():  # That is about 3 standard errors.
+        raise CannotRun(f"even the longest of {kind} do not pass through {counts[0]} samples")
 
     def narrowing(sums: Array) -> float:
         gain, _ = gain_and_leakage(sums[..., :pass_band].sum(axis=-1).T)

@@ -153,6 +153,12 @@ def test_a_network_in_pieces(seed):
     assert verify(mi.Graph(sparse.block_diag([streets(k) for k in range(2, 9)])), rng=seed).ok
 
 
+def test_a_star_has_no_long_waves():
+    spokes = np.linspace(1, 2, 100)
+    report = verify(mi.Graph((spokes[:, None] + spokes) * (1 - np.eye(100))))
+    assert report.ok and report["spectral_attenuation"].holds is None
+
+
 def test_what_cannot_be_approached_says_why():
     report = verify(Axes(10))
     assert report.ok and report["exact_interpolation"].holds
