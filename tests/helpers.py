@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import trimesh
+from scipy.sparse import csgraph, csr_array
+from scipy.spatial import Delaunay
 
 import manifold_interp as mi
 
@@ -92,3 +94,19 @@ def inner(space, a, b):
 
 def rms(error):
     return float(np.sqrt(np.mean(np.square(error))))
+
+
+def road_network(count, seed=0):
+    """Random junctions in the unit square, less some of their Delaunay edges; and their places.
+
+    Each edge is listed once.
+    """
+    rng = np.random.default_rng(seed)
+    places = rng.random((count, 2))
+    corners = Delaunay(places).simplices
+    starts, ends = np.unique(np.sort(corners[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0).T
+    lengths = np.linalg.norm(places[starts] - places[ends], axis=1)
+    all_edges = csr_array((lengths, (starts, ends)), (count, count))
+    is_open = (rng.random(len(lengths)) < 0.4) & (lengths < 3 / count**0.5)
+    some = csr_array((lengths[is_open], (starts[is_open], ends[is_open])), (count, count))
+    return some.maximum(csr_array(csgraph.minimum_spanning_tree(all_edges))), places

@@ -263,7 +263,7 @@ def _replace_nan(points: Array, fallback: Array) -> Array:
 
 
 def _medians(groups: _Groups) -> Array:
-    """Descend from the medoid, which is the best of the values themselves."""
+    """Descend from the medoid, the best of the values themselves. Without `log` it has to do."""
     medians = groups.heaviest()
     is_open = np.maximum.reduceat(groups.weights, groups.start[:-1]) < 0.5  # A majority decides.
     if not is_open.any():
@@ -272,7 +272,9 @@ def _medians(groups: _Groups) -> Array:
     candidates = np.stack([groups.heaviest(rank) for rank in range(_MEDOID_CANDIDATES)])
     energies = np.stack([groups.average(groups.distances(each)) for each in candidates])
     best = np.argmax(energies <= energies.min(axis=0) * _SAME_ENERGY, axis=0)
-    medians[is_open] = _weiszfeld_iteration(groups, candidates[best, np.arange(len(best))])
+    medoids = candidates[best, np.arange(len(best))]
+    can_move = groups.space.has_log_and_exp
+    medians[is_open] = _weiszfeld_iteration(groups, medoids) if can_move else medoids
     return medians
 
 

@@ -35,6 +35,9 @@ class Hypersphere(Maps):
     def log(self, base: Array, point: Array) -> Array:
         return unit.log(unit.normalise(base), unit.normalise(point))
 
+    def embed(self, points: Array) -> Array:
+        return unit.normalise(points)
+
     def equivalent_product(self) -> Parts:
         sphere = Sphere(self.space.dim)
         return Parts([sphere], [1.0], lambda x: [unit.normalise(x)], lambda parts: parts[0])
@@ -218,7 +221,8 @@ class Stiefel(Maps):
 
     def log(self, base: Array, point: Array) -> Array:
         span, generators = self._generators(base, point)
-        return span @ generators[:, :, : self.space.p]
+        moves = norms(base - point) > 0
+        return span @ generators[:, :, : self.space.p] * moves[:, None, None]
 
     def exp(self, base: Array, tangent: Array) -> Array:
         span = self._span(base, tangent)

@@ -24,7 +24,7 @@ from ._maps import MEMBERSHIP_TOLERANCE, Maps, norms
 _EPSILON = float(np.finfo(float).eps)
 _ORTHOGONAL = 1e-13  # Columns with a smaller cosine are left as they are.
 _MOST_SWEEPS = 30  # Jacobi's method converges quadratically, and seldom needs more than six.
-_TOLERANCE = 1e-10  # The search for a mean ends with a step this short. It has no unit.
+_TOLERANCE = 2e-10  # The search for a mean ends with a step this short. It has no unit.
 _MOST_STEPS = 300
 _FORCING = 0.01  # A step leaves out the values that weigh less than this share of the last step.
 
