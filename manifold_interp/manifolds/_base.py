@@ -325,6 +325,10 @@ class Manifold(ABC):
         """Simpler spaces whose product is isometric to this one, in which means are quicker."""
         return None
 
+    def _hull(self, points: Array) -> "Parts | None":
+        """A far smaller space, as the only part, that holds the points and all their averages."""
+        return None
+
     def _supports(self, method: Method) -> bool:
         """Whether an optional method of this class works. A product's needs one in each factor."""
         return True

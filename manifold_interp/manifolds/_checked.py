@@ -304,6 +304,10 @@ class CheckedManifold:
         """Frechet means of a table's `rows[start[j]:start[j + 1]]`, if they have a closed form."""
         return self._hooks._exact_means(table, rows, weights, start)
 
+    def hull(self, points: Array) -> Parts | None:
+        """A far smaller space that holds the points and all their averages, if there is one."""
+        return self._hooks._hull(points)
+
     @cached_property
     def convex_radius(self) -> float:
         """Points within this distance of their mean are known to have no other."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Seed, check_count, first_index, length
 from ..search import Distance, Search, pivot_search
-from ._base import ROUND_OFF, BuiltIn, with_point_shape
+from ._base import ROUND_OFF, BuiltIn, Parts, with_point_shape
 
 _ORTHONORMAL = 1e-13  # Such a basis is kept as it is, to the last bit.
 _DEPENDENT = 1e-10  # With a smaller singular value, round-off would choose the subspace.
@@ -102,6 +102,15 @@ class Grassmann(BuiltIn):
 
     def _convexity_radius(self) -> float:
         return np.pi / 4
+
+    def _hull(self, points: Array) -> Parts | None:
+        """The subspaces of the span of all the bases."""
+        size = len(points) * self.k
+        if not self.k < size < self.n / 2:
+            return None
+        span = np.linalg.qr(np.hstack(list(points)))[0]
+        smaller = Grassmann(size, self.k)
+        return Parts([smaller], [1.0], lambda bases: [span.T @ bases], lambda own: span @ own[0])
 
     def _smooth_distance(self, a: Array, b: Array) -> Array:
         """The length of the sines: the straight line between the projectors, over root 2."""

@@ -50,17 +50,24 @@ class AverageFit(Fit):
     def __init__(self, local_average: Fit, space: CheckedManifold, takes_median: bool) -> None:
         super().__init__(local_average.table)
         self._local_average = local_average
+        values = self.table.values
+        self._within = space.hull(values.reshape(-1, *space.point_shape))
+        if self._within:
+            (values,) = self._within.split(values.reshape(-1, *space.point_shape))
+            space = CheckedManifold(self._within.spaces[0], values)
         self._space = space
+        self._values = values.reshape(len(self.table.values), -1)
         self._average = geometric_medians if takes_median else frechet_means
 
     def predict(self, queries: Queries) -> Answer:
-        values = self.table.values
-        out = np.full((len(queries), values.shape[1]), np.nan, queries.dtype)
+        out = np.full((len(queries), self.table.values.shape[1]), np.nan, queries.dtype)
 
         def average(weights: Weights) -> None:
-            out[weights.rows] = self._average(
-                self._space, values, weights.sites, weights.shares, weights.start
-            )
+            groups = weights.sites, weights.shares, weights.start
+            found = self._average(self._space, self._values, *groups)
+            if self._within:
+                found = self._within.join([found.reshape(-1, *self._space.point_shape)])
+            out[weights.rows] = found.reshape(len(weights.rows), -1)
 
         nearest = self._local_average.weights(queries, average)
         return Answer(out, nearest, ambiguous=np.isnan(out).any(axis=1) & (nearest >= 0))
@@ -143,6 +150,8 @@ class _Groups:
         return np.add.reduceat((terms.T * self.weights).T, self.start[:-1], axis=0)
 
     def select(self, chosen: Array) -> "_Groups":
+        if chosen.all():
+            return self
         kept = chosen[self.owner]
         start = np.append(0, np.cumsum(self.sizes[chosen]))
         return _Groups(self.space, self.values[kept], self.weights[kept], start)
