@@ -18,6 +18,7 @@ _ROUND_OFF = 1e-6  # of the longest distance. This admits float32.
 _MOST_DIMENSIONS = 3  # A tree's balls grow faster than any power, yet it is drawn in a plane.
 # Kriging factorises dense blocks of three times the bandwidth. Past this, that takes minutes.
 _WIDEST_BAND = 2500
+_MOST_COINCIDENT = 0.2  # of all pairs. With more, the zeros may as well be a star's missing edges.
 _PROBES = 9
 _SPARSE_ADVICE = "if these are the lengths of edges, pass scipy.sparse.csr_array(lengths)"
 
@@ -165,6 +166,7 @@ def _distance_table(matrix: Array) -> Array:
     same_point = (table == 0).argmax(axis=1)
     same_piece = is_finite.argmax(axis=1)
     has_gaps_as_zero = not np.allclose(table, table[same_point], rtol=0, atol=slack)
+    has_gaps_as_zero |= np.sum(table == 0) - len(table) > _MOST_COINCIDENT * table.size
     if has_gaps_as_zero or (is_finite != is_finite[same_piece]).any():
         raise ValueError(
             "a full matrix holds the distances of all pairs, but this one has 0 or infinity "

@@ -81,7 +81,9 @@ class AffineInvariantTensors(Tensors):
         roots = np.sqrt(_positive(values))[:, None]
         whitened = (vectors / roots).mT @ tangent @ (vectors / roots)
         half_way = (vectors * roots) @ _of_eigenvalues(np.exp, whitened / 2)
-        return half_way @ half_way.mT
+        # The margin keeps a nearly singular result positive definite, despite its round-off.
+        n = self.space.n
+        return half_way @ half_way.mT * (1 + n * n * _EPSILON * np.eye(n))
 
     def exact_means(self, table: Array, rows: Array, weights: Array, start: Array) -> Array:
         n = self.space.n
