@@ -1,4 +1,4 @@
-"""A protein's backbone bond angle over its two torsion angles, which both wrap around."""
+"""A protein's CA-CB-CG bond angle over the backbone's torsion angles, which wrap around."""
 
 import numpy as np
 from common import arguments, rms, save, subplots
@@ -20,6 +20,6 @@ print(f.parameters)
 print(f"leave-one-out error {rms(f.leave_one_out() - bond):.2f}, spread {bond.std():.2f} degrees")
 
 figure, ax = subplots(size=(6.2, 5.2))
-style = {"label": "N-CA-C angle", "units": "degrees", "labels": ["φ", "ψ"]}
+style = {"label": "CA-CB-CG angle", "units": "degrees", "labels": ["φ", "ψ"]}
 mi.plot.field(f, ax=ax, samples=False, **style)
 save(figure, args)

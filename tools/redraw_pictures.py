@@ -20,7 +20,11 @@ ROOT = Path(__file__).resolve().parents[1]
 IMAGES = ROOT / "docs/images"
 STEP = re.compile(r"^```python\n(.*?)^```|^manifold-interp ([^\n]*)", re.MULTILINE | re.DOTALL)
 LISTING = re.compile(r"^```py\n# examples/(\w+)\.py\n.*?^```", re.MULTILINE | re.DOTALL)
-REAL_DATA = {"world_map": "sphere/argo2016.csv", "protein_torus": "torus/rota8000-trp.csv"}
+REAL_DATA = {
+    "world_map": "sphere/argo2016.csv",
+    "protein_torus": "torus/rota8000-trp.csv",
+    "crystal_map": "spaces/sdss.ang",
+}
 WIDEST = 1300  # Pixels: about twice the width of a page's text.
 
 

@@ -22,7 +22,7 @@ def test_degrees_on_the_default_circle(degrees):
     with pytest.raises(ValueError, match="period=360"):
         mi.KrigingInterpolator(mi.Product(mi.Circle(), LINE), np.c_[degrees, times], values)
     with pytest.raises(ValueError, match=r"values run from.*period=360"):
-        mi.VoronoiInterpolator(LINE, times, np.sort(degrees), codomain=mi.Circle())
+        mi.VoronoiInterpolator(LINE, times, degrees, codomain=mi.Circle())
     f = mi.VoronoiInterpolator(mi.Circle(period=2 * np.pi), degrees, values)
     assert_allclose(f(degrees), values)
 

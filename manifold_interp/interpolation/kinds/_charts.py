@@ -95,7 +95,8 @@ class NormalCoordinates(Coordinates):
         """None if some value is over half way to the cut locus, as past a hemisphere."""
         centre = _rough_mean(space, values[shuffled[:_POINTS_FOR_THE_CENTRE]])
         doubled = 2 * JUST_OVER_1 * _logs_from(space, centre, values)
-        if not is_shortest(space, copies(centre, len(values)), doubled).all():
+        has_cut_locus = space.convex_radius < math.inf
+        if has_cut_locus and not is_shortest(space, copies(centre, len(values)), doubled).all():
             return None
         return cls(TangentBasis.spanning(space, centre, values), values)
 
