@@ -80,14 +80,14 @@ def subspace_values():
             steps = RBFInterpolator(places, steps, kernel=kernel)(queries)
             return space.exp(centre, steps.reshape(-1, 3000, 5))
 
-        peers = [
-            timed(partial(amsallem_farhat, k)) for k in ("thin_plate_spline", "cubic", "quintic")
-        ]
-        theirs, their_time = min((rms(space.distance(found, truth)), t) for t, found in peers)
-        for options in {"order": 0}, {"order": "auto"}, {"method": "kriging"}:
+        their_time, cubic = timed(partial(amsallem_farhat, "cubic"))
+        theirs = rms(space.distance(cubic, truth))
+        quintic = rms(space.distance(amsallem_farhat("quintic"), truth))
+        report(f"Gr(3000, 5), {dim}-D, quintic chart: error over a cubic's", quintic / theirs)
+        for options in {"order": 0}, {"order": "auto"}, {"order": 4}, {"method": "kriging"}:
             ours = partial(mi.interpolate, flat, places, bases, queries, codomain=space, **options)
             detail = f"{race(ours, repeats=1)[0]:.2g} s against {their_time:.2g} s"
-            name = f"Gr(3000, 5), {dim}-D, {options}: error over one chart's"
+            name = f"Gr(3000, 5), {dim}-D, {options}: error over a cubic's"
             report(name, rms(space.distance(ours(), truth)) / theirs, detail)
 
 

@@ -51,7 +51,7 @@ class Blend:
     """
 
     def __init__(self, pairs: Pairs, queries: Array, basis: Basis, splines: Array) -> None:
-        """`splines` names a spline of the basis for each pair."""
+        """`splines` names a spline of the basis for each pair, or is -1 where none would reach."""
         self.pairs, self.basis = pairs, basis
         numbers = np.empty((3, len(splines)), int)
         in_radii = np.empty(len(splines))
@@ -94,6 +94,8 @@ def _find_uses(
     for query in range(len(eps)):
         for pair in range(np.uint64(start[query]), np.uint64(start[query + 1])):
             spline = splines[pair]
+            if spline < 0:
+                continue
             numbers[0, count], numbers[1, count], numbers[2, count] = pair, query, spline
             in_radii[count] = share = math.sqrt(ratio[pair]) * eps[query] / radii[np.uint64(spline)]
             count += np.uint64(share < 1)

@@ -52,6 +52,17 @@ def build_basis(
     return basis
 
 
+def widest_radii(level: Level, closest: Closest, order: int) -> Array:
+    """A bound on each spline's radius, as long as none of its `closest` sites is left out."""
+    radii = closest.distances[:, -1].copy()
+    space, points = level.table.space, level.table.points
+    if order > 1:  # A thin stencil may be widened to any radius.
+        size = stencil_size(space.dim, order)
+        stencils = Stencils.around(closest, size, order, space.local_radius)
+        radii[_is_thin(CoordinateBasis.on(space, points, stencils, order, False))] = np.inf
+    return radii
+
+
 def _without(closest: Closest, skip: Array | None) -> Closest:
     """Remove one site from each row, and move the later ones up."""
     if skip is None:
@@ -68,7 +79,8 @@ def _is_thin(basis: CoordinateBasis) -> Array:
     if dim == 2 and basis.order > 2:
         narrow = np.flatnonzero(~is_thin & (widths < _NEVER_ON_A_CONIC))
         is_thin[narrow] = basis.conic_residual(narrow) < _ON_A_CONIC
-    return is_thin
+    # One that reaches as far as its coordinates hold has no other sites to take in.
+    return is_thin & (basis.stencils.radii < basis.space.local_radius)
 
 
 def _is_wide(basis: CoordinateBasis) -> Array:

@@ -17,8 +17,8 @@ from ...search import Batch, Closest, Pairs
 from .._base import Queries, visit_neighbours
 from ..voronoi import Voronoi
 from ._blend import REACH, Blend
-from ._fitting import SPARE_NODES, build_basis, fit_splines
-from ._stencils import Level, stencil_size
+from ._fitting import SPARE_NODES, build_basis, fit_splines, widest_radii
+from ._stencils import SAME_DISTANCE, Level, stencil_size
 
 _SPLINES_PER_BLOCK = 1024  # Enough to hide the cost of a call, and their arrays stay in cache.
 _COEFFICIENTS_KEPT = 2**27  # A gigabyte. With more, the columns are fitted a few at a time.
@@ -127,19 +127,27 @@ class QuerySplines:
     ) -> None:
         """If it `is_rough`, only the heaviest splines count, which is enough to compare orders."""
         self._level, self._queries = level, queries
-        self._pieces: list[Pairs] = []
+        batches: list[Pairs] = []
 
         def keep(batch: Batch) -> None:
-            pairs = batch.pairs().nearest_few(_VALIDATION_SPLINES) if is_rough else batch.pairs()
-            self._pieces.extend(pairs.split(_SYSTEMS_PER_PIECE))
+            pairs = batch.pairs()
+            batches.append(pairs.nearest_few(_VALIDATION_SPLINES) if is_rough else pairs)
 
-        visit_neighbours(
-            level.table.search, queries, keep, _VALIDATION_REACH if is_rough else REACH
-        )
-        needed = [np.empty(0, int), *(pairs.index for pairs in self._pieces)]
+        reach = _VALIDATION_REACH if is_rough else REACH
+        visit_neighbours(level.table.search, queries, keep, reach)
+        needed = [np.empty(0, int), *(pairs.index for pairs in batches)]
         self._centres = np.unique(np.concatenate(needed))
         size = stencil_size(level.table.space.dim, highest_order) + SPARE_NODES
         self._closest = level.closest(self._centres, size, queries.workers)
+
+        # In many dimensions, most sites in reach have a spline that ends short of the query.
+        self._widest = np.full(len(self._centres), np.inf)
+        if not is_rough and sum(len(pairs.index) for pairs in batches) > size * len(self._centres):
+            self._widest = widest_radii(level, self._closest, highest_order)
+        self._pieces: list[Pairs] = []
+        for pairs in batches:
+            pairs_per_system = len(pairs.index) // np.count_nonzero(self._may_cover(pairs))
+            self._pieces += pairs.split(_SYSTEMS_PER_PIECE * pairs_per_system)
         self._kept_order = -1
         self._kept: dict[int, Blend] = {}
 
@@ -160,19 +168,31 @@ class QuerySplines:
             if keep:
                 self._kept[part.start] = blend
             fitted = fit_splines(blend.basis, blend.splines, smoothing, values)
-            coefficients = np.empty((len(blend.pairs.index), *fitted.coefficients.shape[1:]))
+            count = len(blend.basis.centres)
+            coefficients = np.empty((count, *fitted.coefficients.shape[1:]))
             coefficients[blend.splines] = fitted.coefficients
             consume(blend, coefficients)
 
         in_blocks(work, len(self._pieces), 1, self._queries.workers)
 
+    def _may_cover(self, pairs: Pairs) -> Array:
+        """A mask of the pairs whose query may lie within the radius of their site's spline."""
+        distances = np.sqrt(pairs.ratio) * pairs.eps[pairs.owner]
+        widest = self._widest[np.searchsorted(self._centres, pairs.index)]
+        return (distances <= widest * (1 + SAME_DISTANCE)) | (
+            pairs.index == pairs.nearest[pairs.owner]
+        )
+
     def _blend(self, pairs: Pairs, order: int) -> Blend:
-        rows = np.searchsorted(self._centres, pairs.index)
+        built = np.flatnonzero(self._may_cover(pairs))
+        rows = np.searchsorted(self._centres, pairs.index[built])
         skip = self._queries.skip
         closest = Closest(self._closest.members[rows], self._closest.distances[rows])
-        skipped = None if skip is None else skip[pairs.rows][pairs.owner]
+        skipped = None if skip is None else skip[pairs.rows][pairs.owner[built]]
         basis = build_basis(self._level, closest, order, skipped, self._queries.workers)
-        return Blend(pairs, self._queries.points, basis, np.arange(len(rows)))
+        splines = np.full(len(pairs.index), -1)
+        splines[built] = np.arange(len(built))
+        return Blend(pairs, self._queries.points, basis, splines)
 
 
 class Errors(NamedTuple):
