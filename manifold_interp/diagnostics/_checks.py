@@ -27,8 +27,8 @@ _FEWEST_FOR_SUBSETS = 32  # A sixteenth of fewer points is too few to measure an
 _BY_CHANCE = 1e-4  # Random samples leave a hole that counts against them this rarely.
 _FEWEST_IN_A_HOLE = 20  # So many queries give its volume to a quarter.
 # Sixteen times the samples leave about 0.1 of the largest hole's volume if they are uniform, 0.25
-# if nine in ten are clustered, and 0.45 to 1 if all keep to a patch.
-_CLOSING_HOLE, _OPEN_HOLE = 0.3, 0.42
+# if nine in ten are clustered, and 0.5 to 1 if all keep to a patch.
+_CLOSING_HOLE, _OPEN_HOLE = 0.3, 0.46
 _MAX_QUADRATURE_DIM = 7  # The nodes number 3^dim.
 _MODES = 120  # About twice as many as the fewer samples, so that the cut-off falls among them.
 _TRIALS = 8  # sets of samples, whose scatter gives the standard error of a cut-off
@@ -175,7 +175,7 @@ def covering(experiment: Experiment) -> Measurement:
         from_centre = experiment.gaps(queries[[gaps.argmax()]], queries)
         return gaps.max(), int(np.count_nonzero(from_centre < gaps.max()))
 
-    holes = [[largest_hole(n) for _ in range(1 if n == total else 3)] for n in counts]
+    holes = [[largest_hole(n) for _ in range(1 if n == total else 5)] for n in counts]
     radii, volumes = np.transpose([np.median(each, axis=0) for each in holes])
     theory = (np.log(counts) / counts) ** (1 / experiment.dim)
     pace = math.inf  # On a graph, the samples may be all that there is.
@@ -187,7 +187,8 @@ def covering(experiment: Experiment) -> Measurement:
     chance = len(queries) * (len(queries) / (len(queries) + total)) ** (volumes[-1] - 1)
     is_hole = chance < _BY_CHANCE and volumes[-1] >= _FEWEST_IN_A_HOLE
     remaining = volumes[-1] / volumes[0] if is_hole else 0
-    stays_open = remaining > _OPEN_HOLE
+    missing = total * volumes[-1] / len(queries)  # A hole that lacks few samples is a noisy one.
+    stays_open = is_hole and remaining > _OPEN_HOLE + 5 / missing
     if stays_open:
         _require_a_space_to_cover(experiment, queries, summary)
         summary += f"; it holds {volumes[-1] / len(queries):.0%} of the space"
