@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array, Seed
 from .._core.messages import UnsampledPieceWarning
 from ..interpolation import VoronoiInterpolator
-from ..manifolds import Circle, Geomstats, Manifold, check_manifold, parts_of
+from ..manifolds import Circle, Manifold, NoDistance, check_manifold
 from ..sinogram import Sinogram, one_row
 from . import _checks
 from ._experiment import Build, CannotRun, Experiment
@@ -113,9 +113,7 @@ def verify(
 
     try:
         run_the_rest(patch=None)
-    except ValueError:  # geomstats refuses a far pair for which it finds no geodesic.
-        if not any(isinstance(space, Geomstats) for space in parts_of(manifold).spaces):
-            raise
+    except NoDistance:
         name += (
             f", the last {len(_CLAIMS) - len(checks)} on a patch, as far points have no distance"
         )

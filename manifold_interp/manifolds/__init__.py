@@ -9,6 +9,7 @@ from ._base import Embedding as Embedding
 from ._base import Manifold
 from ._base import MetricName as MetricName
 from ._base import MissingAbility as MissingAbility
+from ._base import NoDistance as NoDistance
 from ._base import Parts as Parts
 from ._base import along_one_axis as along_one_axis
 from ._base import check_manifold as check_manifold

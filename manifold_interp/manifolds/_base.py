@@ -42,6 +42,10 @@ class MissingAbility(NotImplementedError, ValueError):
     """A manifold lacks an optional method that a call needs."""
 
 
+class NoDistance(ValueError):
+    """A space cannot measure between two of its points, as where no geodesic is found."""
+
+
 class Manifold(ABC):
     """A space to interpolate on.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array, flat_rows, length
-from .._base import Embedding, MissingAbility, Parts
+from .._base import Embedding, MissingAbility, NoDistance, Parts
 
 MEMBERSHIP_TOLERANCE = 1e-5
 """How far off the space a point may be, relative to its size. This admits float32."""
@@ -154,8 +154,8 @@ class Maps:
         except (ValueError, NotImplementedError) as error:
             raise self._refusal(f"it says: {str(error)[:100]}") from error
 
-    def _refusal(self, what: str) -> ValueError:
-        return ValueError(
+    def _refusal(self, what: str) -> NoDistance:
+        return NoDistance(
             f"geomstats cannot measure between some points of {type(self.space).__name__} under "
             f"{type(self.metric).__name__} ({what}). They may be opposite each other or at the "
             "space's edge; leave those out, or equip the space with another metric"
