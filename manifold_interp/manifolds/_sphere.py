@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Seed, as_reals, check_choice, check_count, check_positive, length
-from .._core.messages import warn
 from ..search import Distance, Frame, Search, TreeSearch
 from . import _unit_vectors as unit
 from ._base import METRICS, BuiltIn, CommonFrame, Embedding, MetricName, with_point_shape
@@ -18,6 +17,7 @@ EARTH_RADIUS_KM = 6371.0088
 _LOCAL_RADIUS = {"geodesic": 2.1, "chordal": 1.73}
 _HEMISPHERE = {"geodesic": np.pi / 2, "chordal": np.sqrt(2)}  # The mean is unique within one.
 _EARTH_RADII = *range(6356, 6379), 3959, 3963, 6_371_000, 6_371_009, 6_378_137  # km, miles, metres
+_OFF_THE_AXIS = 1e-25  # Far below round-off, yet a pole keeps the longitude that sets its east.
 _PAST_THE_POLE = 1e-5  # Degrees by which a float32 latitude may overshoot.
 
 
@@ -81,9 +81,9 @@ class Sphere(BuiltIn):
                 f"lon has shape {lon.shape} and lat {lat.shape}; give one of each per point, "
                 "or use np.meshgrid for a grid"
             ) from None
-        # Reducing in degrees is exact: 20 and 380 give the same bits, and so does a pole's row.
+        # Reducing in degrees is exact: 20 and 380 give the same bits.
         lon = np.radians(lon - 360 * np.floor(lon / 360 + 0.5))
-        cos_lat = np.sin(np.radians(np.maximum(90 - np.abs(lat), 0)))
+        cos_lat = np.maximum(np.sin(np.radians(90 - np.abs(lat))), _OFF_THE_AXIS)
         sin_lat = np.sin(np.radians(np.clip(lat, -90, 90)))
         xyz = np.broadcast_arrays(cos_lat * np.cos(lon), cos_lat * np.sin(lon), sin_lat)
         return np.stack(xyz, axis=-1)
@@ -112,8 +112,8 @@ class Sphere(BuiltIn):
         """Tangent vectors of the globe from their components, for `vectors=True`.
 
         Args:
-            points: Unit vectors of shape (..., 3). At a pole itself, east and north are those of
-                longitude 0.
+            points: Unit vectors of shape (..., 3). At a pole, east and north are those of the
+                longitude that `from_lonlat` was given, or else of longitude 0.
             u: The eastward components, which broadcast against the points' leading axes.
             v: The northward ones.
 
@@ -127,10 +127,7 @@ class Sphere(BuiltIn):
         """
         points = Sphere().as_points(points)
         east, north = _east_and_north_at(points)
-        vectors = as_reals(u, "u")[..., None] * east + as_reals(v, "v")[..., None] * north
-        if vectors.shape == points.shape:
-            _warn_of_grid_rows_at_poles(points, vectors)
-        return vectors
+        return as_reals(u, "u")[..., None] * east + as_reals(v, "v")[..., None] * north
 
     @staticmethod
     def to_east_north(points: ArrayLike, vectors: ArrayLike) -> tuple[Array, Array]:
@@ -235,18 +232,6 @@ def east_and_north(lon: Array, lat: Array) -> tuple[Array, Array]:
 
 def _east_and_north_at(points: Array) -> tuple[Array, Array]:
     return east_and_north(*Sphere.to_lonlat(points + 0.0))  # Adding 0 takes the sign off a -0.
-
-
-def _warn_of_grid_rows_at_poles(points: Array, vectors: Array) -> None:
-    """A pole has lost its longitude, so components that were meant for many come out scattered."""
-    on_axis = ~points[..., :2].any(axis=-1)
-    for pole in 1, -1:
-        at_pole = vectors[on_axis & (points[..., 2] == pole)]
-        if len(at_pole) > 1 and np.ptp(at_pole, axis=0).max() > np.abs(at_pole).max():
-            warn(
-                "the vectors at a pole differ widely. If they are a grid's last row, each for "
-                "its own longitude, give that row the latitude 89.9999 or leave it out"
-            )
 
 
 def _tangent_parts(points: Array, vectors: Array) -> Array:

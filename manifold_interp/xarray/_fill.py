@@ -89,8 +89,7 @@ def fill_dataset(source: Source, settings: Settings, note: Note) -> xr.Dataset:
     """The source's dataset, with the gaps of each variable filled."""
     variables = {name: read_variable(source, name, settings, note) for name in source.grids}
     filled: dict[Any, xr.Variable] = {}
-    # The notes on unpaired components are about turning them, which only `regrid` does.
-    for pair in find_vector_pairs(source, settings.vectors, lambda line: None):
+    for pair in find_vector_pairs(source, settings.vectors, note, must_turn=False):
         u, v = variables[pair.u], variables[pair.v]
         are_collocated = u.grid is v.grid and set(u.values.dims) == set(v.values.dims)
         if are_collocated and (has_gaps(u) or has_gaps(v)):

@@ -13,17 +13,25 @@ import numpy as np
 import xarray as xr
 
 from ..manifolds import east_and_north
-from ._conventions import Note, description, standard_name
+from ._conventions import Note, description, get_attr, standard_name
 from ._datasets import Source
 from ._grid import XYZ, Grid
 from ._positions import find_axis
 from ._variables import GriddedVariable, without_bounds
 
-_NOT_A_COMPONENT = (
-    r"square_of|derivative|variance|coordinate|eastward.*northward|northward.*eastward|_x_.*_y_"
+# These words tell the components in CF's table of standard names from its other names with an x or
+# a y, such as cell_x_length. They serve a long name in the same way.
+_FIRST_AXIS = r"eastward|zonal|x|u|i"
+_SECOND_AXIS = r"northward|meridional|y|v|j"
+_DIRECTION = rf"\b(?:({_FIRST_AXIS})|{_SECOND_AXIS})\b(?! (?:point|grid|cell|mean|average))"
+_VECTOR_WORDS = (
+    r"\b(winds?|velocity|currents?|stress|flux|transport|displacement|force|drift|momentum|"
+    r"vorticity|derivative|gradient|component|^[uv] at)\b"
 )
-_EASTWARD_WORDS = r"\b(zonal|eastward|[ux][ -](wind|component|at|momentum)|u velocity)\b"
-_GRID_RELATIVE_WORDS = r"\b(x[ -](wind|component|axis)|along [ix]|u-momentum)\b"
+_STATISTIC_WORDS = (
+    r"square|varian|deviation|error|uncertain|spread|magnitude|coordinate|flag|number of|detection|"
+    r"\b(std\w*|rms\w*|max\w*|min|minimum)\b"
+)
 _X_DIMENSION_NAMES = r"(x|i|ni|nx|xi|rlon|nlon|west_east)(_\w+)?|\w+_x"
 _MIN_RIGHT_HANDED = 0.9  # This share of the cells is enough: a tripolar grid folds some on land.
 
@@ -40,8 +48,21 @@ class VectorPair(NamedTuple):
     """Whether they lie along the grid's own axes, and not east and north."""
 
 
-def find_vector_pairs(source: Source, given: Any, note: Note) -> list[VectorPair]:
-    """The pairs that the user gave, and those that the standard names show. `False` means none."""
+class _Component(NamedTuple):
+    """What a variable's attributes say, if they make it a component of a vector."""
+
+    is_first: bool
+    quantity: tuple[str, str, int]
+    """What both components share: their other words, their unit and their number of dimensions."""
+
+
+def find_vector_pairs(
+    source: Source, given: Any, note: Note, must_turn: bool = True
+) -> list[VectorPair]:
+    """The pairs that the user gave, and those that the attributes show. `False` means none.
+
+    A pair that may or may not lie along a turned grid is refused if it `must_turn`, else left out.
+    """
     if given is False:
         return []
     arrays = {name: source.data[name] for name in source.grids}
@@ -50,24 +71,25 @@ def find_vector_pairs(source: Source, given: Any, note: Note) -> list[VectorPair
     if len(set(paired)) < len(paired):
         raise ValueError(f"vectors names a variable twice: {given!r}")
 
-    unpaired = {name: array for name, array in arrays.items() if name not in paired}
-    for u in list(unpaired):
-        v = _find_second_component(u, unpaired) if u in unpaired else None
-        if v is not None:
-            pairs.append(VectorPair(u, v, _is_grid_relative(arrays[u])))
-            del unpaired[u], unpaired[v]
-    for name, array in unpaired.items():
-        if standard_name(array):
-            if _is_grid_relative(array):
-                note(
-                    f"{name} lies along the source's grid, and cannot be turned to east and north "
-                    "without its other component; it is treated as plain numbers"
-                )
-        elif len(arrays) > 1 and re.search(_EASTWARD_WORDS, description(array)):
+    components = {name: _component(array) for name, array in arrays.items() if name not in paired}
+    for u, component in components.items():
+        if not (component and component.is_first):
+            continue
+        v = _second_component(u, components)
+        is_grid_relative = _is_grid_relative(arrays[u])
+        is_doubtful = is_grid_relative is None and _is_curvilinear(source.grids[u])
+        if v is not None and not is_doubtful:
+            pairs.append(VectorPair(u, v, bool(is_grid_relative)))
+        elif v is not None and must_turn:
+            raise ValueError(
+                f"{u} and {v} are a vector on a turned grid, and do not say which way they point. "
+                f"If east and north, pass vectors=[({u!r}, {v!r})] or --vectors {u},{v}; if along "
+                "the grid, give them standard names such as x_wind and y_wind"
+            )
+        elif is_grid_relative and must_turn:
             note(
-                f"{name} looks like a vector's component, but is treated as plain numbers, which "
-                "is wrong near a pole and on a turned grid; pair it with vectors=[(u, v)] or "
-                "--vectors u,v"
+                f"{u} lies along the source's grid, and cannot be turned to east and north "
+                "without its other component; it is treated as plain numbers"
             )
     return pairs
 
@@ -100,34 +122,56 @@ def _given_pair(arrays: dict[Any, xr.DataArray], names: Sequence[Any]) -> Vector
                 f"vectors names {name!r}, which is not among the source's fields: {known}"
             )
     u, v = names
-    first = earth_relative_name(standard_name(arrays[u]))
-    if "northward" in first and "eastward" not in first:
+    component = _component(arrays[u])
+    if component and not component.is_first:
         raise ValueError(f"{u} is a northward or y component; put {v} first in vectors")
-    return VectorPair(u, v, _is_grid_relative(arrays[u]))
+    return VectorPair(u, v, bool(_is_grid_relative(arrays[u])))
 
 
-def _is_grid_relative(array: xr.DataArray) -> bool:
-    name = standard_name(array)
-    if name:
-        return earth_relative_name(name) != name and not re.search(_NOT_A_COMPONENT, name)
-    if re.search("earth|east|zonal", description(array)):
-        return False
-    is_from_wrf = "MemoryOrder" in array.attrs or "stagger" in array.attrs
-    return is_from_wrf or bool(re.search(_GRID_RELATIVE_WORDS, description(array)))
+def _words(array: xr.DataArray) -> str:
+    """What a variable is called: by its standard name if it has one."""
+    return re.sub(r"[\W_]+", " ", standard_name(array) or description(array)).strip()
 
 
-def _find_second_component(u: Any, arrays: dict[Any, xr.DataArray]) -> Any:
-    """The northward or y component that belongs to an eastward or x one, if there is just one."""
-    name = standard_name(arrays[u])
-    wanted = re.sub("(?<![a-z])x(?![a-z])", "y", name.replace("eastward", "northward"))
-    if wanted == name or re.search(_NOT_A_COMPONENT, name):
+def _component(array: xr.DataArray) -> _Component | None:
+    words = _words(array)
+    is_first = {bool(first) for first in re.findall(_DIRECTION, words)}
+    # A tensor's component, such as eastward_derivative_of_eastward_wind, has two directions.
+    is_tensor = standard_name(array) and len(re.findall(_DIRECTION, words)) > 1
+    is_statistic = re.search(_STATISTIC_WORDS, f"{words} {get_attr(array, 'cell_methods')}")
+    if len(is_first) != 1 or is_tensor or is_statistic or not re.search(_VECTOR_WORDS, words):
         return None
-    names = {key: standard_name(x) for key, x in arrays.items() if x.ndim == arrays[u].ndim}
-    found = [key for key in names if names[key] == wanted]
+    quantity = re.sub(_DIRECTION, "", words), get_attr(array, "units"), array.ndim
+    return _Component(is_first.pop(), quantity)
+
+
+def _second_component(u: Any, components: dict[Any, _Component | None]) -> Any:
+    """The northward or y component that belongs to an eastward or x one, if there is just one."""
+    first = components[u]
+    assert first
+    found = [name for name, each in components.items() if each == first._replace(is_first=False)]
     # Winds at several heights, such as ua850 and uas, are told apart by the variables' own names.
-    if len(found) > 1 or list(names.values()).count(name) > 1:
+    if len(found) > 1 or list(components.values()).count(first) > 1:
         found = [v for v in found if _as_northward(u) == _as_northward(v)]
     return found[0] if len(found) == 1 else None
+
+
+def _is_grid_relative(array: xr.DataArray) -> bool | None:
+    """None if the attributes do not say."""
+    if get_attr(array, "GRIB_uvRelativeToGrid") in ("0", "1"):  # cfgrib calls both eastward_wind.
+        return get_attr(array, "GRIB_uvRelativeToGrid") == "1"
+    words = _words(array)
+    if re.search(r"\b(grid (east|north)ward|[xyij]|[uv] momentum)\b", words):
+        return True
+    if re.search("earth|east|north|zonal|meridional", words):
+        return False
+    is_from_wrf = "MemoryOrder" in array.attrs or "stagger" in array.attrs
+    return is_from_wrf or None
+
+
+def _is_curvilinear(grid: Grid) -> bool:
+    """Whether it has two axes of its own, which need not point east and north."""
+    return len(grid.dims) == 2 and bool(set(grid.lon.dims) & set(grid.lat.dims) - {grid.time_dim})
 
 
 def _as_northward(name: Any) -> str:
@@ -170,8 +214,7 @@ def source_basis(pair: VectorPair, grid: Grid, data: xr.Dataset) -> Basis | None
         return east_north_basis(grid)
     if len(grid.dims) != 2 or min(grid.sizes.values()) < 2:
         return None
-    is_rectilinear = not set(grid.lon.dims) & set(grid.lat.dims) - {grid.time_dim}
-    if is_rectilinear:
+    if not _is_curvilinear(grid):
         return east_north_basis(grid)
 
     y_dim, x_dim = grid.dims  # This is CF's order, unless the first dimension says that it is x.

@@ -71,3 +71,61 @@ def test_an_oceans_currents_with_skipped_cells_and_depths_of_their_own():
     assert result.u.standard_name == "eastward_sea_water_velocity"
     with pytest.raises(ValueError, match="put u first"):
         regrid(ocean, MIDDLE, vectors=[("v", "u")])
+
+
+def turned_wind(first, second):
+    """A westerly along the axes of a rotated grid, with these attributes."""
+    data, points, along_x = rotated_grid()
+    wind = np.cross([0, 0, 1], points)
+    for name, axis, attrs in ("a", along_x, first), ("b", np.cross(points, along_x), second):
+        data[name] = ("rlat", "rlon"), (wind * axis).sum(axis=-1), attrs | {"grid_mapping": "pole"}
+    return data
+
+
+@pytest.mark.parametrize(
+    ("key", "first", "second", "others"),
+    [
+        ("description", "U at 10 M", "V at 10 M", {"stagger": ""}),
+        ("description", "x-wind component", "y-wind component", {}),
+        ("long_name", "ocean current along i-axis", "ocean current along j-axis", {}),
+        ("long_name", "u-momentum component", "v-momentum component", {}),
+        ("standard_name", "eastward_wind", "northward_wind", {"GRIB_uvRelativeToGrid": 1}),
+        ("standard_name", "sea_ice_x_displacement", "sea_ice_y_displacement", {}),
+    ],
+)
+def test_components_are_known_by_what_the_file_says(key, first, second, others):
+    data = turned_wind({key: first} | others, {key: second} | others)
+    result, _ = warned(regrid, data, places([-5, 40], [55, 55]))
+    assert_allclose([result.a, result.b], [[np.cos(np.radians(55))] * 2, [0, 0]], atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("key", "words", "others"),
+    [
+        ("standard_name", "cell_{}_length", {}),
+        ("standard_name", "{}_wind standard_error", {}),
+        ("standard_name", "sea_surface_wave_mean_square_{}_slope", {}),
+        ("standard_name", "{}_wind", {"cell_methods": "time: standard_deviation"}),
+        ("description", "Map scale factor, {} direction", {"stagger": ""}),
+        ("long_name", "wind speed at {}-points", {}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:positions are worked out")
+def test_what_is_no_vector_is_left_alone(key, words, others):
+    data = turned_wind(*({key: words.format(axis)} | others for axis in "xy"))
+    target = places([-5, 40], [55, 55])
+    assert regrid(data, target).identical(regrid(data, target, vectors=False))
+
+
+@pytest.mark.filterwarnings("ignore:positions are worked out")
+def test_components_that_do_not_say_which_way_they_point():
+    data = turned_wind(*({"long_name": f"{axis}-component of wind"} for axis in "uv"))
+    with pytest.raises(ValueError, match=r"--vectors a,b.*x_wind"):
+        regrid(data, places(0, 55))
+    assert not fill(data.where(data.rlon != data.rlon[3])).a.isnull().any()
+
+    # On a grid of longitudes and latitudes, both readings are the same.
+    source = winds(names=("", ""))
+    source.u.attrs["long_name"], source.v.attrs["long_name"] = "U wind", "V wind"
+    result, _ = warned(regrid, source, places([20, 200], [90, 89]))
+    assert_allclose([result.u, result.v], spinning_wind([20, 200], [90, 89]), atol=0.02)

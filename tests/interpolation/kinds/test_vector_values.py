@@ -65,8 +65,16 @@ def test_east_and_north():
     assert_allclose(vectors, 2 * np.cross(north, points) + [[1], [2], [3]] * north, atol=1e-6)
     assert_allclose(SPHERE.to_east_north(points, vectors), [[2, 2, 2], [1, 2, 3]])
     lon = np.arange(0, 360, 30)
-    with pytest.warns(UserWarning, match="pole"):
-        SPHERE.from_east_north(SPHERE.from_lonlat(lon, 90), np.sin(lon), np.cos(lon))
+
+
+@pytest.mark.parametrize("order", [0, 2])
+def test_a_grid_with_a_row_at_the_pole(order):
+    lon, lat = np.meshgrid(np.arange(0, 360, 10), np.arange(60, 91, 5))
+    u, v = -np.sin(np.radians(lon)), -np.cos(np.radians(lon)) * np.sin(np.radians(lat))
+    points, queries = SPHERE.from_lonlat(lon, lat), SPHERE.from_lonlat([0, 100, 250], [89, 89, 90])
+    winds = SPHERE.from_east_north(points, u, v)
+    found = mi.interpolate(SPHERE, points, winds, queries, vectors=True, order=order)
+    assert_allclose(found, [1, 0, 0] - queries[:, :1] * queries, atol=0.01)
 
 
 def test_either_sign_of_a_quaternion_gives_the_same_turning():
