@@ -73,7 +73,8 @@ class Interpolator(ABC):
         thread_count(workers)
         check_choice(duplicates, "duplicates", ("mean", "raise"))
         check_choice(nan_policy, "nan_policy", ("omit", "raise"))
-        policies = Policies(duplicates, nan_policy, self._allows_labels)
+        merging = "median" if estimator.takes_median and duplicates == "mean" else duplicates
+        policies = Policies(merging, nan_policy, self._allows_labels)
         samples = Samples.read(manifold, points, values, policies, codomain, vectors)
         self._options = options
         self._adding = threading.Lock()
@@ -334,7 +335,7 @@ class Interpolator(ABC):
             n: How many places. They do not crowd one another or the samples.
             candidates: The places that could be measured, of shape (..., *manifold.point_shape).
                 By default they are drawn from the whole space; or from among the samples, along
-                an axis or in a space that has no end.
+                an axis or in a space that has no end, or in over 20 dimensions.
             rng: A seed or a NumPy generator, for that draw.
 
         Returns:

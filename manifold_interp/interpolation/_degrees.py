@@ -14,7 +14,12 @@ from ..manifolds import CheckedManifold, Euclidean, Manifold, unstated_angle_axe
 _FEWEST_TURNS = 4  # Angles that span fewer are taken as radians without asking.
 _MOST_DEGREES = 720  # Larger ones are too.
 _FEWEST_ROWS, _JUDGED_ROWS = 8, 500  # Fewer can be alike by chance, and more only take longer.
-_ALIKE = 0.5  # Neighbours differ by less than this share of what any two samples do.
+_JUDGED_FIELDS = 8
+# On a grid of whole degrees, read as radians, the nearest neighbour is always the same turn away.
+# So several are asked, if there are enough rows.
+_MOST_NEIGHBOURS, _ROWS_A_NEIGHBOUR = 8, 25
+# Neighbours are alike if they differ by this share less than any two samples, and not by chance.
+_ALIKE, _STANDARD_ERRORS = 0.1, 4
 _MOST_OF_A_CIRCLE = 270  # degrees
 
 
@@ -25,15 +30,19 @@ def refuse_degrees(
     codomain = codomain or Euclidean(1)
     if not (unstated_angle_axes(manifold).any() or unstated_angle_axes(codomain).any()):
         return
-    is_known = ~np.isnan(columns[:, 0])
+    columns = columns[:, : _JUDGED_FIELDS * math.prod(codomain.point_shape)]
+    columns = columns[:, ~np.isnan(columns).all(axis=0)]
+    is_known = ~np.isnan(columns).any(axis=1)
+    if not columns[is_known].size:
+        return
     points = points[is_known]
-    values = columns[is_known, : math.prod(codomain.point_shape)].reshape(-1, *codomain.point_shape)
+    values = columns[is_known].reshape(len(points), -1, *codomain.point_shape)
     in_points = _suspect_axes(manifold, points)
-    in_values = _suspect_axes(codomain, values)
+    in_values = _suspect_axes(codomain, values[:, 0])
     if not (in_points.any() or in_values.any()):
         return
-    pairs = _neighbours(manifold, points)
-    if _are_alike(codomain, values, pairs):
+    neighbours = _neighbours(manifold, points)
+    if _are_alike(codomain, values, neighbours):
         return
 
     if in_points.any():
@@ -43,36 +52,41 @@ def refuse_degrees(
         if fit_degrees or _look_like_degrees(angles):
             raise _refusal("points", manifold, angles)
     if in_values.any():
-        angles = flat_rows(values)[:, in_values]
+        angles = flat_rows(values[:, 0])[:, in_values]
         # A phase that was unwrapped changes by less than half a turn between neighbours.
-        steps = np.abs(angles[pairs[0]] - angles[pairs[1]])
+        steps = np.abs(angles[neighbours[:, 0]] - angles[neighbours[:, 1]])
         if (len(steps) and np.median(steps) > np.pi) or _look_like_degrees(angles):
             raise _refusal("values", codomain, angles)
 
 
 def _suspect_axes(space: Manifold, points: Array) -> Array:
     """A mask of the coordinates that have the default period, and a range that degrees can have."""
-    low = flat_rows(points).real.min(axis=0, initial=np.inf)
-    high = flat_rows(points).real.max(axis=0, initial=-np.inf)
+    low = flat_rows(points).real.min(axis=0)
+    high = flat_rows(points).real.max(axis=0)
     is_wide = high > low + _FEWEST_TURNS * 2 * np.pi
     return unstated_angle_axes(space) & is_wide & (np.maximum(high, -low) <= _MOST_DEGREES)
 
 
 def _neighbours(manifold: Manifold, points: Array) -> Array:
-    """(2, pair): some rows, and the nearest other row of each. None if there are too few."""
+    """(row, rank): some rows, each followed by its nearest others. None if there are too few."""
     if len(points) < _FEWEST_ROWS:
-        return np.empty((2, 0), int)
+        return np.empty((0, 2), int)
     rows = np.arange(0, len(points), len(points) // _JUDGED_ROWS + 1)
-    return CheckedManifold(manifold, points).search(points).closest(rows, 2, workers=1).members.T
+    count = int(np.clip(len(points) // _ROWS_A_NEIGHBOUR, 1, _MOST_NEIGHBOURS))
+    return CheckedManifold(manifold, points).search(points).closest(rows, 1 + count, 1).members
 
 
-def _are_alike(codomain: Manifold, values: Array, pairs: Array) -> bool:
-    if not pairs.size:
+def _are_alike(codomain: Manifold, values: Array, neighbours: Array) -> bool:
+    """Whether in some field of (row, field, ...), neighbours differ clearly less than others do."""
+    if not len(neighbours):
         return False
-    own, beside = values[pairs]
-    anywhere = np.random.default_rng(0).permutation(own)
+    own = values[neighbours[:, :1]]
+    others = np.random.default_rng(0).integers(len(values), size=(len(own), _MOST_NEIGHBOURS))
+    by_chance = codomain.distance(own, values[others]).mean(axis=1)
+    gains = by_chance - codomain.distance(own, values[neighbours[:, 1:]]).mean(axis=1)
+    beyond_chance = _STANDARD_ERRORS * gains.std(axis=0) / math.sqrt(len(own))
     return bool(
-        codomain.distance(own, beside).sum() < _ALIKE * codomain.distance(own, anywhere).sum()
+        (gains.mean(axis=0) >= np.maximum(beyond_chance, _ALIKE * by_chance.mean(axis=0))).any()
     )
 
 

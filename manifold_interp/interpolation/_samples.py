@@ -39,6 +39,7 @@ class Policies(NamedTuple):
     """What is accepted. The first two are the interpolators' options of those names."""
 
     duplicates: str = "mean"
+    """It is "median" in place of "mean" if the estimator takes medians."""
     nan_policy: str = "omit"
     allow_labels: bool = False
     """Whether integers and text are labels."""
@@ -99,7 +100,7 @@ class Samples:
         site_points, site_values = rows.points, rows.values
         if len(first) < len(rows.points):
             site_points = rows.points[first]
-            site_values = _merge_rows(kind, rows.values, rows.sites)
+            site_values = _merge_rows(kind, policies, rows.values, rows.sites)
         return cls(
             space,
             kind,
@@ -147,7 +148,9 @@ class Samples:
         if has_duplicates:
             changed = np.unique(sites[sites >= 0])
             rows = np.flatnonzero(np.isin(row_sites.array, changed))
-            new_values = _merge_rows(self.kind, row_values.array[rows], row_sites.array[rows])
+            new_values = _merge_rows(
+                self.kind, policies, row_values.array[rows], row_sites.array[rows]
+            )
             site_values = Growing(site_values.array.copy())
             site_values.array[changed] = new_values
         return Samples(
@@ -236,12 +239,13 @@ def _first_rows(sites: Array, first_site: int) -> Array:
     return np.flatnonzero(highest_so_far[1:] > highest_so_far[:-1])
 
 
-def _merge_rows(kind: Kind, columns: Array, sites: Array) -> Array:
+def _merge_rows(kind: Kind, policies: Policies, columns: Array, sites: Array) -> Array:
     """One row for each site that occurs, in the order of the sites."""
     by_site = np.argsort(sites, kind="stable")
     rows = by_site[np.count_nonzero(sites < 0) :]
     first = np.flatnonzero(np.diff(sites[rows], prepend=-1))
-    return kind.merge(columns[rows], np.append(first, len(rows)))
+    merge = kind.merge_by_median if policies.duplicates == "median" else kind.merge
+    return merge(columns[rows], np.append(first, len(rows)))
 
 
 # Finding points that are equal up to round-off, from distances alone.

@@ -17,6 +17,7 @@ _CANDIDATES = 2000  # and so many for each place that is asked for:
 _CANDIDATES_EACH = 30
 _UNSEEN = 0.3  # of the mean error. It is added everywhere, for what no sample has yet hit upon.
 _MOST_DIMENSIONS = 3  # With a higher power of the gap, the errors would hardly count.
+_MOST_COVERED = 20  # In more dimensions, random points are all equally far from every sample.
 _ROUGH_TOL = 1e-3  # The errors need no more digits.
 
 
@@ -72,7 +73,8 @@ def _draw(manifold: Manifold, sites: Array, count: int, rng: np.random.Generator
     if period_of(manifold) == np.inf:
         return rng.uniform(sites.min(), sites.max(), (count, 1))
     space = CheckedManifold(manifold, sites)
-    if space.has_sample and space.is_bounded:
+    is_vast = space.dim > _MOST_COVERED and space.has_log_and_exp
+    if space.has_sample and space.is_bounded and not is_vast:
         return manifold.as_points(manifold.sample(count, rng))
     if not space.has_log_and_exp:
         raise MissingAbility(

@@ -39,7 +39,8 @@ class VoronoiInterpolator(Interpolator):
             is light, 100 heavy. "auto" picks it by leave-one-out error.
         average: "mean" is the formula above. "median" is the weighted median under the same
             weights, which keeps edges and is not moved by a wrong value, but is not continuous.
-            Points of a codomain, vectors and complex numbers get their geometric median.
+            Points of a codomain, vectors and complex numbers get their geometric median, and
+            repeated samples are merged by it too.
         bounds: (low, high), either of which may be None. Values and intervals stay inside.
         codomain: A manifold in which the values live, such as `Circle(360)` for directions. The
             results lie on it at every order. Between opposite values they are NaN.

@@ -20,6 +20,7 @@ from ._checked import elements_of as elements_of
 from ._checked import equivalent_product as equivalent_product
 from ._checked import has_elements as has_elements
 from ._checked import runs_along_a_shape as runs_along_a_shape
+from ._checked import unfolded as unfolded
 from ._checked import unstated_angle_axes as unstated_angle_axes
 from ._flat import Circle, Euclidean, Torus
 from ._flat import embedded_axes as embedded_axes

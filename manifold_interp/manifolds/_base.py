@@ -329,6 +329,10 @@ class Manifold(ABC):
         """Simpler spaces whose product is isometric to this one, in which means are quicker."""
         return None
 
+    def _unfolded(self) -> "Manifold":
+        """The same space without its symmetries, or itself if it is no quotient."""
+        return self
+
     def _hull(self, points: Array) -> "Parts | None":
         """A far smaller space, as the only part, that holds the points and all their averages."""
         return None

@@ -391,6 +391,11 @@ def unstated_angle_axes(manifold: Manifold) -> Array:
     return manifold._unstated_angle_axes()
 
 
+def unfolded(manifold: Manifold) -> Manifold:
+    """The manifold without the symmetries of any quotient in it; or itself, if there is none."""
+    return manifold._unfolded() if is_built_in(manifold) else manifold
+
+
 def has_elements(manifold: Manifold) -> bool:
     """Whether the manifold is itself a mesh, a cloud or a network, with its own distance."""
     return hooks_of(manifold)._has_elements()

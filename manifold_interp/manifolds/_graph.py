@@ -16,8 +16,6 @@ from ._base import BuiltIn
 
 _ROUND_OFF = 1e-6  # of the longest distance. This admits float32.
 _MOST_DIMENSIONS = 3  # A tree's balls grow faster than any power, yet it is drawn in a plane.
-# Kriging factorises dense blocks of three times the bandwidth. Past this, that takes minutes.
-_WIDEST_BAND = 2500
 _MOST_COINCIDENT = 0.2  # of all pairs. With more, the zeros may as well be a star's missing edges.
 _PROBES = 9
 _SPARSE_ADVICE = "if these are the lengths of edges, pass scipy.sparse.csr_array(lengths)"
@@ -56,6 +54,9 @@ class Graph(BuiltIn):
                 'networkx.to_scipy_sparse_array(graph, weight="length")'
             )
         is_sparse = sparse.issparse(lengths)
+        if is_sparse and lengths.format == "bsr":  # Its blocks are padded with zeros.
+            lengths = lengths.tocsr()
+            lengths.eliminate_zeros()
         matrix = sparse.coo_array(lengths) if is_sparse else as_numbers(lengths, "lengths")
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
             raise ValueError(
@@ -116,16 +117,13 @@ class Graph(BuiltIn):
         return NetworkSearch(self._network, points) if self._table is None else None
 
     def _separation(self, a: Array, b: Array) -> Array | None:
-        if self._table is not None:
-            return None
-        vertices = self._network.vertex_of_node
-        return np.abs(vertices[a.astype(int)] - vertices[b.astype(int)]).astype(float)
+        return np.abs(a - b).astype(float) if self._table is None else None
 
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         return np.zeros(len(points))
 
     def _has_elements(self) -> bool:
-        return self._table is None and self._network.bandwidth <= _WIDEST_BAND
+        return self._table is None and self._network.is_like_a_surface
 
     def _elements(self, sites: Array) -> Elements:
         return self._finite_elements
@@ -142,7 +140,12 @@ class Graph(BuiltIn):
 
 def _edges_of(matrix: sparse.coo_array) -> tuple[Array, Array, Array]:
     """Copies of the starts, ends and lengths. An edge of infinite length is none."""
-    is_edge = np.isfinite(matrix.data)
+    is_edge = np.isfinite(matrix.data) & (matrix.row != matrix.col)
+    if not matrix.data[is_edge].all():
+        raise ValueError(
+            f"lengths stores {np.sum(matrix.data[is_edge] == 0):,} zero(s). If those are no edges, "
+            "call lengths.eliminate_zeros(); if their nodes coincide, give them a tiny length"
+        )
     return matrix.row[is_edge], matrix.col[is_edge], matrix.data[is_edge].astype(float)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Seed, as_reals, length
-from ._base import Manifold, with_point_shape
+from ._base import CommonFrame, Manifold, with_point_shape
 from ._quotient import Quotient
 
 _MOST_DIMENSIONS = 3
@@ -75,6 +75,9 @@ class LatticeTorus(Quotient):
     def _resolution(self, points: Array, single_precision: bool) -> Array:
         precision = np.finfo(np.float32 if single_precision else float).eps
         return 8 * float(precision) * np.maximum(length(points), length(self.lattice).max())
+
+    def _common_frame(self) -> CommonFrame | None:
+        return self.manifold._common_frame()
 
     def _is_bounded(self) -> bool:
         return True

@@ -29,7 +29,7 @@ from ._base import (
     stack_coordinates,
     with_point_shape,
 )
-from ._checked import CheckedManifold, has_own, hooks_of, is_built_in
+from ._checked import CheckedManifold, has_own, hooks_of, is_built_in, unfolded
 from ._flat import Flat, axes_of, is_flat
 
 _SHAPE_ADVICE = "put the factors' points together with this space's join(...)"
@@ -204,6 +204,10 @@ class Product(BuiltIn):
 
     def _unstated_angle_axes(self) -> Array:
         return np.concatenate([factor._unstated_angle_axes() for factor in self.factors])
+
+    def _unfolded(self) -> Manifold:
+        factors = tuple(unfolded(factor) for factor in self.factors)
+        return self if factors == self.factors else Product(*factors, scales=self.scales)
 
     def _factor_parts(self) -> Parts:
         return Parts(self.factors, self.scales, self.split, stack_coordinates)

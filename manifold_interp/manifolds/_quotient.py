@@ -15,15 +15,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array, Seed, as_reals
+from .._core.arrays import Array, Seed, as_reals, flat_rows
 from ..search import Distance, Orbits, OrbitSearch, Search, pivot_search
 from ._base import BuiltIn, Manifold, Method, along_one_axis, check_manifold
-from ._checked import CheckedManifold, has_own
+from ._checked import CheckedManifold, has_own, unfolded
 
 Symmetry = Callable[[Array], Array] | Array
 
 _PROBES = 32  # Two isometries that agree on so many random points are the same.
+_DRAWN = 2000  # Among so many, a few are looked for that each generator moves.
 _TYPED_ACCURACY = 1e-3  # of the probes' spread. This admits a matrix typed with four decimals.
+_ROUND_OFF = 1e-7  # of that spread. A distance by arccos has only half of the digits.
+_LEAST_MOVE = 0.005  # of that spread: less than the least turn of the largest group
+_ERROR_GROWTH = 300  # from a generator's own error to that of a long product
 _LARGEST_GROUP = 500  # The largest point group has 120 elements.
 _SHORT_STEP = 1e-3  # of that spread: well short of the cut locus
 _SOFTNESS = (
@@ -136,6 +140,9 @@ class Quotient(BuiltIn):
     def _unstated_angle_axes(self) -> Array:
         return self.manifold._unstated_angle_axes()
 
+    def _unfolded(self) -> Manifold:
+        return unfolded(self.manifold)
+
     def _smooth_distance(self, a: Array, b: Array) -> Array:
         """A soft minimum over the images, which rounds off the kink where the nearest changes."""
         width = _SOFTNESS * self._spread
@@ -194,20 +201,37 @@ class Quotient(BuiltIn):
             )
         return moved.reshape(np.shape(points))
 
-    def _generate_group(self) -> tuple[list[tuple[int, int]], Array]:
-        """Each element but the identity, as a generator times an earlier one; and the inverses."""
-        cover, probes = self._cover, self._probes
-        between = cover.distance(probes[:, None], probes[None])
-        tolerance = _TYPED_ACCURACY * between[np.isfinite(between)].max()
+    def _moving_probes(self) -> Array:
+        """The probes, and some points that each generator moves. On a graph those may be rare."""
+        drawn = self.as_points(self.manifold.sample(_DRAWN, 1))
+        moves = (
+            flat_rows(self._applied(each, drawn) != drawn).any(axis=1) for each in self._generators
+        )
+        return np.concatenate([self._probes, *(drawn[is_moved][:2] for is_moved in moves)])
+
+    def _check_isometries(self, probes: Array) -> float:
+        """Returns the distance within which two of their products agree but for round-off."""
+        between = self._cover.distance(probes[:, None], probes[None])
+        is_joined = np.isfinite(between)
+        extent = between[is_joined].max()
+        tolerance = _ROUND_OFF * extent
         for number, generator in enumerate(self._generators):
             moved = self.as_points(self._applied(generator, probes), f"symmetry {number}'s images")
-            after = cover.distance(moved[:, None], moved[None])
-            if not np.allclose(after, between, rtol=0, atol=tolerance):
+            after = self._cover.distance(moved[:, None], moved[None])
+            error = np.abs(after[is_joined] - between[is_joined]).max()
+            if error > _TYPED_ACCURACY * extent:
                 raise ValueError(
                     f"symmetry {number} changes distances on {self.manifold!r}, so it is no "
                     "symmetry of that space; a matrix acts on the points' own coordinates"
                 )
+            tolerance = max(tolerance, min(_ERROR_GROWTH * error, _LEAST_MOVE * extent))
+        return float(tolerance)
 
+    def _generate_group(self) -> tuple[list[tuple[int, int]], Array]:
+        """Each element but the identity, as a generator times an earlier one; and the inverses."""
+        cover = self._cover
+        probes = self._moving_probes()
+        tolerance = self._check_isometries(probes)
         images = [probes]
         words = []
         products: list[list[int]] = []  # (element, generator): the element that they make

@@ -39,7 +39,9 @@ class Sphere(BuiltIn):
 
     def __init__(self, dim: int = 2, radius: float = 1.0, metric: MetricName = "geodesic") -> None:
         if isinstance(dim, float) or dim in _EARTH_RADII:
-            raise ValueError(f"dim is 2 for a globe, and its size goes in Sphere(radius={dim})")
+            raise ValueError(
+                f"dim is 2 for a globe, whose size goes in Sphere(radius=...); got {dim}"
+            )
         self.dim = check_count(dim, "dim")
         self.point_shape = (self.dim + 1,)
         self.radius = check_positive(radius, "radius")

@@ -32,6 +32,13 @@ def test_each_column_gets_its_weighted_median(seed, count):
         assert_array_equal(medians, expected)
 
 
+def test_repeats_are_merged_by_their_median():
+    f = mi.VoronoiInterpolator(mi.Euclidean(1), [0, 0, 1], [1000, 1, 2], average="median")
+    f = pickle.loads(pickle.dumps(f))
+    f.add(0, 3)
+    assert f(0) == 3
+
+
 def test_an_edge_stays_an_edge_even_in_a_tie():
     grid = np.indices((6, 6)).reshape(2, -1).T
     values = np.where(grid[:, 0] < 3, 10.0, 50.0)

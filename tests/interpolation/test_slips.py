@@ -43,6 +43,22 @@ def test_unwrapped_radians_work(end):
     assert_allclose(found, 10 - 2 * np.pi, atol=1e-3)
 
 
+def test_radians_that_fill_a_circle_of_degrees_work_with_noise_or_a_trend():
+    angles = np.linspace(0, 100 * np.pi, 2000)
+    noise = RNG.normal(size=2000)
+    for others in 0.7 * noise, 0.01 * angles:
+        values = np.column_stack([noise, np.cos(angles) + others])
+        assert len(mi.VoronoiInterpolator(mi.Circle(), angles, values).points) == 2000
+
+
+@pytest.mark.parametrize("step", [0.25, 1, 2, 3, 5, 10, 15, 30])
+@pytest.mark.parametrize("waves", [1, 2, 3])
+def test_grids_of_degrees(step, waves):
+    degrees = np.arange(0, 360, step)
+    with pytest.raises(ValueError, match="period=360"):
+        mi.VoronoiInterpolator(mi.Circle(), degrees, np.sin(np.radians(waves * degrees)))
+
+
 @pytest.mark.parametrize("size", [6371, 6371.0, 6_371_000, 1737])
 def test_a_radius_in_place_of_the_dimension(size):
     with pytest.raises(ValueError, match="radius="):

@@ -68,9 +68,12 @@ def test_every_way_to_write_a_graph(lengths):
     assert_allclose(graph.distance([[3], [np.nan]], NODES), [TABLE[3], np.nan * TABLE[3]])
 
 
-def test_nodes_with_no_distance_between_them_are_one_place():
-    graph = mi.Graph(sparse.coo_array(([2.0, 0.0, 2.0], ([0, 1, 2], [1, 2, 3])), (4, 4)))
-    assert_allclose(mi.interpolate(graph, [0, 1, 2], [0, 1, 3], [0, 1, 2]), [0, 2, 2])
+def test_stored_zeros():
+    ring = sparse.csr_array(np.roll(np.eye(4), 1, axis=0))
+    assert mi.Graph(sparse.bsr_array(ring, blocksize=(4, 4))).distance(0, 2) == 2
+    ring[1, 0] = 0
+    with pytest.raises(ValueError, match="eliminate_zeros"):
+        mi.Graph(ring)
 
 
 def harmonic(lengths, samples, values):

@@ -8,6 +8,7 @@ from helpers import Taxicab, dense_weights, rms
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.sparse import coo_array
 from scipy.spatial.transform import Rotation
 
 import manifold_interp as mi
@@ -60,6 +61,31 @@ def test_results_are_equal_at_equivalent_points(options):
     found, at_twins = mi.interpolate(space, points, values, [queries, twins], **options)
     assert_allclose(at_twins, found, atol=1e-7)
     assert rms(found - truth) < (0.002 if "method" in options else 0.3) * truth.std()
+
+
+def test_a_symmetry_that_moves_little_or_few_points_counts():
+    mirrored = mi.Quotient(mi.Torus((86400, None)), [np.diag([1, -1])])
+    assert mirrored.distance([0, 5000], [0, -5000]) == 0
+    star = mi.Graph(coo_array((np.ones(300), (np.zeros(300, int), np.arange(1, 301))), (301, 301)))
+    swap = np.r_[:299, 300, 299]
+    assert mi.Quotient(star, [swap.take]).distance(299, 300) == 0
+
+
+def test_the_gradient_of_kriging_on_a_mirror():
+    space = mi.Quotient(mi.Circle(), [np.negative])
+    points = space.sample(30, 0)
+    f = mi.KrigingInterpolator(space, points, np.cos(points))
+    assert_allclose(f.gradient([0, 1, np.pi]), [0, -np.sin(1), 0], atol=1e-3)
+
+
+def test_vectors_turn_with_the_symmetry():
+    space = mi.Quotient(mi.Sphere(), [-np.eye(3)])
+    points, queries = space.sample(400, 0), space.sample(50, 1)
+    data = space, points, np.cross([0, 0, 1], points), queries
+    found = mi.interpolate(*data, vectors=True, order=2)
+    assert_allclose(found, np.cross([0, 0, 1], queries), atol=0.01)
+    with pytest.raises(ValueError, match="order=2"):
+        mi.interpolate(*data, vectors=True, method="kriging")
 
 
 def test_equivalent_samples_are_one():

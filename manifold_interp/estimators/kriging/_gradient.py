@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Array, flat_rows
 from ..._core.threads import blocks
-from ...manifolds import CheckedManifold
+from ...manifolds import CheckedManifold, unfolded
 from .._base import Answer, Fit, Queries
 
 # The step, in distances between neighbouring sites. The error of a central difference is about its
@@ -61,7 +61,9 @@ def _gradients(fit: Fit, queries: Queries, step: float) -> Array:
     The same sum of those distances' gradients is the field's. So the result follows the manifold's
     own convention for a gradient, whatever its metric is.
     """
-    space, points = fit.table.space, queries.points
+    points = queries.points
+    # At a quotient's mirror, the steps to either side would be one and the same.
+    space = CheckedManifold(unfolded(fit.table.space.manifold), fit.table.points)
     directions = _directions(space, points, fit.table.points)
 
     def moved(by: float) -> list[Array]:

@@ -12,16 +12,16 @@ from ..._core.arrays import Array, group_of
 from .._elements import Elements
 
 _PROBES = 9  # Balls around so many nodes are weighed, and the median is taken.
+# Kriging couples all vertices within three steps, and factorises dense blocks of three times the
+# matrix's bandwidth. Past either of these, that takes minutes.
+_LARGEST_RING, _WIDEST_BAND = 150, 2500
 _WHOLE_BALL = 0.1  # of the nodes. A ball with more is cut short by the network's border.
 _LARGEST_BALL = 10_000  # nodes, which is more than lie between any useful samples
 
 
 @dataclass(frozen=True)
 class Network:
-    """Vertices, each of which is one node of the caller's, or several with no distance between.
-
-    They are numbered in the Cuthill-McKee order, which keeps neighbours close in memory.
-    """
+    """Its *vertices* are the caller's nodes in Cuthill-McKee order, with neighbours close."""
 
     lengths: csr_array
     """(vertex, vertex): symmetric, with an entry above 0 for each edge."""
@@ -30,12 +30,9 @@ class Network:
     @classmethod
     def of(cls, count: int, starts: Array, ends: Array, lengths: Array) -> Self:
         """From undirected edges between so many nodes."""
-        is_zero = lengths == 0
-        coincident = csr_array((is_zero[is_zero], (starts[is_zero], ends[is_zero])), (count, count))
-        count, vertices = csgraph.connected_components(coincident, directed=False)
-        matrix = _shortest_edges(count, vertices[starts], vertices[ends], lengths)
+        matrix = _shortest_edges(count, starts, ends, lengths)
         order = csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
-        return cls(matrix[order][:, order].sorted_indices(), np.argsort(order)[vertices])
+        return cls(matrix[order][:, order].sorted_indices(), np.argsort(order))
 
     def __len__(self) -> int:
         return self.lengths.shape[0]
@@ -47,14 +44,16 @@ class Network:
         return lengths.indptr.astype(np.int64), lengths.indices.astype(np.int32), lengths.data
 
     @cached_property
-    def bandwidth(self) -> int:
-        """The matrix's. So many vertices are enough to cut the network in two, anywhere."""
-        return int((self.lengths.indices - group_of(self.lengths.indptr)).max(initial=0))
+    def is_like_a_surface(self) -> bool:
+        """Whether a sparse factor can be afforded: it is easy to cut in two, and has no hubs."""
+        bandwidth = (self.lengths.indices - group_of(self.lengths.indptr)).max(initial=0)
+        steps = self.distances_from_probes(unweighted=True, limit=3)
+        return bandwidth <= _WIDEST_BAND and np.isfinite(steps).sum(axis=1).mean() <= _LARGEST_RING
 
-    def distances_from_probes(self) -> Array:
+    def distances_from_probes(self, unweighted: bool = False, limit: float = np.inf) -> Array:
         """(probe, vertex), for a few vertices that are spread over the network."""
         probes = ((np.arange(_PROBES) + 0.5) / _PROBES * len(self)).astype(int)
-        return csgraph.dijkstra(self.lengths, indices=probes)
+        return csgraph.dijkstra(self.lengths, indices=probes, unweighted=unweighted, limit=limit)
 
     def elements(self, dim: int) -> Elements:
         """A field that is linear along each edge (Bolin, Simas and Wallin's metric graph).

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._core.arrays import Array, first_index, group_of, is_missing_cell
 from ...estimators import Estimator, Fit, Table
-from ...manifolds import Manifold
-from ._means import AverageFit, flat_space
+from ...manifolds import CheckedManifold, Manifold
+from ._means import AverageFit, flat_space, geometric_medians
 
 Tables = Callable[[], Sequence[Table]]
 """Makes the tables that an estimator learns from. One that learns nothing never calls it."""
@@ -46,6 +46,11 @@ class Kind(ABC):
         """The type in which an estimator should write its results."""
         return np.dtype(float)
 
+    @property
+    def median_space(self) -> CheckedManifold:
+        """The space that one value is a point of, in which several have their median."""
+        return flat_space(2 if self.is_complex else 1)
+
     @abstractmethod
     def to_columns(self, values: Array, points: Array, refuse_missing: bool) -> Array:
         """A new array (sample, column) from the values at some points."""
@@ -61,6 +66,13 @@ class Kind(ABC):
     @abstractmethod
     def merge(self, columns: Array, start: Array) -> Array:
         """One row for each group of rows `start[j]:start[j + 1]`, which share a site."""
+
+    def merge_by_median(self, columns: Array, start: Array) -> Array:
+        """Likewise, for an estimator that takes medians."""
+        count = len(columns)
+        return geometric_medians(
+            self.median_space, columns, np.arange(count), np.ones(count), start
+        )
 
     @abstractmethod
     def errors(self, predicted: Array, truth: Array) -> Array:
@@ -173,7 +185,7 @@ class Numbers(Kind):
 
     def fit(self, estimator: Estimator, table: Table) -> Fit:
         if self.is_complex and estimator.takes_median:
-            return AverageFit(estimator.fit(table), flat_space(2), takes_median=True)
+            return AverageFit(estimator.fit(table), self.median_space, takes_median=True)
         return estimator.fit(table)
 
     def errors(self, predicted: Array, truth: Array) -> Array:

@@ -55,6 +55,10 @@ class Points(Numbers):
     def has_independent_columns(self) -> bool:
         return False
 
+    @property
+    def median_space(self) -> CheckedManifold:
+        return self.space
+
     def merge(self, columns: Array, start: Array) -> Array:
         count = len(columns)
         means = frechet_means(self.space, columns, np.arange(count), np.ones(count), start)

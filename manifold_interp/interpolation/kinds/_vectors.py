@@ -17,7 +17,7 @@ import numpy as np
 
 from ..._core.arrays import Array, first_index, flat_rows, group_of
 from ...estimators import Answer, Estimator, Fit, Queries, Table, Weights
-from ...manifolds import CheckedManifold, Manifold, elements_of, has_elements
+from ...manifolds import CheckedManifold, Manifold, elements_of, has_elements, unfolded
 from ._base import Numbers, Tables
 from ._linearised import Linearised, LinearisedFit
 from ._means import AverageFit, flat_space, geometric_medians
@@ -56,6 +56,10 @@ class Vectors(Numbers):
     def has_independent_columns(self) -> bool:
         return self.space.has_common_frame
 
+    @property
+    def median_space(self) -> CheckedManifold:
+        return flat_space(math.prod(self.space.point_shape))
+
     def to_columns(self, values: Array, points: Array, refuse_missing: bool) -> Array:
         columns = super().to_columns(values, points, refuse_missing)
         vectors = self._as_vectors(columns)
@@ -87,6 +91,12 @@ class Vectors(Numbers):
     def tune(
         self, estimator: Estimator, tables: Tables, workers: int, max_distance: float
     ) -> Estimator:
+        is_quotient = unfolded(self.space.manifold) is not self.space.manifold
+        if estimator.has_std and is_quotient and not self.space.has_common_frame:
+            raise ValueError(
+                f"vectors cannot be kriged on {self.space!r}, whose symmetries turn them; use "
+                "order=2, or krige them and their images on the space without the symmetries"
+            )
         estimator = estimator.for_components()
         if not self._needs_smooth_frame(estimator):
             return estimator.tuned(tables, workers, max_distance)
@@ -100,8 +110,7 @@ class Vectors(Numbers):
         if not self.space.has_common_frame:
             return _TransportedFit(estimator, table)
         if estimator.takes_median:
-            components = flat_space(math.prod(self.space.point_shape))
-            return AverageFit(estimator.fit(table), components, takes_median=True)
+            return AverageFit(estimator.fit(table), self.median_space, takes_median=True)
         return estimator.fit(table)
 
     def _needs_smooth_frame(self, estimator: Estimator) -> bool:

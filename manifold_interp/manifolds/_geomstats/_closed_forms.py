@@ -21,7 +21,8 @@ from ._maps import MEMBERSHIP_TOLERANCE, Maps, norms
 
 _HALF_TURN_SINE = 1e-9  # Nearer than this to a half turn, the direction of the turn is round-off.
 _LOG_TOLERANCE = 1e-14
-_MOST_ITERATIONS = 500  # Near frames need five. The farthest ones converge slowly, if at all.
+_GEODESIC = 1e-6  # A path that is this near to one will do.
+_MOST_ITERATIONS = 200  # Near frames need five. The farthest ones converge slowly, if at all.
 _LEAST_DIVISOR = 0.25  # Far frames would have a divisor near 0, and take wild steps.
 _ALIGNMENT_ROUND_OFF = 8  # Aligning a rotated copy leaves so many times the usual round-off.
 
@@ -214,15 +215,17 @@ class Stiefel(Maps):
         super().__init__(space, convexity_radius=math.pi / math.sqrt(5))
 
     def distance(self, a: Array, b: Array) -> Array:
+        """Where no geodesic is found, it is the length of the best path that was."""
         distance = norms(self._generators(a, b)[1]) / math.sqrt(2)
-        if np.isnan(distance).any():
-            raise self._refusal("no geodesic was found")
         return np.where(norms(a - b) > 0, distance, 0)
 
     def log(self, base: Array, point: Array) -> Array:
         span, generators = self._generators(base, point)
-        moves = norms(base - point) > 0
-        return span @ generators[:, :, : self.space.p] * moves[:, None, None]
+        p = self.space.p
+        steps = span @ generators[:, :, :p]
+        steps[norms(base - point) == 0] = 0
+        steps[norms(generators[:, p:, p:]) > _GEODESIC] = np.nan
+        return steps
 
     def exp(self, base: Array, tangent: Array) -> Array:
         span = self._span(base, tangent)
@@ -241,7 +244,7 @@ class Stiefel(Maps):
         return np.concatenate([base, complement], axis=2)
 
     def _generators(self, base: Array, point: Array) -> tuple[Array, Array]:
-        """The span of each pair, and the skew matrix that turns the one to the other; or NaN."""
+        """The span of each pair, and the skew matrix that turns the one to the other."""
         p = self.space.p
         span = self._span(base, point)
         columns = span.mT @ point
@@ -252,12 +255,12 @@ class Stiefel(Maps):
         right[:, -1] *= np.sign(np.linalg.det(rotations) * np.linalg.det(left @ right))[:, None]
         rotations[:, :, p:] = rotations[:, :, p:] @ (left @ right).mT
 
-        generators = np.full(rotations.shape, np.nan)
+        generators = np.empty(rotations.shape)
         pairs = np.arange(len(base))
         for _ in range(_MOST_ITERATIONS):
             logs = _rotation_log(rotations)
             is_found = norms(logs[:, p:, p:]) <= _LOG_TOLERANCE * (1 + norms(logs))
-            generators[pairs[is_found]] = logs[is_found]
+            generators[pairs] = logs
             pairs, rotations, logs = pairs[~is_found], rotations[~is_found], logs[~is_found]
             if not len(pairs):
                 break
