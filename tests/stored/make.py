@@ -112,6 +112,25 @@ def since_version_3():
     yield "kriging-columns", mi.KrigingInterpolator(plane, points[:80], unlike)
 
 
+def graphs_and_quotients():
+    from scipy.sparse import eye_array
+
+    rng = np.random.default_rng(3)
+    spaces = {
+        "network": mi.Graph(eye_array(200, k=1) + 3 * eye_array(200, k=10)),
+        "table": mi.Graph(np.abs(np.subtract.outer(np.arange(30), np.arange(30)))),
+        "grassmann": mi.Grassmann(4, 2),
+        "quotient": mi.Quotient(mi.Sphere(), [np.negative, np.diag([1, 1, -1])]),
+        "lattice": mi.Torus(lattice=[[1, 0], [0.4, 0.9]]),
+        "crystal": mi.Rotations(symmetry="D6"),
+    }
+    for name, space in spaces.items():
+        points = space.sample(20, rng)
+        values = space.distance(points, points[:1])
+        yield f"kriging-{name}", mi.KrigingInterpolator(space, points, values)
+    yield "median", mi.VoronoiInterpolator(space, points, values, average="median")
+
+
 def views():
     y, x = np.mgrid[-12:12, -12:12] + 0.5
     disc = np.hypot(x - 3, y) < 6
@@ -127,7 +146,12 @@ def write(folder):
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
         numbers.update({f"{name}/{key}": value for key, value in results.items()})
 
-    for name, f in *interpolators(), *since_version_1(), *since_version_3():
+    for name, f in (
+        *interpolators(),
+        *since_version_1(),
+        *since_version_3(),
+        *graphs_and_quotients(),
+    ):
         queries = f.manifold.sample(12, 1)
         keep(f"interpolator-{name}", f, queries=queries, values=f(queries), cell=f.cell(queries))
 

@@ -146,7 +146,7 @@ class QuerySplines:
             self._widest = widest_radii(level, self._closest, highest_order)
         self._pieces: list[Pairs] = []
         for pairs in batches:
-            pairs_per_system = len(pairs.index) // np.count_nonzero(self._may_cover(pairs))
+            pairs_per_system = len(pairs.index) // int(self._may_cover(pairs).sum())
             self._pieces += pairs.split(_SYSTEMS_PER_PIECE * pairs_per_system)
         self._kept_order = -1
         self._kept: dict[int, Blend] = {}
