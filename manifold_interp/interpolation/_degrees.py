@@ -85,9 +85,9 @@ def _are_alike(codomain: Manifold, values: Array, neighbours: Array) -> bool:
     by_chance = codomain.distance(own, values[others]).mean(axis=1)
     gains = by_chance - codomain.distance(own, values[neighbours[:, 1:]]).mean(axis=1)
     beyond_chance = _STANDARD_ERRORS * gains.std(axis=0) / math.sqrt(len(own))
-    return bool(
-        (gains.mean(axis=0) >= np.maximum(beyond_chance, _ALIKE * by_chance.mean(axis=0))).any()
-    )
+    least_gain = np.maximum(beyond_chance, _ALIKE * by_chance.mean(axis=0))
+    is_constant = not by_chance.any()  # Then the unit makes no difference.
+    return is_constant or bool((gains.mean(axis=0) > least_gain).any())
 
 
 def _look_like_degrees(angles: Array) -> bool:

@@ -55,8 +55,9 @@ def test_radians_that_fill_a_circle_of_degrees_work_with_noise_or_a_trend():
 @pytest.mark.parametrize("waves", [1, 2, 3])
 def test_grids_of_degrees(step, waves):
     degrees = np.arange(0, 360, step)
+    values = np.column_stack([np.ones(len(degrees)), np.sin(np.radians(waves * degrees))])
     with pytest.raises(ValueError, match="period=360"):
-        mi.VoronoiInterpolator(mi.Circle(), degrees, np.sin(np.radians(waves * degrees)))
+        mi.VoronoiInterpolator(mi.Circle(), degrees, values)
 
 
 @pytest.mark.parametrize("size", [6371, 6371.0, 6_371_000, 1737])
