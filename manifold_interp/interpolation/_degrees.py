@@ -15,7 +15,7 @@ _FEWEST_TURNS = 4  # Angles that span fewer are taken as radians without asking.
 _MOST_DEGREES = 720  # Larger ones are too.
 _FEWEST_ROWS, _JUDGED_ROWS = 8, 500  # Fewer can be alike by chance, and more only take longer.
 _JUDGED_FIELDS = 8
-# On a grid of whole degrees, read as radians, the nearest neighbour is always the same turn away.
+# On a grid of degrees, read as radians, the nearest neighbour is always the same turn away.
 # So several are asked, if there are enough rows.
 _MOST_NEIGHBOURS, _ROWS_A_NEIGHBOUR = 8, 25
 # Neighbours are alike if they differ by this share less than any two samples, and not by chance.
@@ -42,20 +42,19 @@ def refuse_degrees(
     if not (in_points.any() or in_values.any()):
         return
     neighbours = _neighbours(manifold, points)
-    if _are_alike(codomain, values, neighbours):
-        return
+    fit_radians = _are_alike(codomain, values, neighbours)
 
     if in_points.any():
         angles = flat_rows(points)[:, in_points]
         in_radians = np.where(in_points.reshape(manifold.point_shape), np.radians(points), points)
         fit_degrees = _are_alike(codomain, values, _neighbours(manifold, in_radians))
-        if fit_degrees or _look_like_degrees(angles):
+        if _are_degrees(angles, fit_degrees, fit_radians):
             raise _refusal("points", manifold, angles)
     if in_values.any():
         angles = flat_rows(values[:, 0])[:, in_values]
         # A phase that was unwrapped changes by less than half a turn between neighbours.
         steps = np.abs(angles[neighbours[:, 0]] - angles[neighbours[:, 1]])
-        if (len(steps) and np.median(steps) > np.pi) or _look_like_degrees(angles):
+        if _are_degrees(angles, bool(len(steps) and np.median(steps) > np.pi), fit_radians):
             raise _refusal("values", codomain, angles)
 
 
@@ -90,11 +89,14 @@ def _are_alike(codomain: Manifold, values: Array, neighbours: Array) -> bool:
     return is_constant or bool((gains.mean(axis=0) > least_gain).any())
 
 
-def _look_like_degrees(angles: Array) -> bool:
-    """Whether they keep to one circle of degrees, and either fill it or are multiples of five."""
+def _are_degrees(angles: Array, fit_degrees: bool, fit_radians: bool) -> bool:
+    """Where the samples fit neither reading, the angles' own range decides."""
     low, high = angles.min(), angles.max()
     is_within = (low >= 0 and high <= 360) or (low >= -180 and high <= 180)
-    return bool(is_within and (high - low >= _MOST_OF_A_CIRCLE or not (angles % 5).any()))
+    is_typical = is_within and (high - low >= _MOST_OF_A_CIRCLE or not (angles % 5).any())
+    if is_typical and not (angles % 1).any():  # Whole numbers can fit radians by aliasing.
+        return True
+    return not fit_radians and bool(fit_degrees or is_typical)
 
 
 def _refusal(name: str, space: Manifold, angles: Array) -> ValueError:

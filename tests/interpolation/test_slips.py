@@ -52,7 +52,7 @@ def test_radians_that_fill_a_circle_of_degrees_work_with_noise_or_a_trend():
 
 
 @pytest.mark.parametrize("step", [0.25, 1, 2, 3, 5, 10, 15, 30])
-@pytest.mark.parametrize("waves", [1, 2, 3])
+@pytest.mark.parametrize("waves", [1, 3, 5])
 def test_grids_of_degrees(step, waves):
     degrees = np.arange(0, 360, step)
     values = np.column_stack([np.ones(len(degrees)), np.sin(np.radians(waves * degrees))])
