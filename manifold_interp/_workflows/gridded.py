@@ -38,8 +38,8 @@ from .models import (
     report_error,
     report_parameters,
 )
-from .options import InterpolateJob, Method, Names, is_netcdf
-from .samples import Headings, Queries, names_of_kept, read_table_samples
+from .options import InterpolateJob, Method, Names, is_netcdf, spell_as_flag
+from .samples import Headings, Queries, names_of_kept, read_table_samples, without_spelling
 from .spaces import Grid, Space, sphere_space
 
 if TYPE_CHECKING:
@@ -71,11 +71,12 @@ def read_variables(job: InterpolateJob) -> Variables:
     sphere: Any = space.manifold
     if is_netcdf(inputs.samples):
         source = _read_source(inputs.samples, inputs.values, inputs.coords, job.method, note)
-        periods = dict.fromkeys(inputs.angle, inputs.angle_period)
+        periods: dict[str, float | None] = dict.fromkeys(inputs.angle, inputs.angle_period)
         settings = _settings(job.method, sphere, periods, job.progress)
+        settings = replace(settings, numbers=inputs.numbers, missing=inputs.table.missing)
         return Variables(space, source, settings, {}, note)
 
-    samples = read_table_samples(inputs)
+    samples = read_table_samples(without_spelling(inputs))
     for quantity in samples.quantities:
         if quantity.is_text:
             raise ValueError(
@@ -83,12 +84,16 @@ def read_variables(job: InterpolateJob) -> Variables:
                 "--vectors or --keep-missing"
             )
     data = station_dataset(samples.names, np.hstack([samples.sites, samples.values]))
+    for array, quantity in zip(data.data_vars.values(), samples.quantities):
+        array.attrs |= {"units": quantity.unit} if quantity.unit else {}
     lon, lat = map(str, data.coords)
     source = Source.of(data, (lon, lat), note, only=list(data.data_vars))
     variable_of = dict(zip(inputs.values, map(str, data.data_vars)))
     method = replace(job.method, vectors=tuple(variable_of[name] for name in job.method.vectors))
     periods = {variable_of[name]: inputs.angle_period for name in inputs.angle}
     settings = _settings(method, sphere, periods, job.progress)
+    numbers = [variable_of.get(name) for name in inputs.numbers]
+    settings = replace(settings, numbers=numbers, missing=())  # The table's reader has seen to it.
     return Variables(space, source, settings, samples.headings, note)
 
 
@@ -231,6 +236,8 @@ def fill_file(
     *,
     values: Names = (),
     coords: Names = (),
+    numbers: Names = (),
+    missing: tuple[float, ...] | None = None,
     plot: str | None = None,
     progress: bool = False,
 ) -> None:
@@ -245,6 +252,7 @@ def fill_file(
 
     note = functools.cache(log.info)
     settings = _settings(method, Sphere(radius=EARTH_RADIUS_KM), {}, progress)
+    settings = replace(settings, numbers=numbers, missing=missing)
     source = _read_source(path, values, coords, method, note)
     fields = [read_variable(source, name, settings, note) for name in source.grids]
     chosen = [field for field in fields if values or has_gaps(field)]
@@ -310,7 +318,7 @@ def _require(names: Sequence[str], among: Container[Hashable], path: str, data: 
 
 
 def _settings(
-    method: Method, sphere: Sphere, periods: dict[str, float], progress: bool
+    method: Method, sphere: Sphere, periods: dict[str, float | None], progress: bool
 ) -> Settings:
     return Settings(
         sphere=sphere,
@@ -322,6 +330,7 @@ def _settings(
         vectors=list(zip(method.vectors[::2], method.vectors[1::2])),
         periods=periods,
         prepare=learn_from_first_grid,
+        spell=spell_as_flag,
     )
 
 

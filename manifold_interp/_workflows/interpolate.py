@@ -23,10 +23,12 @@ from .options import SHAPE_ENDINGS, Inputs, InterpolateJob, is_netcdf
 from .samples import (
     Queries,
     Samples,
-    check_same_kinds,
+    match_queries,
     names_of_kept,
     read_table_queries,
     read_table_samples,
+    with_kinds,
+    without_spelling,
 )
 from .spaces import Grid, Shape, parse_grid
 
@@ -107,7 +109,9 @@ def _read_job_samples(job: InterpolateJob, form: "OutputFormat | None") -> "Samp
         from .gridded import read_variables
 
         return read_variables(job)
-    samples = mark_classes(read_samples(job.inputs), job.method, bool(form and form.is_for_classes))
+    inputs = without_spelling(job.inputs) if form else job.inputs
+    samples = with_kinds(inputs, read_samples(inputs))
+    samples = mark_classes(samples, job.method, bool(form and form.is_for_classes))
     if form:
         form.check(job.output, samples.output_quantities(job.method.interval), len(samples.coords))
     return samples
@@ -139,7 +143,7 @@ def _read_queries(
     else:
         queries = read_table_queries(inputs, samples.headings)
     if isinstance(samples, Samples):
-        check_same_kinds(samples, queries)
+        return match_queries(inputs, samples, queries)
     return queries
 
 

@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.kinds import are_whole
 from ..interpolation import (
     Interpolator,
     KrigingInterpolator,
@@ -26,8 +27,6 @@ from . import log
 from .options import InterpolateJob, Method
 from .samples import Queries, Samples
 from .spaces import rows_at
-
-_LARGEST_CLASS = 2**53  # Past this, every float is a whole number.
 
 
 class ColumnGroup(NamedTuple):
@@ -149,26 +148,22 @@ def _mark_column(
     quantity: Quantity, values: Array, method: Method, wants_classes: bool
 ) -> Quantity:
     name = quantity.name
+    if method.interval and quantity.period:
+        raise ValueError(
+            f"{name!r} holds directions, which have no --interval; run it separately, or name it "
+            "in --numbers"
+        )
     is_marked = quantity.legend is not None
-    if is_marked and (quantity.period or not _is_whole(values)):
+    if is_marked and (quantity.period or not are_whole(values)):
         raise ValueError(f"{name!r} is marked as classes, so it must be whole numbers, not angles")
-    if not is_marked and not (wants_classes and quantity.period is None and _is_whole(values)):
-        if quantity.dtype is not None and quantity.dtype.kind in "iu" and not quantity.period:
-            log.info(
-                f"{name} is interpolated as numbers; if it holds classes, use --method nearest"
-            )
+    if not is_marked and not (wants_classes and quantity.period is None and are_whole(values)):
         return quantity
     if method.interval:
         raise ValueError(f"{name!r} holds classes, which have no --interval; run it separately")
     if method.name != "nearest":
-        log.info(f"{name} holds classes, so it takes the nearest sample's value")
+        cure = "" if quantity.has_names else " (--numbers averages it)"
+        log.info(f"{name} holds classes, so it takes the nearest sample's value{cure}")
     return quantity.as_classes(values)
-
-
-def _is_whole(column: Array) -> bool:
-    known = column[~np.isnan(column)]
-    is_whole = (known == np.rint(known)) & (np.abs(known) < _LARGEST_CLASS)
-    return bool(len(known) and is_whole.all())
 
 
 def group_columns(samples: Samples, method: Method) -> list[ColumnGroup]:

@@ -28,6 +28,14 @@ def is_netcdf(path: str | None) -> bool:
     return path is not None and path.lower().endswith((".nc", ".nc4", ".cdf"))
 
 
+def spell_as_flag(option: str, value: object = None) -> str:
+    """An option as it is typed on the command line, for the readers' errors and notes."""
+    flag = "--coords" if option == "columns" else "--" + option.replace("_", "-")
+    if isinstance(value, tuple):
+        value = ",".join(str(item).removesuffix(".0") for item in value) or "none"
+    return flag if value is None else f"{flag} {value}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Inputs:
     """The files of samples and queries, the space that they lie in, and their columns."""
@@ -53,7 +61,8 @@ class Inputs:
     values: Names = ()
     """These include the columns of `angle`."""
     angle: Names = ()
-    angle_period: float = 360
+    angle_period: float | None = None
+    numbers: Names = ()
     keep: Names = ()
     allows_text: bool = False
     """Whether a column of values may hold the names of classes."""
@@ -93,9 +102,10 @@ class Inputs:
         return [self.samples, self.at, self.mesh, self.cloud]
 
     def period_of(self, column: str) -> float | None:
-        """The full turn of a column of values, if it is one of `angle`."""
+        """The full turn of a column of values, if it is one of `angle`; NaN if it is not given."""
         is_angle = column.casefold() in map(str.casefold, self.angle)
-        return self.angle_period if is_angle else None
+        turn = float("nan") if self.angle_period is None else self.angle_period
+        return turn if is_angle else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,13 +3,18 @@
 The columns that are read are always in one order: the place, any extra coordinates, the values.
 """
 
+import math
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.kinds import Declared, kind_of, period_of_angles
 from .._core.labels import Label
+from .._core.missing import find_codes
+from .._core.units import conversion_factor, parse_unit
 from ..io import Quantity
 from ..io.tables import Draft, Table, TableFile, axis_named, is_column_number
 from . import log, log_notes
@@ -20,6 +25,9 @@ Headings = Mapping[str, str]
 """For each coordinate that was given by its number, its name in the header of the samples."""
 
 _FLAT_SPACES = ("euclidean", "circle", "torus")  # Any of their coordinates may be a time.
+_ZONE = r"[+-]\d\d:\d\d|(UTC|GMT) ?[+-][\d:]+|[A-Z]{1,3}T|(?i:local).*"  # Such as +09:00 or JST.
+_SMALLEST_QUERY_CODE = 999  # A query at -99 is taken at its word.
+ANGLE_CURE = "give --angle with --angle-period 2pi or 360, or --numbers if it is no angle"
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,8 @@ class Samples:
     headings: Headings = field(default_factory=dict)
     at_vertices: Array | None = None
     """The values (vertex, quantity), if the file had a row for each vertex."""
+    units: Sequence[str] = ()
+    """Those of the coordinates, if they come from a table and lie on no shape."""
 
     @property
     def names(self) -> list[str]:
@@ -68,6 +78,7 @@ class Queries:
     """What their table calls the coordinates."""
     vertices: Array | None = None
     """Their numbers, if they are vertices."""
+    units: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.points)
@@ -90,7 +101,15 @@ def read_table_samples(inputs: Inputs) -> Samples:
     space = space_of_table(inputs, table, sites[:, : len(places)])
     headings = headings_of(table, [*places, *inputs.extra])
     coords = table.names[:dim]
-    return Samples(space, coords, sites, quantities, values, table.dates, table.times, headings)
+    units = [table.unit_of(column) for column in range(dim)]
+    return Samples(
+        space, coords, sites, quantities, values, table.dates, table.times, headings, units=units
+    )
+
+
+def without_spelling(inputs: Inputs) -> Inputs:
+    """The inputs for an output that holds only numbers, where the class 01234 must be 1234."""
+    return replace(inputs, table=replace(inputs.table, keeps_spelling=False))
 
 
 def parse_samples(inputs: Inputs, file: TableFile, places: Sequence[str]) -> Draft:
@@ -116,6 +135,39 @@ def quantities_of(inputs: Inputs, table: Table, values: Sequence[str]) -> list[Q
     return quantities
 
 
+def with_kinds(inputs: Inputs, samples: Samples) -> Samples:
+    """Mark the directions and the classes that the flags or the file's own words point to."""
+    quantities = []
+    for column, (quantity, values) in enumerate(zip(samples.quantities, samples.values.T)):
+        names = [quantity.name, *inputs.values[column : column + 1]]  # It may go by its number.
+        is_plain = any(_is_named(name, inputs.numbers) for name in names)
+        is_plain = is_plain and quantity.period is None
+        quantities.append(quantity if is_plain else _with_kind(inputs, quantity, values))
+    return replace(samples, quantities=quantities)
+
+
+def _with_kind(inputs: Inputs, quantity: Quantity, values: Array) -> Quantity:
+    declared = Declared(quantity.name, quantity.unit)
+    if quantity.period is not None and math.isnan(quantity.period):
+        return replace(quantity, period=period_of_angles(declared, lambda: values, ANGLE_CURE))
+    if quantity.period is not None or quantity.legend is not None or inputs.allows_text:
+        return quantity
+    kind = kind_of(declared, lambda: values, ANGLE_CURE)
+    if kind.role == "classes":
+        return replace(quantity, legend={})
+    if kind.role == "directions":
+        log.info(f"{quantity.name} is a direction, so it is averaged as an angle")
+    elif quantity.dtype is not None and quantity.dtype.kind in "iu":
+        log.info(
+            f"{quantity.name} is interpolated as numbers; if it holds classes, use --method nearest"
+        )
+    return replace(quantity, period=kind.period)
+
+
+def _is_named(name: str, names: Sequence[str]) -> bool:
+    return name.casefold() in map(str.casefold, names)
+
+
 def usable_rows(path: str, sites: Array, values: Array) -> tuple[Array, Array]:
     """The sites and the values of the rows that have a place."""
     is_placed = ~np.isnan(sites).any(axis=1)
@@ -137,14 +189,21 @@ def headings_of(table: Table, coords: Sequence[str]) -> Headings:
 # Queries.
 
 
+def open_queries(inputs: Inputs) -> TableFile:
+    """The table of `--at`, in which every row is a query."""
+    return TableFile(str(inputs.at), replace(inputs.table, all_rows=True, is_queries=True))
+
+
 def read_table_queries(inputs: Inputs, headings: Headings) -> Queries:
     """The queries of `--at`, on any space but a mesh or a cloud."""
-    file = TableFile(str(inputs.at), inputs.table)
+    file = open_queries(inputs)
     if inputs.target_coords:  # They name this table's own columns.
         table = read_query_columns(inputs, file, inputs.target_coords, headings={})
     else:
         table = read_query_columns(inputs, file, inputs.place_columns, headings)
-    return Queries(table.numbers, table.numbers, table.dates, table.times, table.kept, table.names)
+    places = table.numbers
+    units = [table.unit_of(column) for column in range(len(table.names))]
+    return Queries(places, places, table.dates, table.times, table.kept, table.names, units=units)
 
 
 def read_query_columns(
@@ -197,10 +256,70 @@ def _match_columns(
     return asked
 
 
-def check_same_kinds(samples: Samples, queries: Queries) -> None:
-    """Refuse a coordinate that holds one kind of thing in one table and another in the other."""
+def match_queries(inputs: Inputs, samples: Samples, queries: Queries) -> Queries:
+    """The queries in the samples' units, without the codes that cannot be places among those."""
     if not len(queries):
-        return
+        return queries
+    _check_same_kinds(samples, queries)
+    if not queries.units:
+        return queries
+    places = queries.coordinates.copy()
+    for column in range(2 if samples.space.lonlat else 0, len(samples.coords)):
+        name = samples.coords[column]
+        own = places[:, column]
+        old = queries.units[column]
+        new = samples.units[column]
+        if column in samples.dates:
+            _check_same_zone(name, old, new)
+        elif _kind_of(samples, column) == _kind_of(queries, column) == "numbers":
+            factor = _conversion_factor(name, old, new)
+            if inputs.table.missing is None:
+                _blank_codes(f"{inputs.at}: {name!r}", own, samples.sites[:, column] / factor)
+            own *= factor
+    return replace(queries, coordinates=places, points=places)
+
+
+def _conversion_factor(name: str, old: str, new: str) -> float:
+    """The factor from the queries' unit to the samples'. It is 1 unless both have a unit."""
+    if not (old and new and (parse_unit(old) or parse_unit(new))):
+        return 1.0
+    factor = conversion_factor(old, new)
+    if factor is None:
+        raise ValueError(
+            f"{name!r} is in {new} in the samples and in {old} in the queries; convert one of them"
+        )
+    if factor != 1:
+        log.info(f"the queries' {name!r} is converted from {old} to {new}")
+    return factor
+
+
+def _check_same_zone(name: str, *units: str) -> None:
+    """Times with an offset have been converted to UTC. The others may be in any zone."""
+    zones = ["UTC" if unit == "GMT" else unit for unit in units]
+    zones = [zone if zone == "UTC" or re.fullmatch(_ZONE, zone) else "" for zone in zones]
+    are_utc = [zone.startswith(("+", "-")) or zone == "UTC" for zone in zones]
+    could_differ = any(are_utc) and any(zone not in ("", "UTC") for zone in zones)
+    if not all(are_utc) and zones[0] != zones[1] and (could_differ or all(zones)):
+        in_queries, in_samples = (zone or "no zone" for zone in zones)
+        raise ValueError(
+            f"{name!r} has {in_samples} in the samples and {in_queries} in the queries; write the "
+            "zone after each time in both, as in 2024-03-01T12:00+09:00"
+        )
+
+
+def _blank_codes(subject: str, queries: Array, samples: Array) -> None:
+    codes = find_codes(np.concatenate([queries, samples])).sure
+    is_code = np.isin(queries, codes) & (np.abs(queries) >= _SMALLEST_QUERY_CODE)
+    if is_code.any():
+        log.info(
+            f"{subject} has {is_code.sum()} cell(s) like {queries[is_code][0]:.7g}, a code for no "
+            "data, which get NaN (--missing none keeps them)"
+        )
+        queries[is_code] = np.nan
+
+
+def _check_same_kinds(samples: Samples, queries: Queries) -> None:
+    """Refuse a coordinate that holds one kind of thing in one table and another in the other."""
     periods = samples.space.periods
     for column, name in enumerate(samples.coords):
         kinds = sorted({_kind_of(samples, column), _kind_of(queries, column)})
@@ -273,9 +392,12 @@ def _parse(
 
 def text_columns(inputs: Inputs, values: Sequence[str], first: int = 0) -> list[int]:
     """Which of the columns `values`, counted from `first`, may hold the names of classes."""
-    if not inputs.allows_text:
-        return []
-    return [column for column, name in enumerate(values, first) if name not in inputs.angle]
+    return [
+        column
+        for column, name in enumerate(values, first)
+        if (inputs.allows_text or Declared(name).suggests_classes)
+        and not _is_named(name, inputs.angle + inputs.numbers)
+    ]
 
 
 def _lonlat_columns(file: TableFile, places: Sequence[str]) -> Sequence[str]:

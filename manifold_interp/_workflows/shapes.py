@@ -28,6 +28,7 @@ from .samples import (
     Queries,
     Samples,
     headings_of,
+    open_queries,
     parse_samples,
     quantities_of,
     read_query_columns,
@@ -218,7 +219,7 @@ def read_shape_queries(inputs: Inputs, shape: Shape, headings: Headings) -> Quer
         log_notes(notes)
         return Queries(coordinates, coordinates)
 
-    file = TableFile(inputs.at, inputs.table)
+    file = open_queries(inputs)
     vertex_column = [inputs.vertex] if inputs.vertex and file.has([inputs.vertex]) else None
     places = vertex_column or _coordinate_columns(inputs, shape, file) or shape.names
     table = read_query_columns(inputs, file, places, headings, by_vertex=bool(vertex_column))

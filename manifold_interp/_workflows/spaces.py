@@ -13,6 +13,8 @@ import numpy as np
 
 from .. import manifolds
 from .._core.arrays import Array
+from .._core.kinds import LARGEST_RADIANS
+from .._core.units import full_turn
 from ..io.tables import Table
 from ..manifolds import EARTH_RADIUS_KM, Circle, Euclidean, Manifold, Sphere, Torus
 from . import log, log_notes
@@ -22,7 +24,6 @@ NO_VERTEX = -1  # The vertex number of a row whose cell is empty.
 HOURS_IN_A_DAY = 24
 _DAY_IN_OTHER_UNITS = ("1440", "86400")  # Minutes and seconds, which are likely mistakes.
 _NAMED_PERIODS = {"none": None, "open": None, "pi": math.pi, "2pi": 2 * math.pi}
-_LARGEST_RADIANS = 2.01 * math.pi  # A full turn, with room for rounding.
 _SAME_PLACE = 1e-5  # Of a shape's size: six digits in a text file can still tell this apart.
 _MAX_GRID_NUMBERS = 200_000_000  # Points times columns: some gigabytes of text.
 
@@ -50,7 +51,11 @@ def space_of_table(inputs: Inputs, table: Table, sites: Array) -> Space:
     """The space of a table's samples, whose coordinates `sites` are its first columns."""
     dim = sites.shape[1]
     if inputs.on in ("circle", "torus"):
-        inputs = replace(inputs, period=_period_of_times(inputs.period, table, dim))
+        period = _period_of_times(inputs.period, table, dim)
+        turns = [full_turn(table.unit_of(column)) for column in range(dim)]
+        if period is None and all(turns):
+            period = ",".join(map(str, turns))
+        inputs = replace(inputs, period=period)
     space = named_space(inputs, table.names[:dim], sites)
     return _start_at_new_year(space, sites, table.dates)
 
@@ -87,7 +92,7 @@ def _periodic_space(inputs: Inputs, sites: Array) -> Space:
     if inputs.on == "circle" and dim != 1:
         raise ValueError(f"--on circle takes one column in --coords, not {dim}; try --on torus")
     largest = np.abs(sites).max()
-    if inputs.period is None and largest > _LARGEST_RADIANS:
+    if inputs.period is None and largest > LARGEST_RADIANS:
         raise ValueError(
             f"coordinates reach {largest:g}, which is unlike radians; "
             "give --period, such as 360 for degrees or 2pi for radians"

@@ -11,10 +11,13 @@ from click import option
 from ._flags import (
     SPACES,
     columns_option,
+    full_turn,
     interval_flag,
     method_flags,
+    missing_flag,
+    numbers_flag,
+    parsed_by,
     space_flags,
-    spell_as_flag,
     table_flags,
 )
 from ._process import say
@@ -37,7 +40,12 @@ Options = TypeVar("Options")
 )
 @columns_option("--values", help="The columns, arrays or variables to interpolate.")
 @columns_option("--angle", help="Value columns that are angles, like a wind direction.")
-@option("--angle-period", type=float, default=360, show_default=True, help="Their full turn.")
+@option(
+    "--angle-period",
+    callback=parsed_by(full_turn, "give a number, or 2pi"),
+    help="Their full turn: 360 or 2pi. The default is that of their unit, or else 360.",
+)
+@numbers_flag
 @option("--at", metavar="FILE", help="A table of queries, with the same --coords.")
 @columns_option("--keep", help="Columns of --at to copy, as text, after the results.")
 @option(
@@ -98,6 +106,8 @@ def interpolate(**flags: Any) -> None:
 @option("-o", "--output", required=True, metavar="FILE", help="A NetCDF file.")
 @columns_option("--values", help="The variables to fill. The default is all that have gaps.")
 @columns_option("--coords", help="The longitude and latitude, if their names are unusual.")
+@numbers_flag
+@missing_flag
 @interval_flag
 @option("--plot", metavar="FILE", help="Also draw the first variable, before and after.")
 @method_flags(default="kriging")
@@ -120,7 +130,10 @@ def fill(
     from .._workflows.gridded import fill_file
 
     progress = sys.stderr.isatty()
-    fill_file(data, output, method, values=values, coords=coords, plot=plot, progress=progress)
+    reading = {name: flags[name] for name in ("numbers", "missing")}
+    fill_file(
+        data, output, method, values=values, coords=coords, plot=plot, progress=progress, **reading
+    )
 
 
 @click.command()
@@ -180,13 +193,14 @@ def _method(flags: Flags) -> "Method":
 
 
 def _inputs(flags: Flags, **others: Any) -> "Inputs":
-    from .._workflows.options import SHAPES, Inputs
+    from .._workflows.options import SHAPES, Inputs, spell_as_flag
 
     if flags["samples"] and not flags["coords"] and flags["on"] not in ("sphere", *SHAPES):
         raise click.UsageError("Missing option '--coords'.")
     from ..io.tables import TableFormat
 
-    return _build(Inputs, flags, table=_build(TableFormat, flags, spell=spell_as_flag), **others)
+    table = _build(TableFormat, flags, spell=spell_as_flag)
+    return _build(Inputs, flags, table=table, **others)
 
 
 def _value_columns(flags: Flags) -> dict[str, tuple[str, ...]]:
@@ -198,7 +212,7 @@ def _value_columns(flags: Flags) -> dict[str, tuple[str, ...]]:
     angle = tuple(spelling.get(name.casefold(), name) for name in flags["angle"])
     values += [name for name in angle if name not in values]
     if not is_netcdf(flags["samples"]):
-        values += [name for name in flags["vectors"] if name not in values]
+        values += [name for name in flags["vectors"] + flags["numbers"] if name not in values]
         if not values and flags["on"] not in SHAPES:
             raise click.UsageError("Missing option '--values'.")
     return {"values": tuple(values), "angle": angle}

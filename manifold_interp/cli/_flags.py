@@ -162,10 +162,23 @@ def _delimiter(text: str) -> str:
     return character
 
 
+def full_turn(text: str) -> float:
+    """Parse a number, or 2pi."""
+    return {"pi": math.pi, "2pi": 2 * math.pi}.get(text.lower()) or float(text)
+
+
 def _missing_codes(text: str) -> tuple[float, ...]:
     return () if text.lower() == "none" else tuple(map(float, text.split(",")))
 
 
+missing_flag = option(
+    "--missing",
+    callback=parsed_by(_missing_codes, "give numbers, as in -999,9999, or none"),
+    help="Codes for no data: -999,9999, or none.",
+)
+numbers_flag = columns_option(
+    "--numbers", help="Values that are plain numbers, though they look like classes or angles."
+)
 table_flags = group_of(
     option(
         "--delimiter",
@@ -175,11 +188,13 @@ table_flags = group_of(
     option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     option("--encoding", help="The text encoding, such as cp1250."),
     option("--sheet", help="The sheet of an .xlsx workbook."),
+    missing_flag,
     option(
-        "--missing",
-        callback=parsed_by(_missing_codes, "give numbers, as in -999,9999, or none"),
-        help="Codes for no data: -999,9999, or none.",
+        "--censored",
+        type=click.Choice(["limit", "half", "omit"]),
+        help="What <0.5 or >1000 stands for. half halves a limit of detection; a trace is 0.",
     ),
+    option("--all-rows", is_flag=True, help="Take no row for a summary, whatever its label."),
     option(
         "--date-order",
         type=click.Choice(["dmy", "mdy"]),
@@ -187,11 +202,3 @@ table_flags = group_of(
     ),
     option("--max-bad", type=click.FloatRange(0, 1), help="The share of a column that may be bad."),
 )
-
-
-def spell_as_flag(option: str, value: object = None) -> str:
-    """An option of the table reader as it is typed here, for the reader's errors and notes."""
-    flag = "--coords" if option == "columns" else "--" + option.replace("_", "-")
-    if value is None:
-        return flag
-    return f"{flag} none" if value == () else f"{flag} {value}"

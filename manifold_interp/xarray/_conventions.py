@@ -1,13 +1,14 @@
 """Reading a variable by the CF conventions: its attributes, its missing data and its times.
 
-xarray decodes `_FillValue`, `scale_factor` and `add_offset`, but leaves the valid range and
-NetCDF's default fill value to its users. Both describe the numbers as they are stored. Arithmetic
-keeps a variable's attributes and drops its encoding, so the encoding tells whether they still hold.
+xarray decodes `_FillValue`, `scale_factor` and `add_offset`, but leaves the valid range, NetCDF's
+default fill value and quality flags to its users. The first two describe the numbers as they are
+stored, and a variable keeps its attributes when it is given other numbers.
 """
 
 import re
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import cftime
@@ -16,6 +17,7 @@ import xarray as xr
 
 from .._core.arrays import Array, is_lazy
 from .._core.messages import warn
+from .._core.missing import usual_codes_in
 
 RANGE_ATTRS = ("valid_range", "valid_min", "valid_max", "actual_range")
 PACKING_ATTRS = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
@@ -25,13 +27,16 @@ _REFERENCE_ATTRS = (
     *("formula_terms", "geometry", "grid_mapping", "mesh"),
 )
 
-_FLOAT_FILL = 9.969e36, 9.97e36  # NetCDF's default fill value lies between, in either precision.
+_FLOAT_FILL = 9.96921e36  # NetCDF's default fill value.
 _SINGLE_PRECISION = 1e-6  # A limit or a code may have been rounded to it.
 _FLAG_TOLERANCE = 0.01  # This share of a packed step exceeds the round-off of unpacking.
-# Outside a valid range that no longer holds, these codes and huge values still count as missing.
-_MISSING_CODES = -999, -999.9, -9999, -9999.9, -99999, 9999, 99999
 _WHOLE_IN_UNITS = {"1": 1.0, "%": 100.0}
-_HUGE = 1e19
+_MOST_FLAGS = 8  # Integers often have some flags beyond their valid range, as 249 to 255 in MODIS.
+
+_BAD_MEANING = r"(?!not?_)(\w+_)?(bad|fail|failed|invalid|rejected|erroneous)(_\w+)?"
+# Argo's scale, which OceanSITES and Copernicus share, has 3 for "probably bad" and 4 for "bad".
+_ARGO_SCALE = r"(argo|oceansites|copernicus).* table 2"
+_BAD_IN_ARGO = 3, 4
 
 _TIME_NAMES = r"t|x?time\w*|valid_time|ocean_time"
 
@@ -96,39 +101,88 @@ def drop_dangling_references(variable: Any, present: Collection[Any]) -> None:
 
 
 def mask_invalid(array: xr.DataArray, note: Note) -> xr.DataArray:
-    """Unpack a variable, and put NaN where it has no valid value. Integers become floats then."""
+    """Unpack a variable, and put NaN where its attributes say that it has no valid value."""
     array = unpack(array)
     if array.dtype.kind not in "iuf":
         return array
     values = array.variable
+    values = mask_and_report(values, _is_fill(array), _name(array), "that are fill values", note)
     low, high = valid_range(array, note)
-    has_range = np.isfinite([low, high]).any()
-    is_fill = _is_default_fill(array)
-    outside = ((values < low) | (values > high)) & ~is_fill
-    is_as_stored = "dtype" in array.encoding and not _was_changed_in_place(array, outside | is_fill)
-    invalid = outside if is_as_stored else outside & _is_missing_code(values)
+    if np.isfinite([low, high]).any():
+        limits = f"outside its valid range of {low:.5g} to {high:.5g}"
+        outside = (values < low) | (values > high)
+        if _range_holds(array, low, high):
+            values = mask_and_report(values, outside, _name(array), limits, note)
+            if is_lazy(values.data):
+                note(f"{_name(array)}: any values {limits} are masked")
+        elif not is_lazy(values.data):
+            kept = values.values[outside.values]
+            if count := np.count_nonzero(~np.isin(kept, usual_codes_in(kept))):
+                note(f"{_name(array)}: kept {count:,} value(s) {limits}, which was for other data")
+    return array.copy(data=values.data)
 
-    name = _name(array)
-    limits = f"its valid range of {low:.5g} to {high:.5g}"
-    if not is_lazy(array.data):
-        fills, masked, kept = (int(mask.sum()) for mask in (is_fill, invalid, outside & ~invalid))
-        if fills:
-            note(f"{name}: masked {fills:,} value(s) that hold NetCDF's default fill value")
-        if masked:
-            note(f"{name}: masked {masked:,} value(s) outside {limits}")
-        if kept:
-            note(
-                f"{name}: kept {kept:,} value(s) outside {limits}, which describes the data as "
-                "stored; if they are invalid, mask them with where()"
-            )
-        if not (fills or masked):
-            return array
-    elif "dtype" in array.encoding and has_range:
-        note(f"{name}: any values outside {limits} are masked")
 
-    if array.dtype.kind != "f" and not has_range and "source" not in array.encoding:
-        return array  # These integers have nothing to mask, so they keep their type.
-    return array.copy(data=values.where(~(invalid | is_fill)).data)
+def mask_and_report(
+    values: xr.Variable, mask: xr.Variable | None, name: Any, reason: str, note: Note
+) -> xr.Variable:
+    """Put NaN under a mask, and say how often unless that is lazy. Integers become floats then."""
+    if mask is None:
+        return values
+    if not (is_lazy(values.data) or is_lazy(mask.data)):
+        count = int((mask & values.notnull()).sum())
+        if not count:
+            return values
+        note(f"{name}: masked {count:,} value(s) {reason}")
+    return values.copy(data=values.where(~mask).transpose(*values.dims).data)
+
+
+def mask_bad_quality(data: xr.Dataset, name: Any, values: xr.Variable, note: Note) -> xr.Variable:
+    """Put NaN where the file's quality flags for a variable, or for its positions, say "bad"."""
+    usual = {f"{name}_qc".lower(), f"qc_{name}".lower(), "position_qc"}
+    linked = references(values, "ancillary_variables")
+    if _bad_flags(values):  # It is a flag itself.
+        return values
+    for key, flags in data.variables.items():
+        applies = key in linked or str(key).lower() in usual
+        if applies and set(flags.dims) <= set(values.dims) and (bad := _bad_flags(flags)):
+            has_flag = partial(_has_flag, bad=bad)
+            is_bad = xr.apply_ufunc(has_flag, flags, dask="parallelized", output_dtypes=[bool])
+            values = mask_and_report(values, is_bad, name, f"that {key} marks as bad", note)
+    return values
+
+
+def _bad_flags(flags: xr.Variable) -> list[tuple[int, int]]:
+    """Each flag that means "bad": the bits that matter, and the value that they then have."""
+    if re.fullmatch(_ARGO_SCALE, get_attr(flags, "conventions").lower()):
+        return [(-1, value) for value in _BAD_IN_ARGO]
+    meanings = get_attr(flags, "flag_meanings").lower().split()
+    masks = _flag_numbers(flags, "flag_masks")
+    values = _flag_numbers(flags, "flag_values") or masks
+    flagged = zip(meanings, masks or [-1] * len(values), values)
+    return [(mask, value) for word, mask, value in flagged if re.fullmatch(_BAD_MEANING, word)]
+
+
+def _flag_numbers(flags: xr.Variable, attribute: str) -> list[int]:
+    """The numbers in an attribute, which some files write as text."""
+    text = " ".join(map(str, np.ravel(flags.attrs.get(attribute, []))))
+    return [int(float(number)) for number in re.findall(r"-?\d+\.?\d*", text)]
+
+
+def _has_flag(flags: Array, bad: list[tuple[int, int]]) -> Array:
+    if flags.dtype.kind in "OSU":  # Argo stores each flag as a character.
+        return np.isin(flags.astype(str), [str(value) for _, value in bad])
+    numbers = np.nan_to_num(flags).astype(np.int64)
+    return np.any([numbers & mask == value for mask, value in bad], axis=0) & ~np.isnan(flags)
+
+
+def some_values(values: xr.Variable) -> Array:
+    """The first, middle and last steps of a variable. They are computed, even if it is lazy."""
+    if not values.size:
+        return np.empty(0)
+    steps = {dim: values.sizes[dim] - 1 for dim in values.dims[:-2]}
+    shares = (0, 0.5, 1) if steps else (0,)
+    chosen = [{dim: int(share * last) for dim, last in steps.items()} for share in shares]
+    return np.concatenate([values.isel(step).values.ravel() for step in chosen]).astype(float)
 
 
 def mask_flags(values: xr.Variable) -> xr.Variable:
@@ -164,12 +218,8 @@ def declared_bounds(array: xr.DataArray) -> tuple[float, float] | None:
         if whole and "dtype" in array.encoding:
             return 0.0, whole
     low, high = valid_range(array, lambda note: None, room=0)
-    is_declared = "dtype" in array.encoding and np.isfinite([low, high]).any()
-    if not is_declared or _was_changed_in_place(
-        array, (array.variable < low) | (array.variable > high)
-    ):
-        return None
-    return low, high
+    is_declared = np.isfinite([low, high]).any()
+    return (low, high) if is_declared and _range_holds(array, low, high) else None
 
 
 def valid_range(array: xr.DataArray, note: Note, room: float = 1) -> tuple[float, float]:
@@ -208,30 +258,63 @@ def default_fill_value(dtype: np.dtype[Any]) -> int:
     return np.iinfo(dtype).min + 1 if dtype.kind == "i" else np.iinfo(dtype).max
 
 
-def _is_default_fill(array: xr.DataArray) -> xr.Variable:
-    """Where a variable was never written, in a file that declares no fill value for it."""
+def declared_codes(variable: Any) -> list[float]:
+    """The numbers that a variable's attributes give for "no data", as they are stored."""
+    codes = []
+    for key in "_FillValue", "missing_value", "fill_value", "FillValue", "nodata":
+        for code in np.ravel(variable.attrs.get(key, variable.encoding.get(key, []))):
+            with suppress(TypeError, ValueError):
+                codes.append(float(code))
+    return [code for code in codes if np.isfinite(code)]
+
+
+def _is_fill(array: xr.DataArray) -> xr.Variable | None:
+    """Where a variable holds a fill value that xarray has not masked; None if it can hold none."""
     values = array.variable
     scale, offset = _scale_and_offset(array)
-    if stored_dtype(array).kind == "f":
-        low, high = sorted(np.float64(end) * scale + offset for end in _FLOAT_FILL)
-        return (values > low) & (values < high)
-    if "source" not in array.encoding or {"_FillValue", "_Unsigned"} & array.encoding.keys():
-        return xr.zeros_like(values, bool)
-    fill = np.float64(default_fill_value(stored_dtype(array))) * scale + offset
-    return abs(values - fill) < abs(scale) / 2
-
-
-def _is_missing_code(values: xr.Variable) -> xr.Variable:
-    found = abs(values) > _HUGE
-    for code in _MISSING_CODES:
-        found |= abs(values - np.float64(code)) < abs(code) * _SINGLE_PRECISION
+    stored = stored_dtype(array)
+    codes = [code for code in declared_codes(array) if not _is_masked_by_xarray(array, code)]
+    is_undeclared = not {"_FillValue", "_Unsigned"} & array.encoding.keys()
+    if stored.kind == "f":
+        codes.append(_FLOAT_FILL)
+    # By NetCDF's guide, bytes have too few values to spare one for a default.
+    elif stored.itemsize > 1 and "source" in array.encoding and is_undeclared:
+        codes.append(default_fill_value(stored))
+    found = None
+    for code in codes:
+        unpacked = np.float64(code) * scale + offset
+        slack = abs(unpacked) * _SINGLE_PRECISION if stored.kind == "f" else abs(scale) / 2
+        is_code = (values >= unpacked - slack) & (values <= unpacked + slack)
+        found = is_code if found is None else found | is_code
     return found
 
 
-def _was_changed_in_place(array: xr.DataArray, outside: xr.Variable) -> bool:
-    """`data -= 273.15` keeps the encoding, but leaves an array in memory with no valid value."""
-    is_in_memory = isinstance(getattr(array.variable, "_data", None), np.ndarray)
-    return is_in_memory and bool((outside | array.variable.isnull()).all())
+def _is_masked_by_xarray(array: xr.DataArray, code: float) -> bool:
+    """It compares exactly, so it misses a code of another type: 1e20 in single precision."""
+    for key in "_FillValue", "missing_value":
+        given = np.asarray(array.encoding.get(key, []))
+        if given.dtype == stored_dtype(array) and code in given.ravel().tolist():
+            return True
+    return False
+
+
+def _range_holds(array: xr.DataArray, low: float, high: float) -> bool:
+    """Whether a valid range is for these data, and not for others that they were made from.
+
+    Arithmetic drops the encoding, but `data -= 273.15` and `copy(data=...)` keep it. So unless the
+    data come straight from their file, most of their distinct values must lie within the range.
+    """
+    if "dtype" not in array.encoding:
+        return False
+    data: Any = getattr(array.variable, "_data", None)  # `.data` would load it.
+    if data.name.startswith("open_dataset") if is_lazy(data) else not isinstance(data, np.ndarray):
+        return True
+    distinct = np.unique(some_values(array.variable))
+    distinct = distinct[np.isfinite(distinct) & ~np.isin(distinct, usual_codes_in(distinct))]
+    inside = int(np.count_nonzero((distinct >= low) & (distinct <= high)))
+    outside = len(distinct) - inside
+    flags = _MOST_FLAGS if stored_dtype(array).kind in "iu" else 1
+    return outside <= max(inside, flags) if inside else not outside
 
 
 def _stored_number(value: Any, variable: Any) -> float:

@@ -33,6 +33,7 @@ def fill(
     method: MethodName = "kriging",
     interval: float | None = None,
     vectors: Any = None,
+    missing: Any = None,
     coords: tuple[str, str] | None = None,
     radius: float = EARTH_RADIUS_KM,
     metric: MetricName = "geodesic",
@@ -52,6 +53,7 @@ def fill(
         interval: A probability, such as 0.95. The result is then a Dataset that also has
             `NAME_low` and `NAME_high` for each variable; they equal the value where it was known.
         vectors: As in `regrid`, but the components stay along their own axes.
+        missing: As in `regrid`.
         coords: The names of the longitude and the latitude, if they are unusual.
         radius: The sphere's; by default the Earth's in km, which is then the unit of
             `max_distance`. Set that to keep an ocean field from spreading far over the land.
@@ -73,7 +75,7 @@ def fill(
     level = None if interval is None else check_level(interval)
     progress = options.pop("progress", False)
     sphere = Sphere(2, radius, metric)
-    settings = Settings(sphere, method, method, options, level, progress, vectors)
+    settings = Settings(sphere, method, method, options, level, progress, vectors, missing)
     with notes_as_warning() as note:
         gappy = Source.of(source, coords, note)
         result = fill_dataset(gappy, settings, note)

@@ -71,6 +71,7 @@ def regrid(
     keep_missing: bool = False,
     vectors: Any = None,
     interval: float | None = None,
+    missing: Any = None,
     coords: tuple[str, str] | None = None,
     target_coords: tuple[str, str] | None = None,
     radius: float = EARTH_RADIUS_KM,
@@ -100,6 +101,8 @@ def regrid(
             unasked, unless this is False. They come back eastward and northward.
         interval: A probability, such as 0.95. The result is then a Dataset that also has
             `NAME_low` and `NAME_high` for each variable of plain numbers.
+        missing: Codes for "no data" that the source does not declare, such as -999. By default,
+            one that cannot be data is masked, and a doubtful one is refused. `()` keeps them all.
         coords: The names of the source's longitude and latitude, if they are unusual.
         target_coords: The same for the target.
         radius: The sphere's; by default the Earth's in km, which is then the unit of
@@ -121,7 +124,7 @@ def regrid(
     level = None if interval is None else check_level(interval)
     progress = options.pop("progress", False)
     sphere = Sphere(2, radius, metric)
-    settings = Settings(sphere, method, "voronoi", options, level, progress, vectors)
+    settings = Settings(sphere, method, "voronoi", options, level, progress, vectors, missing)
     with notes_as_warning() as note:
         old = Source.of(source, coords, note)
         new = Target.of(target, target_coords, note)

@@ -1,49 +1,40 @@
 """A source's variables, ready to interpolate: masked, and each with the method that suits it.
 
-The attributes tell whether a variable holds classes, which take the nearest value; directions,
+`_core/kinds.py` tells whether a variable holds classes, which take the nearest value; directions,
 which are averaged as angles; or plain numbers. `_vectors.py` pairs the components of vectors.
 """
 
-import math
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, Literal, Self
 
 import numpy as np
 import xarray as xr
 
 from .._core.arrays import Array, is_lazy
+from .._core.kinds import Declared, Kind, kind_of, period_of_angles
+from .._core.missing import Codes, code_text, find_codes, is_among
 from ..manifolds import Circle, Sphere
 from ._conventions import (
     Note,
     declared_bounds,
-    description,
+    declared_codes,
     get_attr,
+    mask_and_report,
+    mask_bad_quality,
     mask_flags,
     mask_invalid,
+    some_values,
     standard_name,
+    stored_dtype,
 )
 from ._datasets import Source
 from ._grid import Grid
 
 ESTIMATE = "__estimate"  # This dimension holds a value, and then the two ends of its interval.
 _OPTIONS_OF_EVERY_METHOD = ("max_distance", "duplicates", "nan_policy", "workers")
-
-_CLASS_STANDARD_NAMES = (
-    r"area_type|region|soil_type|land_cover\w*|\w+_(binary_mask|classification)"
-    r"|\w*(status|quality)_flag"
-)
-_CLASS_WORDS = (
-    r"\b(category|land[ -](sea )?mask \(1|^mask on|land (use|cover) (class|type)|^type of"
-    r"|(soil|vegetation) type)\b"
-)
-_CLASS_UNITS = r"(wmo|code|flag) tab.*|\(code table.*|categor\w+|class\w*"
-_DIRECTION_STANDARD_NAMES = (
-    r"\w+_(from|to)_direction\w*|direction_of_\w+|\w+_azimuth_angle|platform_(course|orientation)"
-)
-_ANGLE_UNITS = r"(deg(ree)?s?[ _]?(t|true)?|rad(ian)?s?)"
-_SPREAD_WORDS = r"spread|width|deviation|error|uncertainty|variance"
+_FLAG_ATTRS = {"flag_values", "flag_masks", "flag_meanings"}
 
 
 @dataclass(frozen=True)
@@ -102,8 +93,14 @@ class Settings:
     interval: float | None = None
     progress: bool = False
     vectors: Any = None
-    periods: dict[Any, float] = field(default_factory=dict)
-    """The full turn of variables that are angles without saying so."""
+    missing: Any = None
+    """The codes for "no data", besides those that the file declares. None looks for them."""
+    periods: dict[Any, float | None] = field(default_factory=dict)
+    """The variables that are angles without saying so, with their full turn if it is given."""
+    numbers: Collection[Any] = ()
+    """The variables that are plain numbers, whatever they seem."""
+    spell: Callable[[str, object], str] = lambda option, value: f"`{option}={value!r}`"
+    """How errors name an option."""
     prepare: Callable[[GriddedVariable, Sphere], GriddedVariable] = lambda variable, _: variable
     """It sees each variable before that is used, so that the command line can report on it."""
 
@@ -115,6 +112,9 @@ def read_variable(source: Source, name: Any, settings: Settings, note: Note) -> 
     if _flags_mean_missing(array):
         note(f"{name} is a quantity, so its flag values count as missing")
         values = mask_flags(values)
+    if values.dtype.kind in "iuf":
+        values = mask_bad_quality(source.data, name, values, note)
+        values = _mask_codes(values, name, source.grids[name], settings, note)
     if values.dtype.kind in "fc" and not is_lazy(values.data) and values.isnull().all():
         note(f"{name} has no valid value at all, so its result is all NaN")
 
@@ -123,16 +123,16 @@ def read_variable(source: Source, name: Any, settings: Settings, note: Note) -> 
     plain = GriddedVariable(name, values, source.grids[name], "numbers", method, options)
     if options.get("codomain") is not None:
         return replace(plain, role="directions")
-    if _holds_classes(array) or (method == "nearest" and array.dtype.kind in "iu"):
-        if method != "nearest":
+    kind = _kind_of(name, array, values, settings)
+    if kind.role == "classes" or (method == "nearest" and array.dtype.kind in "iu"):
+        if method != "nearest" and (is_lazy(values.data) or values.min() != values.max()):
             note(f"{name} holds classes, so it takes the nearest value")
         common = {key: options[key] for key in _OPTIONS_OF_EVERY_METHOD if key in options}
         return replace(plain, role="classes", method="nearest", options=common)
-    period = settings.periods.get(name) or _direction_period(array)
-    if period:
+    if kind.period:
         if name not in settings.periods:
             note(f"{name} is a direction, so it is averaged as an angle")
-        on_circle = without_bounds(options) | {"codomain": Circle(period)}
+        on_circle = without_bounds(options) | {"codomain": Circle(kind.period)}
         return replace(plain, role="directions", options=on_circle)
     if method == "kriging" and options.get("bounds") is None:
         return replace(plain, options=options | {"bounds": declared_bounds(array)})
@@ -144,16 +144,69 @@ def without_bounds(options: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key != "bounds"}
 
 
-def _holds_classes(array: xr.DataArray) -> bool:
-    if {"flag_values", "flag_masks", "flag_meanings"} & array.attrs.keys():
-        return not _flags_mean_missing(array)
-    if array.dtype.kind == "b" or re.fullmatch(_CLASS_STANDARD_NAMES, standard_name(array)):
-        return True
-    units = get_attr(array, "units").lower()
-    words = description(array)
-    has_no_unit = not units.strip("1-~") and "fraction" not in words
-    has_class_words = has_no_unit and re.search(_CLASS_WORDS, words)
-    return bool(has_class_words or re.fullmatch(_CLASS_UNITS, units))
+def _declared(name: Any, variable: Any) -> Declared:
+    is_scaled = get_attr(variable, "scale_factor") or get_attr(variable, "add_offset")
+    return Declared(
+        name=str(name),
+        unit=get_attr(variable, "units"),
+        standard_name=standard_name(variable),
+        description=get_attr(variable, "long_name") or get_attr(variable, "description"),
+        is_bytes=stored_dtype(variable).itemsize == 1 and not is_scaled,
+    )
+
+
+def _kind_of(name: Any, array: xr.DataArray, values: xr.Variable, settings: Settings) -> Kind:
+    """What a variable holds, by the caller's word or by its attributes. `values` are masked."""
+    if name in settings.numbers or array.dtype.kind == "c":
+        return Kind("numbers")
+    declared = _declared(name, array)
+    some = cache(lambda: some_values(values))
+    cure = 'set its attribute "units" to "radians" or "degrees", or to the unit that it has'
+    if name in settings.periods:
+        return Kind("directions", settings.periods[name] or period_of_angles(declared, some, cure))
+    has_flags = _FLAG_ATTRS & array.attrs.keys()
+    if array.dtype.kind == "b" or (has_flags and not _flags_mean_missing(array)):
+        return Kind("classes")
+    return Kind("numbers") if has_flags else kind_of(declared, some, cure)
+
+
+def _mask_codes(
+    values: xr.Variable, name: Any, grid: Grid, settings: Settings, note: Note
+) -> xr.Variable:
+    """Mask the codes that the caller names, or else those that cannot be data.
+
+    Each step is judged by its own values, so a lazy result is the same and needs no other steps.
+    """
+    named = None if settings.missing is None else np.ravel(settings.missing).astype(float).tolist()
+    has_flags = _FLAG_ATTRS & values.attrs.keys()
+    if named == [] or (named is None and (has_flags or stored_dtype(values).itemsize == 1)):
+        return values
+    site_dims = [dim for dim in grid.dims if dim in values.dims]
+    only_plainest = bool(declared_codes(values)) or _declared(name, values).suggests_classes
+
+    def find(block: Array) -> Array:
+        if named is not None:
+            return is_among(block, named)
+        is_code = np.zeros(block.shape, bool)
+        found = Codes([], [])
+        for step in np.ndindex(block.shape[: block.ndim - len(site_dims)]):
+            own = find_codes(block[step], only_plainest=only_plainest)
+            found = Codes(found.sure + own.sure, found.doubtful + own.doubtful)
+            if own.sure:
+                is_code[step] = np.isin(block[step], own.sure)
+        found.refuse_doubts(str(name), settings.spell)
+        return is_code
+
+    by_step = values.transpose(..., *site_dims)
+    if is_lazy(values.data):
+        blocks = by_step.chunk(dict.fromkeys(site_dims, -1)).data
+        is_code = blocks.map_blocks(find, meta=np.empty((0,) * values.ndim, bool))
+        return mask_and_report(values, xr.Variable(by_step.dims, is_code), name, "", note)
+    is_code = find(by_step.values)
+    codes = ", ".join(map(code_text, np.unique(by_step.values[is_code]).tolist()))
+    cure = "" if named else f" ({settings.spell('missing', ())} keeps them)"
+    reason = f"of {codes}, a code for no data{cure}"
+    return mask_and_report(values, xr.Variable(by_step.dims, is_code), name, reason, note)
 
 
 def _flags_mean_missing(array: xr.DataArray) -> bool:
@@ -165,20 +218,6 @@ def _flags_mean_missing(array: xr.DataArray) -> bool:
     are_invalid = ((flags < limits[0]) | (flags > limits[-1])).all() and limits[0] < limits[-1]
     is_scaled = float(get_attr(array, "scale_factor") or 1) != 1
     return bool(are_invalid or is_scaled or standard_name(array).endswith("_fraction"))
-
-
-def _direction_period(array: xr.DataArray) -> float | None:
-    """A full turn in the variable's unit, if it is a direction."""
-    name = standard_name(array)
-    units = get_attr(array, "units").lower()
-    words = description(array)
-    if name:
-        is_direction = re.fullmatch(_DIRECTION_STANDARD_NAMES, name)
-    else:
-        is_direction = re.fullmatch(_ANGLE_UNITS, units) and re.search(r"\bdir(ection)?\b", words)
-    if not is_direction or re.search(_SPREAD_WORDS, name or words):
-        return None
-    return 2 * math.pi if units.startswith("rad") else 360.0
 
 
 def interval_level(variable: GriddedVariable, settings: Settings, note: Note) -> float | None:

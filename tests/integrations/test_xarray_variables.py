@@ -131,3 +131,93 @@ def test_classes_with_gaps_are_stored_as_integers_again(tmp_path):
 )
 def test_what_words_and_flags_say(values, attrs, expected):
     assert warned(regrid, two_sites(values, **attrs), MIDDLE)[0] == pytest.approx(expected)
+
+
+def in_a_row(values, **attrs):
+    """A variable at sites one degree apart, and the point between the first two."""
+    sites = places(np.arange(len(values)), np.zeros(len(values)))
+    return sites.assign(v=("p", values, attrs)), places(0.5, 0)
+
+
+SPECTRAL_PEAK = "sea_surface_wave_from_direction_at_variance_spectral_density_maximum"
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(
+    ("values", "attrs", "expected"),
+    [
+        ([350.0, 20], {"standard_name": SPECTRAL_PEAK, "units": "degree"}, 5),
+        ([350.0, 20], {"standard_name": "wind_from_direction standard_error"}, 185),
+        ([-1.0, -3], {"long_name": "slope in x direction", "units": "degrees"}, -2),
+        ([-1.0, -3], {"standard_name": "upward_derivative_of_wind_from_direction"}, -2),
+        (np.uint8([1, 17]), {}, 1),
+        (np.uint8([1, 17]), {"units": "%"}, 9),
+        ([1.0, 17], {"long_name": "basin code"}, 1),
+        ([0.5, 1], {"long_name": "land mask"}, 0.75),
+        (np.int16([1, 17]), {"standard_name": "air_temperature status_flag"}, 1),
+        ([0.79, 99999], {}, 0.79),
+        ([1e19, 1e20], {}, 5.5e19),
+        (np.float32([1, 5e19]), {"missing_value": 5e19}, 1),
+        (np.float32([1, -1]), {"missing_value": "-1"}, 1),
+    ],
+)
+def test_kinds_and_codes(values, attrs, expected, lazy):
+    source = two_sites(values, **attrs)
+    result, _ = warned(regrid, source.chunk() if lazy else source, MIDDLE)
+    assert result.values == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_doubtful_code_is_refused_until_it_is_settled(lazy):
+    source, _ = in_a_row([99.0, 99, 5, 6, 7, 8])
+    source = source.chunk(p=2) if lazy else source
+    with pytest.raises(ValueError, match=r"v: 99 could be.*missing=\(99.0,\).*missing=\(\)"):
+        regrid(source, MIDDLE).compute()
+    assert regrid(source, MIDDLE, missing=()).v.values == 99
+    assert warned(regrid, source, MIDDLE, missing=99)[0].v.values < 8
+
+
+def test_missing_on_the_command_line(cli):
+    in_a_row([-1.0, 5, 5, 5])[0].to_netcdf("in.nc")
+    assert cli("fill in.nc --missing -1 --method nearest -o out.nc")[0] == 0
+    assert xr.load_dataset("out.nc").v.values.tolist() == [5] * 4
+    out = cli("interpolate in.nc --on sphere --missing -1 --grid 1x1 -o -")[1]
+    assert float(out.split(",")[-1]) == pytest.approx(5)
+
+
+@pytest.mark.parametrize("reading", [{}, {"chunks": {}}], ids=str)
+def test_bytes_have_no_default_fill_value(reading, tmp_path):
+    two_sites(np.uint8([255, 253]), units="W").to_netcdf(tmp_path / "in.nc")
+    with xr.open_dataarray(tmp_path / "in.nc", **reading) as data:
+        assert regrid(data, MIDDLE).values == 254
+
+
+@pytest.mark.parametrize("reading", [{}, {"chunks": {}}], ids=str)
+def test_a_valid_range_does_not_apply_to_other_data(reading, tmp_path):
+    fractions = np.array([0, 0, 0, 0.2, 0.5, 0.9])
+    source, _ = in_a_row(fractions, valid_range=[0.0, 1])
+    source.to_netcdf(tmp_path / "in.nc")
+    with xr.open_dataarray(tmp_path / "in.nc", **reading) as data:
+        percent = data.copy(data=data.data * 100)
+        assert_allclose(warned(regrid, percent, source)[0], fractions * 100, atol=1e-9)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(
+    ("name", "flags", "attrs"),
+    [
+        ("v_QC", np.array([b"1", b"4"], object), {"conventions": "Argo reference table 2"}),
+        ("q", [3, 4], {"flag_values": [1, 3, 4], "flag_meanings": "pass suspect fail"}),
+        ("q", [1, 3], {"flag_masks": [1, 2], "flag_meanings": "not_bad bad_sensor"}),
+    ],
+)
+def test_values_that_the_file_marks_as_bad_are_left_out(name, flags, attrs, lazy):
+    source = two_sites([1.0, 5], ancillary_variables="q").to_dataset()
+    source[name] = "s", flags, attrs
+    assert warned(regrid, source.chunk() if lazy else source, MIDDLE)[0].v.values == 1
+
+
+def test_argo_profiles(real_data):
+    with xr.open_dataset(real_data / "grids/argo_2902696_prof.nc") as data:
+        _, note = warned(regrid, data[["PSAL", "PSAL_QC", "LONGITUDE", "LATITUDE"]], MIDDLE)
+        assert f"masked {int((data.PSAL_QC == b'4').sum())} value(s) that PSAL_QC" in note

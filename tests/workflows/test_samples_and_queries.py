@@ -174,3 +174,82 @@ def test_a_quantity_gets_its_unit(run, monkeypatch):
     monkeypatch.setattr("manifold_interp.plot.save", lambda figure, path: drawn.append(figure))
     run("t,v\ns,hPa\n0,1\n1,2\n", "", LINE + "euclidean --grid 3 --plot p.png")
     assert "hPa" in drawn[0].axes[0].get_ylabel()
+
+
+def first_value(result):
+    status, out, err = result
+    assert status == 0, err
+    return float(out.splitlines()[1].split(",")[-1])
+
+
+@pytest.mark.parametrize(
+    ("samples", "queries"), [("x,v\nkm,K\n", "x\nm\n"), ("x (km),v\n", "x_m\n")]
+)
+def test_queries_are_converted_to_the_unit_of_the_samples(run, samples, queries):
+    line = "interpolate s.csv --on euclidean --coords 1 --values v --at q.csv -o -"
+    assert first_value(run(samples + "0,1\n2,5\n4,9\n", queries + "2000\n", line)) == 5
+    assert "convert one" in run(samples + "0,1\n2,5\n", "x\ns\n2\n", line)[2]
+
+
+@pytest.mark.parametrize(
+    ("units", "place"),
+    [
+        ("degrees_west,degrees_north", "60,-20"),
+        ("°W,°S", "60,20"),
+        ("rad,rad", f"{np.radians(-60)},{np.radians(-20)}"),
+    ],
+)
+def test_longitudes_and_latitudes_in_other_units(run, units, place):
+    assert first_value(run(SAMPLES, f"lon,lat\n{units}\n{place}\n", GLOBE)) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("queries", ["m,m\n10,50", "°W,°N\n-60,20", "°N,°E\n50,10"])
+def test_units_that_contradict_the_globe_are_refused(run, queries):
+    assert "is in" in run(SAMPLES, "lon,lat\n" + queries, GLOBE)[2]
+
+
+def test_a_zone_in_one_table_needs_one_in_the_other(run):
+    samples = "t,v\n2024-03-01T09:00+09:00,1\n2024-03-01T18:00+09:00,2\n"
+    line = LINE + "euclidean --at q.csv"
+    assert "no zone in the queries" in run(samples, "t\n2024-03-01T09:00\n", line)[2]
+    assert first_value(run(samples, "t\n2024-03-01T09:00Z\n", line)) == 2
+    assert first_value(run(samples, "t\nUTC\n2024-03-01T09:00\n", line)) == 2
+
+
+def test_no_query_is_taken_for_a_code_or_a_summary(run):
+    queries = "name,t\nA,1\nB,2\nC,-99\nD,-9999\nTotal,-10095\n"
+    out = run("t,v\n-200,0\n2,5\n", queries, LINE + "euclidean --at q.csv")[1]
+    assert pd.read_csv(io.StringIO(out)).t.tolist() == [1, 2, -99, -9999, -10095]
+    out = run("t,v\n-200,0\n2,5\n", "t\n1\n-99\n-9999\n", LINE + "euclidean --at q.csv")[1]
+    assert_allclose(pd.read_csv(io.StringIO(out)).t, [1, -99, np.nan])
+
+
+MIDWAY = "interpolate s.csv --on euclidean --coords t --values 2 --at q.csv -o - "
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "flags", "expected"),
+    [
+        ("Wdir (degrees)", (350, 20), "", 5),
+        ("wind_dir", (350, 20), "", 5),
+        ("wind_dir", (350, 20), "--numbers 2", 185),
+        ("theta [rad]", (6.2, 0.1), "--angle 2", 3.15 - np.pi),
+        ("theta", (6.2, 0.1), "--angle 2 --angle-period 2pi", 3.15 - np.pi),
+        ("slope (deg)", (-2, 4), "", 1),
+        ("basin code", (1, 17), "", 1),
+        ("basin code", (1, 17), "--numbers 2", 9),
+    ],
+)
+def test_a_heading_says_what_a_column_holds(run, name, values, flags, expected):
+    samples = f"t,{name}\n-1,{values[0]}\n1,{values[1]}\n"
+    assert first_value(run(samples, "t\n0\n", MIDWAY + flags)) == pytest.approx(expected)
+
+
+def test_an_angle_that_could_be_in_radians_is_refused(run):
+    assert "--angle-period 2pi" in run("t,a\n-1,6.2\n1,0.1\n", "t\n0\n", MIDWAY + "--angle 2")[2]
+
+
+@pytest.mark.parametrize("classes", [["1.1", "1.10", "2"], ["01234", "20", "3"], ["1.10", "1.2"]])
+def test_classes_are_kept_as_written(run, classes):
+    samples = "t,v\n" + "".join(f"{row},{name}\n" for row, name in enumerate(classes))
+    assert run(samples, samples, MIDWAY + "--method nearest")[1].replace(".0,", ",") == samples

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._core.arrays import Array, as_reals
 from ..._core.labels import Label
+from ..._core.missing import find_codes
 from ...geometry.formats import (
     UNLABELLED,
     Contents,
@@ -19,7 +20,7 @@ from ...geometry.formats import (
     read_npy,
 )
 from .._quantities import Quantity
-from ..tables import MISSING_TEXT, TableFile, TableFormat, is_column_number, outlying_sentinels
+from ..tables import MISSING_TEXT, TableFile, TableFormat, is_column_number
 
 # These tell a viewer how to draw the surface, and are interpolated only if they are asked for.
 _FOR_DRAWING = frozenset(
@@ -161,7 +162,9 @@ def _missing_values(
         is_blank = (numbers < 0) | np.isin(numbers, list(quantity.legend))
         yield is_blank & ~np.isin(numbers, named), f"they have no label ({keeps} them so)"
     elif form.missing is None:
-        is_code = outlying_sentinels(numbers)
+        found = find_codes(numbers)
+        found.refuse_doubts(repr(quantity.name), form.spell)
+        is_code = np.isin(numbers, found.sure)
         if is_code.any():
             yield is_code, f"{numbers[is_code][0]:g} looks like a code for no data ({keeps} it)"
 

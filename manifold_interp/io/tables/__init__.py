@@ -16,7 +16,6 @@ from ._notations import date_text as date_text
 from ._notations import time_text as time_text
 from ._read import Draft as Draft
 from ._read import TableFile as TableFile
-from ._screening import outlying_sentinels as outlying_sentinels
 from ._table import Table as Table
 from ._table import TableFormat as TableFormat
 from ._write import check_csv_name as check_csv_name

@@ -7,7 +7,7 @@ column does not settle them, the file is refused.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -21,7 +21,6 @@ from ._notations import (
     NUMBER_PATTERNS,
     StoredNumber,
     has_short_year,
-    has_time_zone,
     is_missing,
     looks_like_date,
     normalise,
@@ -30,6 +29,7 @@ from ._notations import (
     parse_date,
     parse_numbers,
     split_unit,
+    time_zone,
 )
 from ._table import DateOrder, DecimalMark, TableFormat
 
@@ -53,12 +53,14 @@ class ParsedColumn:
     """NaN where a cell gives no number."""
     is_unreadable: Array = field(init=False)
     """Where a cell gives no number, and is neither empty nor marked as missing."""
+    mark: DecimalMark = "."
     kind: Kind = "number"
     unit: str = ""
     notes: list[str] = field(default_factory=list)
 
     def parse(self, column: "Column", mark: DecimalMark) -> None:
         """Read the plain numbers first, and then the cells in other notations."""
+        self.mark = mark
         self.is_unreadable = np.zeros(len(self.numbers), bool)
         rows = column.read_plain(mark, self.numbers)
         cells = column.text(rows)
@@ -86,8 +88,7 @@ class ParsedColumn:
             self.kind = "date"
             order = self.form.date_order or self._date_order(distinct)
             times = {cell: parse_date(cell, order) for cell in distinct}
-            if any(map(has_time_zone, distinct)):
-                self.notes.append("has time zones; all times are in UTC, also those without one")
+            self.unit = self._zone({cell for cell in distinct if np.isfinite(times[cell])})
         elif 2 * sum(np.isfinite(parse_clock(cell)) for cell in sample) > len(sample):
             self.kind = "time"
             times = {cell: parse_clock(cell) for cell in distinct}
@@ -101,6 +102,19 @@ class ParsedColumn:
         self.numbers[rows] = [times[cell] for cell in cells]
         self.numbers[is_number] = np.nan
         self.is_unreadable[is_number] = True
+
+    def _zone(self, cells: set[str]) -> str:
+        """One of the zones that the dates have, which is an offset if any has one; or ""."""
+        zones = {time_zone(cell): cell for cell in sorted(cells)}
+        offsets = sorted(zones.keys() - {"", "UTC"})
+        if offsets and "" in zones:
+            raise ValueError(
+                f"{self.file}: column {self.name!r} has times in {offsets[0]}, and also "
+                f"{zones[''].strip()!r} without a zone; give each time its zone"
+            )
+        if offsets:
+            self.notes.append("is converted to UTC")
+        return offsets[0] if offsets else max(zones, default="")
 
     def _date_order(self, cells: set[str]) -> DateOrder:
         """Whether the day or the month is first, by the dates or else by the column's name."""
@@ -195,14 +209,20 @@ def decimal_marks(
     roles: Sequence[Role],
     form: TableFormat,
     has_semicolons: bool = False,
+    top_cells: Iterable[str] = (),
 ) -> list[DecimalMark]:
-    """The decimal mark of each column. `has_semicolons` says whether they are the delimiter."""
+    """The decimal mark of each column.
+
+    `has_semicolons` says whether they are the delimiter, and `top_cells` are those of the first
+    rows in all of the file's columns.
+    """
     if form.decimal or not (has_semicolons or any(column.has_comma() for column in columns)):
         return [form.decimal or "." for _ in columns]
     evidence = [_evidence(column.cells_with_marks(), role) for column, role in zip(columns, roles)]
     marks_in_file = {column.majority for column in evidence if column.majority}
     if not marks_in_file and has_semicolons:
-        marks_in_file = {","}  # Spreadsheets use semicolons when the comma is taken for decimals.
+        # Spreadsheets use semicolons when the comma is taken for decimals.
+        marks_in_file = {_evidence(list(top_cells), "value").majority or ","}
     elif not marks_in_file and not any("," in column.ambiguous for column in evidence):
         marks_in_file = {"."}
 
@@ -261,6 +281,18 @@ def are_labels(numbers: Array, is_unreadable: Array) -> bool:
     if (numbers != np.rint(numbers)).any():
         return bool(texts > len(numbers))
     return bool(texts > _MAX_STRAY_SHARE * (texts + len(numbers)))
+
+
+def are_spelled_labels(cells: list[str], keeps_spelling: bool) -> bool:
+    """Whether numbers are names: 1.1 beside 1.10, or with `keeps_spelling` also 01234 and 1.10."""
+    stripped = map(str.strip, set(cells))
+    names = {name for name in stripped if re.fullmatch(r"\d+(\.\d*[1-9]0*)?", name)}
+    if len(set(map(float, names))) < len(names):
+        return True
+    fractions = [name.partition(".")[2] for name in names]
+    # A format such as %.2f pads every number with zeros, and they mean nothing.
+    has_own_zeros = len(set(map(len, fractions))) > 1 and any(x.endswith("0") for x in fractions)
+    return keeps_spelling and (has_own_zeros or any(re.match(r"0\d", name) for name in names))
 
 
 def encode_labels(cells: list[str], keys: dict[str, int], codes: tuple[float, ...]) -> Array:

@@ -127,6 +127,28 @@ def split_unit(cell: str) -> tuple[str, str] | None:
     return (found[1], found[2]) if found else None
 
 
+# Censored values
+
+_LIMIT = re.compile(r"([<>≤≥])=? ?([+-]?[\d.,]+(?:[eE][+-]?\d+)?)(?: ?[^\d\s].*)?")
+# A trace of rain, or an amount below a limit of detection that the cell does not give.
+_TRACE = re.compile(r"T|(?i:tr|trace|bdl|bld|<? ?(?:lod|loq|m?dl|rl))\.?")
+
+
+def parse_limit(cell: str, mark: DecimalMark) -> tuple[float, bool] | None:
+    """The limit in <0.5 or >1000, and whether the value is below it. A trace is below 0."""
+    text = normalise(cell)
+    if _TRACE.fullmatch(text):
+        return 0.0, True
+    found = _LIMIT.fullmatch(text[:_LONGEST_CELL])
+    if not found:
+        return None
+    for own_mark in mark, *NUMBER_PATTERNS:  # The column's other cells may all be whole numbers.
+        (limit,) = parse_numbers([found[2]], own_mark)
+        if not np.isnan(limit):
+            return limit, found[1] in "<≤"
+    return None
+
+
 # Angles, with a hemisphere or with minutes and seconds
 
 _DECIMAL = r"\d+(?:[.,]\d*)?"
@@ -219,9 +241,13 @@ def has_short_year(cell: str) -> bool:
     return _SHORT_YEAR.match(cell.strip()) is not None
 
 
-def has_time_zone(cell: str) -> bool:
-    """Whether a date ends with a time and its zone."""
-    return ":" in cell and _ZONE.search(cell.strip()) is not None
+def time_zone(cell: str) -> str:
+    """The zone that ends a date and its time: "UTC", an offset such as "+09:00", or ""."""
+    zone = _ZONE.search(cell.strip()) if ":" in cell else None
+    if not zone:
+        return ""
+    is_offset = zone[1] and int(zone[2]) + int(zone[3] or 0)
+    return f"{zone[1]}{zone[2]}:{zone[3] or '00'}" if is_offset else "UTC"
 
 
 def parse_clock(cell: str) -> float:

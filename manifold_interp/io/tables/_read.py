@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._columns import HEMISPHERES, ParsedColumn, Role, are_labels, decimal_marks, encode_labels
+from ._columns import (
+    HEMISPHERES,
+    ParsedColumn,
+    Role,
+    are_labels,
+    are_spelled_labels,
+    decimal_marks,
+    encode_labels,
+)
 from ._files import RecordSource, Source, open_source
 from ._layout import (
     LATITUDE,
@@ -20,7 +28,14 @@ from ._layout import (
     lonlat_names,
     rank_previews,
 )
-from ._screening import Gaps, check_degrees, check_gaps, find_data_rows, leave_out_codes
+from ._screening import (
+    Gaps,
+    check_degrees,
+    check_gaps,
+    find_data_rows,
+    leave_out_codes,
+    read_censored,
+)
 from ._table import Table, TableFormat
 
 
@@ -80,6 +95,7 @@ class TableFile:
         table, parsed, rows = self._parse_cells(cells, roles)
 
         gaps = []
+        numeric = []
         for column, (own, stored) in enumerate(zip(parsed, cells.columns)):
             numbers = table.numbers[:, column]
             is_unreadable = own.is_unreadable[rows]
@@ -87,6 +103,10 @@ class TableFile:
                 numbers[:] = encode_labels(stored.text()[rows], table.keys, self.form.missing or ())
                 is_unreadable[:] = False
                 table.texts.append(column)
+            elif own.role in ("value", "label") and not np.isnan(numbers).all():
+                odd = np.flatnonzero(is_unreadable)
+                texts = stored.text(odd + rows.start)
+                is_unreadable[read_censored(table, column, odd, texts, own.mark, self.form)] = False
             examples = stored.text(np.flatnonzero(is_unreadable)[:1] + rows.start)
             gaps.append(Gaps(np.isnan(numbers) & ~is_unreadable, is_unreadable, examples, own.kind))
             if own.kind == "date":
@@ -94,8 +114,17 @@ class TableFile:
             elif own.kind == "time":
                 table.times.append(column)
             elif column not in indices and column not in table.texts:
-                # Degrees have a known range, which is a surer test than a guess.
-                leave_out_codes(table, column, self.form, guess=own.role not in HEMISPHERES)
+                numeric.append(column)
+
+        # Degrees have a known range, which is a surer test than a guess.
+        guessed = [column for column in numeric if roles[column] not in HEMISPHERES]
+        leave_out_codes(table, numeric, [] if self.form.is_queries else guessed, self.form)
+        for column in (column for column in numeric if roles[column] == "label"):
+            is_known = ~np.isnan(table.numbers[:, column])
+            names = cells.columns[column].text(np.flatnonzero(is_known) + rows.start)
+            if are_spelled_labels(names, self.form.keeps_spelling):
+                table.numbers[is_known, column] = encode_labels(names, table.keys, ())
+                table.texts.append(column)
         if lonlat:
             check_degrees(table, self.form)
         return Draft(table, gaps)
@@ -155,7 +184,10 @@ class TableFile:
         names = layout.names[:count]
         has_semicolons = layout.delimiter == ";"
         wanted = cells.columns[:count]
-        marks = decimal_marks(self.path, names, wanted, roles, self.form, has_semicolons)
+        previews = {} if isinstance(self._source, RecordSource) else dict(self._previews)
+        top = [row for row in previews.get(layout.delimiter, []) if row.line >= layout.first_line]
+        others = (cell for row in top for cell in row.cells)
+        marks = decimal_marks(self.path, names, wanted, roles, self.form, has_semicolons, others)
 
         numbers = np.empty((len(cells.lines), count), order="F")
         notes = list(cells.notes)
@@ -166,7 +198,7 @@ class TableFile:
             notes += [f"{self.path}: {name!r} {note}" for note in own.notes]
             parsed.append(own)
 
-        rows, summary_notes = find_data_rows(self.path, cells, numbers)
+        rows, summary_notes = find_data_rows(self.path, cells, top, numbers, self.form)
         table = Table(
             file=self.path,
             names=names,

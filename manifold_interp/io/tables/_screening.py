@@ -1,30 +1,36 @@
 """Leaving out what is not data, and telling the user.
 
 That covers summary rows such as "Total", codes for "no data" such as -999, impossible longitudes
-and latitudes, and empty or unreadable cells. A column with too many unusable cells is refused.
+and latitudes, and empty or unreadable cells. What could be data or not is refused, and so is a
+column with too many unusable cells.
 """
 
 import re
-from collections.abc import Callable
-from enum import Enum, auto
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.kinds import Declared
+from ..._core.missing import Codes, code_text, find_codes, is_among, usual_codes_in
+from ..._core.units import degrees_per_unit
 from ._columns import Kind, are_labels
 from ._layout import LATITUDE, LONGITUDE, Cells, Row
-from ._table import Table, TableFormat
+from ._notations import parse_limit
+from ._table import DecimalMark, Table, TableFormat
 
-# Summary rows at either end of a table
+# Summary rows
 
 _Statistic = Callable[[Array], float]
 # A row of totals often holds means in the columns whose sum would make no sense.
 _TOTALS: list[_Statistic] = [np.sum, np.mean, len]
+_MEANS: list[_Statistic] = [np.mean]
 _SPREADS: list[_Statistic] = [np.std, lambda x: float(np.std(x, ddof=1))]
+_NO_PLACE = r"(grand |(.+ )?sub-? ?|sous-)totals?|zwischensumme"  # No place has such a name.
 _STATISTICS: dict[str, list[_Statistic]] = {
-    r"(grand |sub-? ?)?total(s|e|es)?|sum(me|ma)?|som(me)?|gesamt|totaal|overall": _TOTALS,
-    r"means?|averages?|avg|mittel(wert)?|durchschnitt|moyenne|media|promedio": [np.mean],
+    rf"{_NO_PLACE}|(.+ )?total(s|e|es)?|sum(me|ma)?|som(me)?|gesamt|totaal|overall": _TOTALS,
+    r"means?|averages?|avg|mittel(wert)?|durchschnitt|moyenne|media|promedio": _MEANS,
     r"median": [np.median],
     r"min(imum)?": [np.min],
     r"max(imum)?": [np.max],
@@ -37,70 +43,105 @@ _LONGEST_LABEL = 60  # The rest of a label is ignored, which keeps notes short.
 _MAX_DECIMALS = 12  # A number with more was not rounded by hand.
 
 
-def find_data_rows(file: str, cells: Cells, numbers: Array) -> tuple[slice, list[str]]:
-    """The rows of `numbers` between the summaries at the top and at the foot, and notes on those.
+def find_data_rows(
+    file: str, cells: Cells, top: Sequence[Row], numbers: Array, form: TableFormat
+) -> tuple[slice, list[str]]:
+    """The rows of `numbers` between the summaries at the top and at the foot, and a note on those.
 
-    A place may well be called Total or Max. So a summary also has to lack a number, or to hold one
-    that its label describes.
+    A place may well be called Total or Max. So a summary also has to lack a place, or to hold what
+    its label says in every column. `top` has the first rows of the file, with all their cells.
     """
-    first_row = cells.first_row
     last_rows = [Row(*row) for row in cells.last_rows]
     foot: list[Row] = []
     for row, own in zip(reversed(last_rows), numbers[::-1]):
         if not _named_statistics(row) and not np.isnan(own).all():  # Footnotes have no numbers.
             break
         foot.insert(0, row)
-    if first_row is None or len(foot) == len(last_rows):  # Then the labels are a column of data.
+    # If every row has such a label, the labels are a column of data.
+    if form.all_rows or cells.first_row is None or len(foot) == len(last_rows):
         return slice(0, len(numbers)), []
 
     summaries: list[Row] = []
     for count in range(len(foot), 0, -1):  # A place of such a name may come just before them.
         if _is_summary(foot[-count], numbers[-count], numbers[:-count]):
             summaries = foot[-count:]
-            foot = foot[:-count]
             break
     stop = len(numbers) - len(summaries)
-    if _is_summary(first_row, numbers[0], numbers[1:stop]):
-        start = 1
-        summaries.insert(0, first_row)
-    else:
-        start = 0
-        foot.insert(0, first_row)
+    start = int(_is_summary(cells.first_row, numbers[0], numbers[1:stop]))
+    summaries = [cells.first_row] * start + summaries
+    rows = slice(start, stop)
+    _refuse_subtotals(file, [*top, *last_rows], cells.lines[rows], numbers[rows], form)
     notes = [
-        f"{file}: line {row.line} says {_label(row)!r}, but does not sum up the other rows, so it "
-        "is read as data; start it with # if it is none"
+        f"{file}: line {row.line} says {_label(row)!r}, but sums up nothing, so it is read as data"
         for row in foot
-        if _named_statistics(row) is _TOTALS
+        if _named_statistics(row) is _TOTALS and row not in summaries
     ]
     if summaries:
         where = f"first on line {summaries[0].line}: {_label(summaries[0])!r}"
         notes.append(f"{file}: left out {len(summaries)} summary row(s), {where}")
-    return slice(start, stop), notes
+    return rows, notes
 
 
 def _is_summary(row: Row, own: Array, others: Array) -> bool:
-    """Whether a row, whose numbers are `own`, holds what its label says about the other rows."""
-    statistics = _named_statistics(row)
-    if not statistics:
+    """Whether a row, whose numbers are `own`, can only be a summary of the other rows."""
+    if not _named_statistics(row):
         return False
+    lacks_place = np.isnan(own[0]) and 2 * np.isnan(others[:, 0]).sum() < len(others)
+    agreeing = _agreement(row, own, others)
+    # A column whose cells were not all read cannot add up.
+    excused = np.isnan(others).any(axis=0).sum() if sum(agreeing) > 1 else 0
+    return bool(lacks_place or (any(agreeing) and agreeing.count(False) <= excused))
+
+
+def _refuse_subtotals(
+    file: str, rows: list[Row], lines: Array, numbers: Array, form: TableFormat
+) -> None:
+    """Refuse rows that have a place, but whose label and some number point to a summary."""
+    labelled = {}
+    for row in rows:
+        if _named_statistics(row) in (_TOTALS, _MEANS):
+            index = int(np.searchsorted(lines, row.line))
+            if index < len(lines) and lines[index] == row.line:
+                labelled[index] = row
+    if not labelled:
+        return
+    indices = sorted(labelled)
+    unlabelled = np.delete(numbers, indices, axis=0)
+    suspects = []
+    for before, index, after in zip([-1, *indices], indices, [*indices[1:], len(numbers)]):
+        row = labelled[index]
+        groups = [numbers[before + 1 : index], numbers[index + 1 : after]]
+        if index in (0, len(numbers) - 1):
+            groups.append(unlabelled)
+        agrees = any(any(_agreement(row, numbers[index], group)) for group in groups)
+        is_no_place = re.match(_NO_PLACE, _label(row), re.IGNORECASE)
+        if (agrees or is_no_place) and not np.isnan(numbers[index, 0]):
+            suspects.append(row)
+    if 2 * len(suspects) >= len(labelled):  # Among many such labels, a few agree by chance.
+        raise ValueError(
+            f"{file}: line {suspects[0].line} says {_label(suspects[0])!r}, and could be a place "
+            "or a summary of other rows; start each summary's line with #, or give "
+            f"{form.spell('all_rows')} if all are data"
+        )
+
+
+def _agreement(row: Row, own: Array, others: Array) -> list[bool]:
+    """For each column that can tell, whether a row holds what its label says about other rows."""
     agreeing = []
     for number, column in zip(own, others.T):
         known = column[~np.isnan(column)]
-        if np.isnan(number) and 2 * len(known) > len(column):
-            if statistics is _TOTALS or np.isnan(own[0]):
-                return True
-        elif len(known) > 1 and not np.isnan(number) and (known != number).any():
+        if len(known) > 1 and not np.isnan(number) and (known != number).any():
             with np.errstate(all="ignore"):
-                errors = [abs(statistic(known) - number) for statistic in statistics]
+                errors = [abs(statistic(known) - number) for statistic in _named_statistics(row)]
             agreeing.append(min(errors) <= _rounding_error(number))
-    # One column can hit a mean or an extreme by chance. A sum is far from the other numbers.
-    return 2 * sum(agreeing) > len(agreeing) or (statistics is _TOTALS and any(agreeing))
+    return agreeing
 
 
 def _named_statistics(row: Row) -> list[_Statistic]:
     """The statistics that a row's label names."""
+    label = _label(row)
     for words, statistics in _STATISTICS.items():
-        if re.fullmatch(f"({words}){_LABEL_ENDING}", _label(row), re.IGNORECASE):
+        if label and re.fullmatch(f"({words}){_LABEL_ENDING}", label, re.IGNORECASE):
             return statistics
     return []
 
@@ -117,170 +158,66 @@ def _rounding_error(number: float) -> float:
     return max(0 if decimals is None else 0.51 * 10.0**-decimals, 1e-9 * abs(number))
 
 
-# Sentinels: codes such as -999 or 1e20 that stand for "no data"
-#
-# Any of them may also be a measurement. One is left out only if it lies beyond a column's other
-# numbers by a wide gap, and the likelier it is to be real, the wider the gap must be.
+# Codes for "no data", and values beyond a limit of detection
 
 
-class _Certainty(Enum):
-    """How surely a number is a code."""
-
-    SURE = auto()
-    """Hardly ever measured, such as -999.9 or 1e20."""
-    USUAL = auto()
-    """A usual code that is also a round number or a limit, such as 999 or -900."""
-    RARE = auto()
-    """Often real, such as 99.99 or 7777."""
-    UNSURE = auto()
-    """Too often real to be left out at all, such as 99."""
-
-
-def _repeated(digit: str, lengths: range) -> list[float]:
-    """Numbers made of one digit, such as 999, 999.9 and 9999.99."""
-    return [float(f"{digit * whole}.{digit * part}") for whole in lengths for part in range(5)]
-
-
-def _through_float32(code: float) -> float:
-    """What a code becomes in 32 bits, such as -999.9000244; itself if it does not fit in them."""
-    with np.errstate(over="ignore"):
-        stored = np.float32(code)
-    return float(stored) if float(str(stored)) == code else code
-
-
-_CODES: dict[float, _Certainty] = {
-    **{
-        sign * x: _Certainty.RARE
-        for d in "5678"
-        for x in _repeated(d, range(4, 8))
-        for sign in (1, -1)
-    },
-    **dict.fromkeys([-666, -777, -9.99, -9.999, *_repeated("9", range(2, 3))], _Certainty.RARE),
-    **dict.fromkeys([999, 999.9, 999.99, 999.999, -900, -9900, -99900, -999900], _Certainty.USUAL),
-    **{-x: _Certainty.USUAL for x in _repeated("8", range(3, 8))},
-    **dict.fromkeys([32767, 65535, 2**31 - 1, 2**32 - 1], _Certainty.USUAL),  # limits of integers
-    **{-x: _Certainty.SURE for x in _repeated("9", range(2, 11))},
-    **dict.fromkeys([*_repeated("9", range(4, 11)), -32767, -32768, -(2**31)], _Certainty.SURE),
-    **dict.fromkeys([99, -9, -9.9, -9998], _Certainty.UNSURE),
-}
-_CODES |= {_through_float32(code): certainty for code, certainty in _CODES.items()}
-# Whether a code's whole part can end in these three digits. It rules out most numbers quickly.
-_IS_CODE_ENDING = np.isin(np.arange(1000), [int(abs(code)) % 1000 for code in _CODES])
-_LARGEST_WITH_ENDING = 1e9  # That test uses 32-bit integers.
-_FIT_IN_CACHE = 2**14  # It is three times as fast on pieces of so many numbers.
-
-# Fill values are huge powers of ten, NetCDF's default, or the largest float of 32 or 64 bits.
-_SMALLEST_FILL = 0.99e20
-_FILL_MANTISSAS = np.array([1, 9.96921, 9.99, 10, 3.402823, 1.70141, 1.797693])
-_FILL_TOLERANCE = 1e-3  # This is relative. Files print fill values with few digits.
-
-# The gap must exceed the code's size over this divisor. Among a few numbers a wide gap is nothing
-# unusual, so it must be wider.
-_FEW_NUMBERS = 20
-_GAP_DIVISOR = 5
-_GAP_DIVISOR_AMONG_FEW = 1.5
-_RARE_GAP = 2  # For a rare code, the gap must be so many times the range of the other numbers.
-# A code gets a note if it is so many times commoner than each of its neighbours on either side.
-_SPIKE_RATIO = 5
-_NEIGHBOURS = 5
-
-
-def leave_out_codes(table: Table, column: int, form: TableFormat, guess: bool) -> None:
-    """Leave out the codes that the user has named, or else those that stand apart."""
-    numbers = table.numbers[:, column]
+def leave_out_codes(
+    table: Table, columns: Sequence[int], guessed: Sequence[int], form: TableFormat
+) -> None:
+    """Leave out the codes that the user has named, or else the sure ones in `guessed`."""
     if form.missing is not None:
-        is_code = np.isin(numbers, [*form.missing, *map(_through_float32, form.missing)])
-        table.leave_out(column, is_code, f"given in {form.spell('missing')}")
-    elif guess:
-        outlying, suspect = _find_sentinels(numbers)
-        for code in outlying:
-            reason = f"{code:.7g} looks like a code for no data"
+        for column in columns:
+            is_code = is_among(table.numbers[:, column], form.missing)
+            table.leave_out(column, is_code, f"given in {form.spell('missing')}")
+        return
+    found = {}
+    for column in guessed:
+        has_classes = Declared(table.names[column], table.units[column]).suggests_classes
+        found[column] = find_codes(table.numbers[:, column], only_plainest=has_classes)
+    # The option holds for the whole table, so the advice must name the codes of every column.
+    sure = [code for codes in found.values() for code in codes.sure]
+    doubtful = [code for codes in found.values() for code in codes.doubtful]
+    for column, codes in found.items():
+        numbers = table.numbers[:, column]
+        if codes.doubtful:
+            line = table.lines[np.argmax(numbers == codes.doubtful[0])]
+            subject = f"{table.file}, {table.row_word} {line}, column {table.names[column]!r}"
+            Codes(sure, doubtful).refuse_doubts(subject, form.spell)
+        for code in codes.sure:
+            reason = f"{code_text(code)} looks like a code for no data"
             cure = f"{form.spell('missing', ())} keeps it"
             table.leave_out(column, numbers == code, f"{reason} ({cure})")
-        for code in suspect:
-            rows = np.flatnonzero(numbers == code)
-            codes = ",".join(f"{x:.10g}" for x in [*outlying, code])
-            table.notes.append(
-                f"{table.file}: {len(rows)} cell(s) of {table.names[column]!r} are {code:.7g}, "
-                f"first on {table.row_word} {table.lines[rows[0]]}, and are used; if that is a "
-                f"code for no data, give {form.spell('missing', codes)}"
-            )
 
 
-def outlying_sentinels(numbers: Array) -> Array:
-    """Which numbers are codes for "no data" and also stand well apart from the others."""
-    outlying, _ = _find_sentinels(numbers)
-    return np.isin(numbers, outlying)
+def read_censored(
+    table: Table, column: int, rows: Array, cells: list[str], mark: DecimalMark, form: TableFormat
+) -> Array:
+    """Read those of some unreadable cells that are like <0.5, >1000 or T. Return their rows.
 
-
-def _find_sentinels(numbers: Array) -> tuple[list[float], list[float]]:
-    """The codes that stand apart from the other numbers, and those that are only suspect."""
-    codes = _codes_among(numbers)
-    if not codes:
-        return [], []
-    others = numbers[~np.isin(numbers, list(codes)) & ~np.isnan(numbers)]
-    if len(others):
-        outlying = [code for code in codes if _stands_apart(code, codes[code], others)]
-        rest = [code for code in codes if code not in outlying]
-        suspect = [code for code in rest if _is_suspect(code, codes[code], numbers, others)]
-    else:
-        outlying = [code for code, certainty in codes.items() if certainty is _Certainty.SURE]
-        suspect = [code for code in codes if code not in outlying]
-    return sorted(outlying), suspect
-
-
-def _codes_among(numbers: Array) -> dict[float, _Certainty]:
-    """The usual codes that occur among some numbers."""
-    pieces = np.array_split(numbers, len(numbers) // _FIT_IN_CACHE + 1)
-    candidates = np.concatenate([_with_code_endings(piece) for piece in pieces])
-    found = np.unique(candidates[np.isin(candidates, list(_CODES))])
-    codes = {code: _CODES[code] for code in found.tolist()}
-
-    huge = np.unique(candidates[(np.abs(candidates) >= _SMALLEST_FILL) & np.isfinite(candidates)])
-    mantissas = 10 ** (np.log10(np.abs(huge)) % 1)
-    is_fill = np.isclose(mantissas[:, None], _FILL_MANTISSAS, _FILL_TOLERANCE).any(axis=1)
-    # Among numbers that are huge anyway, such as masses in kg, a round one is nothing special.
-    certainty = _Certainty.SURE if is_fill.all() else _Certainty.UNSURE
-    return codes | dict.fromkeys(huge[is_fill].tolist(), certainty)
-
-
-def _with_code_endings(numbers: Array) -> Array:
-    """The numbers that pass a quick test for being codes."""
-    size = np.abs(numbers)
-    endings = np.fmin(size, _LARGEST_WITH_ENDING).astype(np.int32) % 1000
-    return numbers[_IS_CODE_ENDING[endings] | (size > _LARGEST_WITH_ENDING)]
-
-
-def _stands_apart(code: float, certainty: _Certainty, others: Array) -> bool:
-    """Whether a code lies beyond the other numbers by a gap that is wide enough."""
-    low = float(others.min())
-    high = float(others.max())
-    gap = max(low - code, code - high)
-    divisor = _GAP_DIVISOR_AMONG_FEW if len(others) < _FEW_NUMBERS else _GAP_DIVISOR
-    if certainty is _Certainty.UNSURE or gap <= abs(code) / divisor:
-        return False
-    if certainty is _Certainty.RARE:
-        return gap > _RARE_GAP * (high - low) and len(others) > 2
-    # Heights, rain and counts thin out upwards, so there a gap must also be wide for their range.
-    return (certainty is _Certainty.SURE and code < 0) or gap > (high - low) / divisor
-
-
-def _is_suspect(code: float, certainty: _Certainty, numbers: Array, others: Array) -> bool:
-    """Whether a code is at an end of the numbers, alone in a gap, or far commoner than the rest."""
-    low = float(others.min())
-    high = float(others.max())
-    gap = max(low - code, code - high)
-    if gap > (0 if certainty is _Certainty.SURE else max(abs(code), high - low) / _GAP_DIVISOR):
-        return True
-    if certainty is _Certainty.SURE and code <= -999 and code != round(code):
-        return True  # A true -999.9 is rarer than the code, even among depths.
-    count = np.count_nonzero(numbers == code)
-    if count < _SPIKE_RATIO:
-        return False
-    distinct, counts = np.unique(others, return_counts=True)
-    place = np.searchsorted(distinct, code)
-    nearby = counts[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS]
-    return bool(count >= _SPIKE_RATIO * nearby.max())
+    They are the lowest or the highest values, so leaving them out would bias the result.
+    """
+    distinct = {cell: parse_limit(cell, mark) for cell in set(cells)}
+    limits = [distinct[cell] for cell in cells]
+    censored = rows[[limit is not None for limit in limits]]
+    if not len(censored):
+        return censored
+    example = next(cell for cell in cells if distinct[cell]).strip()
+    summary = (
+        f"{table.file}: {len(censored)} cell(s) of {table.names[column]!r} give only a limit, "
+        f"first on {table.row_word} {table.lines[censored[0]]}: {example!r}"
+    )
+    if form.censored is None:
+        raise ValueError(
+            f"{summary}; {form.spell('censored', 'limit')} takes the limit itself, "
+            f"{form.spell('censored', 'half')} half of a limit of detection, and "
+            f"{form.spell('censored', 'omit')} leaves them out"
+        )
+    if form.censored != "omit":
+        share = 0.5 if form.censored == "half" else 1
+        known = filter(None, limits)
+        table.numbers[censored, column] = [x * share if is_below else x for x, is_below in known]
+        table.notes.append(f"{summary}, which is read as {table.numbers[censored[0], column]:g}")
+    return censored
 
 
 # Longitudes and latitudes
@@ -291,12 +228,17 @@ _STRAY_SHARE = 0.01  # So much of a column may be codes for "no data" or typing 
 
 
 def check_degrees(table: Table, form: TableFormat) -> None:
-    """Leave out places that are not on the globe, or refuse columns that seem to be swapped."""
+    """Convert to degrees east and north, and leave out places that are not on the globe.
+
+    Columns that seem to be swapped are refused.
+    """
+    for column, axis in (LONGITUDE, "longitude"), (LATITUDE, "latitude"):
+        _convert_to_degrees(table, column, axis)
     lon = table.numbers[:, LONGITUDE]
     lat = table.numbers[:, LATITUDE]
     past_a_pole = np.abs(lat) > _MAX_LATITUDE
     impossible = lat[past_a_pole]
-    is_code = np.isin(impossible, list(_codes_among(impossible)))
+    is_code = np.isin(impossible, usual_codes_in(impossible))
     unexplained = np.flatnonzero(past_a_pole)[~is_code]
     if len(unexplained):
         lon_could_be_lat = np.count_nonzero(np.abs(lon) > 90) <= _STRAY_SHARE * len(lon)
@@ -309,6 +251,23 @@ def check_degrees(table: Table, form: TableFormat) -> None:
             )
     table.leave_out(LATITUDE, past_a_pole, "not a latitude")
     table.leave_out(LONGITUDE, np.abs(lon) > _MAX_LONGITUDE, "not a longitude")
+
+
+def _convert_to_degrees(table: Table, column: int, axis: str) -> None:
+    subject = f"{table.file}: {table.names[column]!r}"
+    unit = table.unit_of(column)
+    factor = degrees_per_unit(subject, unit, axis)
+    if factor == 1:
+        return
+    numbers = table.numbers[:, column]
+    is_place = np.abs(numbers * factor) <= _MAX_LONGITUDE  # The others are codes, and stay so.
+    if factor < 0 and (numbers[is_place] < 0).any() and not (numbers[is_place] > 0).any():
+        raise ValueError(
+            f"{subject} is in {unit} and also negative, so it could mean either side; remove the "
+            "unit or the signs"
+        )
+    numbers[is_place] *= factor
+    table.notes.append(f"{subject} is converted from {unit}")
 
 
 # Empty and unreadable cells

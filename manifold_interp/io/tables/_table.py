@@ -6,6 +6,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.units import split_heading
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy"]
@@ -40,6 +41,14 @@ class TableFormat:
     sheet: str | None = None
     missing: tuple[float, ...] | None = None
     """The codes for "no data"."""
+    censored: Literal["limit", "half", "omit"] | None = None
+    """What a cell such as <0.5 stands for. None refuses it."""
+    all_rows: bool = False
+    """Whether no row is a summary, whatever its label."""
+    is_queries: bool = False
+    """If so, no code is guessed, since only the samples show which places are impossible."""
+    keeps_spelling: bool = True
+    """Whether classes such as 01234 stay as they are written, which needs an output of text."""
     max_bad: float | None = None
     """The share of a column that may be unusable."""
     date_order: DateOrder | None = None
@@ -113,6 +122,10 @@ class Table:
         numbers = np.full((count, self.numbers.shape[1]), np.nan)
         numbers[rows] = self.numbers
         return numbers
+
+    def unit_of(self, column: int) -> str:
+        """A column's unit, which may also be a part of its name. That of dates is their zone."""
+        return self.units[column] or split_heading(self.names[column])[1]
 
     def leave_out(self, column: int, mask: Array, reason: str) -> None:
         """Blank some cells of a column, and note it."""

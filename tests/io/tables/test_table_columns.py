@@ -121,3 +121,14 @@ def test_times_of_day_are_hours():
 def test_a_date_is_never_swapped_or_made_up(cell, expected):
     table = column_of([cell, "2024-01-01"], TableFormat(date_order="dmy"), maybe_dates=[0])
     assert date_text(table.numbers[:1, 0]).tolist() == [expected]
+
+
+def test_a_point_in_any_column_casts_doubt_on_a_comma():
+    with pytest.raises(ValueError, match="fraction or thousands"):
+        table_of("x;v;w\n1;1,250;2.5\n2;3;4\n", "x,v")
+    assert table_of("x;v;day\n1;1,250;25.03.2024\n2;3;26.03.2024\n", "x,v").numbers[0, 1] == 1.25
+
+
+def test_times_with_and_without_an_offset_are_refused():
+    with pytest.raises(ValueError, match="without a zone"):
+        column_of(["2024-03-01T12:00+09:00", "2024-03-01T13:00"], maybe_dates=[0])

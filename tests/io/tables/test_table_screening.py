@@ -40,6 +40,13 @@ def test_a_plain_code_is_left_out_with_a_count(others, code):
         (np.arange(50), 10000),
         (np.arange(50), 1e8),
         (np.geomspace(2e22, 7e29, 30), 1e24),
+        ([1e17, 1e18, 1e19], 1e20),
+        ([1e21, 1e22, 1e23], 1e20),
+        (np.arange(-888, 1000, 111), -999),
+        (np.arange(9999), 9999),
+        ([0, 33, 66, 99] * 5, 99),
+        ([*range(60, 101), *[99] * 20], 99),
+        (np.geomspace(1, 20_000, 300).round(), 999),
     ],
 )
 def test_a_real_number_that_resembles_a_code_is_kept_in_silence(others, number):
@@ -55,12 +62,36 @@ def test_a_real_number_that_resembles_a_code_is_kept_in_silence(others, number):
         [-999] * 9 + [*range(-5000, 3000, 50)],
         [99, *MILD],
         [99.99, *range(60)],
+        [99, 99, 99, *range(5, 11)],
+        [-999, -999, -999, -999, -2150, *MILD],
+        [9999, *HEIGHTS],
     ],
 )
-def test_a_doubtful_code_is_kept_with_advice_that_works(cells):
-    table = column_of(cells)
-    assert table.numbers[:, 0].tolist() == cells and f"`missing='{cells[0]}'`" in table.notes[0]
+def test_a_doubtful_code_is_refused_with_advice_for_either_reading(cells):
+    with pytest.raises(ValueError, match=rf"line 2.*missing=\({float(cells[0])},\).*missing=\(\)"):
+        column_of(cells)
+    assert column_of(cells, TableFormat(missing=())).numbers[:, 0].tolist() == cells
     assert np.isnan(column_of(cells, TableFormat(missing=(cells[0],))).numbers[0, 0])
+
+
+def test_the_advice_names_the_codes_of_every_column():
+    rows = ["a,b", "99,-999", "99,1", *(f"{n},{n}" for n in range(5, 11))]
+    with pytest.raises(ValueError, match=r"\(-999.0, 99.0\)` leaves.*\(-999.0,\)` keeps"):
+        table_of("\n".join(rows), "a,b")
+
+
+@pytest.mark.parametrize(
+    ("cell", "limit", "half"),
+    [("<0.5", 0.5, 0.25), ("< 0,5 mg/l", 0.5, 0.25), (">1000", 1000, 1000), ("T", 0, 0)],
+)
+def test_a_censored_value_is_never_dropped_unasked(cell, limit, half):
+    cells = [cell, 44, 45, 46]
+    with pytest.raises(ValueError, match=r"only a limit, first on line 2.*censored='half'"):
+        column_of(cells)
+    for way, expected in {"limit": limit, "half": half, "omit": np.nan}.items():
+        table = column_of(cells, TableFormat(censored=way))
+        assert_array_equal(table.numbers[:, 0], [expected, 44, 45, 46])
+        assert len(table.notes) == 1
 
 
 def test_a_column_of_nothing_but_a_code_is_refused():
@@ -112,3 +143,19 @@ def test_a_place_may_be_called_total_or_max():
     assert len(table_of(SITES + "Max,4,15,1\nTotal,13,75,16", "x,y,v").numbers) == 4
     table = table_of(SITES + "Total,7.5,15,1", "x,y,v")
     assert len(table.numbers) == 4 and "read as data" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Summa,4,17,15",
+        "Subtotal,3,20,15\nD,7,5,1\nE,8,6,2\nSubtotal,7.5,5.5,3",
+        "North Total,1,10,15\nD,7,5,1",
+        "Sub-total,1,10,77\nD,7,5,1",
+    ],
+)
+def test_a_row_that_could_be_a_place_or_a_summary_is_refused(rows):
+    with pytest.raises(ValueError, match=r"line 5 says.*all_rows"):
+        table_of(SITES + rows, "x,y,v")
+    table = table_of(SITES + rows, "x,y,v", TableFormat(all_rows=True))
+    assert len(table.numbers) == 3 + len(rows.splitlines())
