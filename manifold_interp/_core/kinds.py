@@ -46,7 +46,7 @@ _DIRECTIONS = r"\b((w|wi?nd|wave)?dir(ection)?|drct|azimuth|bearing)\b"
 _DIRECTIONS_IF_ANGLES = r"\b(wd|mwd|heading|course|aspect|phase)\b"
 _NO_DIRECTIONS = (
     r"\b(spread\w*|width|dev(iation)?|std\w*|sd|sigma|err(or)?|rmse?|bias|uncert\w*|variance"
-    r"|derivative|gradient|tendency|shear|change|diff(erence)?|speed|source)\b"
+    r"|derivative|distribution|gradient|tendency|shear|change|diff(erence)?|speed|source)\b"
     r"|\b(in|along)( \w+){1,2} dir|\b[xyzij] dir"
 )
 

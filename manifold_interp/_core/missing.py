@@ -4,6 +4,7 @@ Any of them could be a measurement, so each is judged by the other numbers of it
 It is left out only if it cannot be one of them. If it could be either, the input is refused.
 """
 
+import math
 from collections.abc import Callable, Collection, Iterable
 from typing import Literal, NamedTuple
 
@@ -102,17 +103,19 @@ def find_codes(numbers: Array, *, only_plainest: bool = False) -> Codes:
         candidates = [x for x in candidates if x in _NINES or abs(x) >= _SMALLEST_FILL]
     if not candidates:
         return found
-    numbers = numbers[np.isfinite(numbers)].astype(float)
-    others = numbers[~np.isin(numbers, candidates)]
+    numbers = np.sort(numbers[np.isfinite(numbers)]).astype(float)
+    starts = np.searchsorted(numbers, candidates, "left")
+    stops = np.searchsorted(numbers, candidates, "right")
+    counts = dict(zip(candidates, (stops - starts).tolist()))
+    others = np.delete(numbers, np.concatenate(list(map(np.arange, starts, stops))))
     for code in sorted(candidates, key=abs):
-        own = numbers[numbers == code]
-        verdict = _judge(code, len(own), others)
+        verdict = _judge(code, counts[code], others)
         if not len(others) and abs(code) >= _SMALLEST_FILL and len(candidates) > 1:
             verdict = "data"  # The smallest of 1e20, 1e21 and 1e22 is no fill value.
-        if verdict == "data":
-            others = np.concatenate([others, own])
-        else:
+        if verdict != "data":
             (found.sure if verdict == "code" else found.doubtful).append(code)
+        elif not len(others) or not others[0] < code < others[-1]:
+            others = np.insert(others, np.searchsorted(others, code), code)
     return found
 
 
@@ -140,41 +143,43 @@ def _with_code_endings(numbers: Array) -> Array:
 
 
 def _judge(code: float, count: int, others: Array) -> Verdict:
-    """What a number is that occurs `count` times beside the `others`."""
+    """What a number is that occurs `count` times beside the `others`, which are sorted."""
     size = abs(code)
     if not len(others):
         return "code" if code in _NINES or size >= _SMALLEST_FILL else "data"
+    low = float(others[0])
+    high = float(others[-1])
     if size >= _SMALLEST_FILL:
-        largest = float(np.abs(others).max())
+        largest = max(-low, high)
         if size > _SURE_RATIO * largest:
             return "code"
         return "doubtful" if size > _DOUBTFUL_RATIO * largest else "data"
 
-    low = float(others.min())
-    high = float(others.max())
     gap = max(low - code, code - high)
     # Heights, rain and counts thin out upwards, so there the gap must be wide for their range too.
     ends_below = code < 0 and (low >= 0 or (code in _NINES and code <= -999))
     if code not in _SHORT and gap > size / 2 and (ends_below or gap > high - low):
         return "code"
 
-    bulk_low = np.quantile(others, _TAIL, method="higher") if len(others) > 2 else low
-    bulk_high = np.quantile(others, 1 - _TAIL, method="lower") if len(others) > 2 else high
+    tail = min(math.ceil(_TAIL * len(others)), (len(others) - 1) // 2)
     reach = size / 2 if code in _SHORT else size / 5
-    is_outlying = max(bulk_low - code, code - bulk_high) > reach
-    nearby = np.count_nonzero(np.abs(others - code) < reach)
+    is_outlying = max(others[tail] - code, code - others[-1 - tail]) > reach
+    nearby = np.searchsorted(others, code + reach) - np.searchsorted(others, code - reach)
     if code in _SHORT:
-        is_remote = len(others) >= _NEIGHBOURS and gap > 2 * (high - low)
-        is_doubtful = is_outlying and not nearby and (count > 1 or is_remote)
+        is_remote = (count > 1 or len(others) >= _NEIGHBOURS) and gap > 2 * (high - low)
+        is_doubtful = is_outlying and not nearby and (count > 2 or is_remote)
     else:
-        is_doubtful = is_outlying and nearby < count and (gap > 0 or count > 1 or code in _NINES)
+        is_unlikely = count > 1 or (code in _NINES and size >= 999) or gap > (high - low) / 5
+        is_doubtful = is_outlying and nearby < count and is_unlikely
     is_doubtful = is_doubtful or (code in _NINES and _stands_out(code, count, others))
     return "doubtful" if is_doubtful else "data"
 
 
 def _stands_out(code: float, count: int, others: Array) -> bool:
     """Whether a number is far commoner than those around it, or is out of step with them."""
-    distinct, counts = np.unique(others, return_counts=True)
+    place = np.searchsorted(others, code)
+    closest = others[max(place - _NEIGHBOURS * count, 0) : place + _NEIGHBOURS * count]
+    distinct, counts = np.unique(closest, return_counts=True)
     place = np.searchsorted(distinct, code)
     around = slice(max(place - _NEIGHBOURS, 0), place + _NEIGHBOURS)
     if count >= _NEIGHBOURS * counts[around].max():

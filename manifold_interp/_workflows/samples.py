@@ -14,7 +14,7 @@ from .._core.arrays import Array
 from .._core.kinds import Declared, kind_of, period_of_angles
 from .._core.labels import Label
 from .._core.missing import find_codes
-from .._core.units import conversion_factor, parse_unit
+from .._core.units import conversion_factor, parse_unit, split_heading
 from ..io import Quantity
 from ..io.tables import Draft, Table, TableFile, axis_named, is_column_number
 from . import log, log_notes
@@ -100,7 +100,7 @@ def read_table_samples(inputs: Inputs) -> Samples:
     sites, values = usable_rows(table.file, table.numbers[:, :dim], table.numbers[:, dim:])
     space = space_of_table(inputs, table, sites[:, : len(places)])
     headings = headings_of(table, [*places, *inputs.extra])
-    coords = table.names[:dim]
+    coords = _converted_names(inputs, table)[:dim]
     units = [table.unit_of(column) for column in range(dim)]
     return Samples(
         space, coords, sites, quantities, values, table.dates, table.times, headings, units=units
@@ -203,7 +203,8 @@ def read_table_queries(inputs: Inputs, headings: Headings) -> Queries:
         table = read_query_columns(inputs, file, inputs.place_columns, headings)
     places = table.numbers
     units = [table.unit_of(column) for column in range(len(table.names))]
-    return Queries(places, places, table.dates, table.times, table.kept, table.names, units=units)
+    names = _converted_names(inputs, table)
+    return Queries(places, places, table.dates, table.times, table.kept, names, units=units)
 
 
 def read_query_columns(
@@ -261,14 +262,14 @@ def match_queries(inputs: Inputs, samples: Samples, queries: Queries) -> Queries
     if not len(queries):
         return queries
     _check_same_kinds(samples, queries)
-    if not queries.units:
+    if queries.vertices is not None:
         return queries
     places = queries.coordinates.copy()
     for column in range(2 if samples.space.lonlat else 0, len(samples.coords)):
         name = samples.coords[column]
         own = places[:, column]
-        old = queries.units[column]
-        new = samples.units[column]
+        old = queries.units[column] if queries.units else ""
+        new = samples.units[column] if samples.units else ""
         if column in samples.dates:
             _check_same_zone(name, old, new)
         elif _kind_of(samples, column) == _kind_of(queries, column) == "numbers":
@@ -395,9 +396,19 @@ def text_columns(inputs: Inputs, values: Sequence[str], first: int = 0) -> list[
     return [
         column
         for column, name in enumerate(values, first)
-        if (inputs.allows_text or Declared(name).suggests_classes)
+        if (inputs.allows_text or (inputs.needs_values and Declared(name).suggests_classes))
         and not _is_named(name, inputs.angle + inputs.numbers)
     ]
+
+
+def _converted_names(inputs: Inputs, table: Table) -> list[str]:
+    """A table's names, without the unit in one like "lon (°W)", which now holds degrees east."""
+    names = list(table.names)
+    for column in range(2 if inputs.on == "sphere" else 0):
+        name, text = split_heading(names[column])
+        if (unit := parse_unit(text)) and (unit.size != 1 or text == "S"):
+            names[column] = name
+    return names
 
 
 def _lonlat_columns(file: TableFile, places: Sequence[str]) -> Sequence[str]:

@@ -18,6 +18,7 @@ import xarray as xr
 from .._core.arrays import Array, is_lazy
 from .._core.messages import warn
 from .._core.missing import usual_codes_in
+from .._core.units import parse_unit
 
 RANGE_ATTRS = ("valid_range", "valid_min", "valid_max", "actual_range")
 PACKING_ATTRS = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
@@ -207,6 +208,17 @@ def unpack(array: xr.DataArray) -> xr.DataArray:
     return result
 
 
+def east_or_north(array: xr.DataArray, note: Note) -> xr.DataArray:
+    """An unpacked longitude or latitude, turned round if its unit counts westward or southward."""
+    unit = parse_unit(get_attr(array, "units"))
+    if unit is None or unit.size > 0:
+        return array
+    note(f"{array.name} is converted from {get_attr(array, 'units')}")
+    attrs = without_attrs(array, "bounds", *RANGE_ATTRS).attrs
+    attrs["units"] = "degrees_east" if unit.axis == "longitude" else "degrees_north"
+    return xr.DataArray(0.0 - array.data, dims=array.dims, name=array.name, attrs=attrs)
+
+
 def declared_bounds(array: xr.DataArray) -> tuple[float, float] | None:
     """The limits that a variable's valid range, or its standard name, sets; or None.
 
@@ -277,8 +289,8 @@ def _is_fill(array: xr.DataArray) -> xr.Variable | None:
     is_undeclared = not {"_FillValue", "_Unsigned"} & array.encoding.keys()
     if stored.kind == "f":
         codes.append(_FLOAT_FILL)
-    # By NetCDF's guide, bytes have too few values to spare one for a default.
-    elif stored.itemsize > 1 and "source" in array.encoding and is_undeclared:
+    # The default of unsigned bytes is 255, which images and masks use as data.
+    elif stored != np.uint8 and "source" in array.encoding and is_undeclared:
         codes.append(default_fill_value(stored))
     found = None
     for code in codes:

@@ -8,7 +8,7 @@ import pyproj
 import xarray as xr
 
 from .._core.arrays import Array, is_lazy
-from ._conventions import Note, get_attr, unpack, valid_range, variables_along
+from ._conventions import Note, east_or_north, get_attr, unpack, valid_range, variables_along
 
 _MAX_LONGITUDE = 720  # An unwrapped track may pass 360, but -999 is a code.
 _MAX_LATITUDE = 90 + 1e-5  # A latitude in single precision may overshoot the pole.
@@ -39,7 +39,7 @@ def read_degrees(data: xr.Dataset, names: tuple[Any, Any], note: Note) -> list[x
         if array.dtype.kind not in "iuf":
             raise ValueError(f"{array.name} must hold numbers, but has the type {array.dtype}")
     if not _are_radians(data, *pair):
-        return pair
+        return [east_or_north(array, note) for array in pair]
     note(f"{names[0]} and {names[1]} are converted from radians")
     return [to_degrees(array) for array in pair]
 

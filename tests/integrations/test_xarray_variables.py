@@ -221,3 +221,9 @@ def test_argo_profiles(real_data):
     with xr.open_dataset(real_data / "grids/argo_2902696_prof.nc") as data:
         _, note = warned(regrid, data[["PSAL", "PSAL_QC", "LONGITUDE", "LATITUDE"]], MIDDLE)
         assert f"masked {int((data.PSAL_QC == b'4').sum())} value(s) that PSAL_QC" in note
+
+
+def test_longitudes_that_count_westward():
+    source, _ = in_a_row([1.0, 2, 3])
+    source.lon.attrs["units"] = "degrees_west"
+    assert warned(regrid, source, places(-2, 0))[0].v.values == 3

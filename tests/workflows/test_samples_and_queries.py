@@ -253,3 +253,8 @@ def test_an_angle_that_could_be_in_radians_is_refused(run):
 def test_classes_are_kept_as_written(run, classes):
     samples = "t,v\n" + "".join(f"{row},{name}\n" for row, name in enumerate(classes))
     assert run(samples, samples, MIDWAY + "--method nearest")[1].replace(".0,", ",") == samples
+
+
+def test_a_converted_coordinate_loses_the_unit_in_its_name(run):
+    table = "lon (°W),lat,v\n60,20,1\n"
+    assert run(table, table, GLOBE + "--coords 1,2")[1] == "lon,lat,v\n-60.0,20.0,1.0\n"
