@@ -39,7 +39,14 @@ from .models import (
     report_parameters,
 )
 from .options import InterpolateJob, Method, Names, is_netcdf, spell_as_flag
-from .samples import Headings, Queries, names_of_kept, read_table_samples, without_spelling
+from .samples import (
+    ANGLE_CURE,
+    Headings,
+    Queries,
+    names_of_kept,
+    read_table_samples,
+    without_spelling,
+)
 from .spaces import Grid, Space, sphere_space
 
 if TYPE_CHECKING:
@@ -252,7 +259,7 @@ def fill_file(
 
     note = functools.cache(log.info)
     settings = _settings(method, Sphere(radius=EARTH_RADIUS_KM), {}, progress)
-    settings = replace(settings, numbers=numbers, missing=missing)
+    settings = replace(settings, numbers=numbers, missing=missing, angle_cure=Settings.angle_cure)
     source = _read_source(path, values, coords, method, note)
     fields = [read_variable(source, name, settings, note) for name in source.grids]
     chosen = [field for field in fields if values or has_gaps(field)]
@@ -331,6 +338,7 @@ def _settings(
         periods=periods,
         prepare=learn_from_first_grid,
         spell=spell_as_flag,
+        angle_cure=ANGLE_CURE,
     )
 
 

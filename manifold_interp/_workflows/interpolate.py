@@ -109,7 +109,7 @@ def _read_job_samples(job: InterpolateJob, form: "OutputFormat | None") -> "Samp
         from .gridded import read_variables
 
         return read_variables(job)
-    inputs = without_spelling(job.inputs) if form else job.inputs
+    inputs = without_spelling(job.inputs) if form or job.method.interval else job.inputs
     samples = with_kinds(inputs, read_samples(inputs))
     samples = mark_classes(samples, job.method, bool(form and form.is_for_classes))
     if form:

@@ -101,6 +101,7 @@ class Settings:
     """The variables that are plain numbers, whatever they seem."""
     spell: Callable[[str, object], str] = lambda option, value: f"`{option}={value!r}`"
     """How errors name an option."""
+    angle_cure: str = 'set its attribute "units" to "radians", "degrees" or the unit that it has'
     prepare: Callable[[GriddedVariable, Sphere], GriddedVariable] = lambda variable, _: variable
     """It sees each variable before that is used, so that the command line can report on it."""
 
@@ -161,7 +162,7 @@ def _kind_of(name: Any, array: xr.DataArray, values: xr.Variable, settings: Sett
         return Kind("numbers")
     declared = _declared(name, array)
     some = cache(lambda: some_values(values))
-    cure = 'set its attribute "units" to "radians" or "degrees", or to the unit that it has'
+    cure = settings.angle_cure
     if name in settings.periods:
         return Kind("directions", settings.periods[name] or period_of_angles(declared, some, cure))
     has_flags = _FLAG_ATTRS & array.attrs.keys()

@@ -6,7 +6,7 @@
 2. `_layout` finds the delimiter, the header and the wanted columns.
 3. `_text`, or another format's reader in `_files`, extracts the cells of those columns.
 4. `_columns` turns the cells into numbers, with the `_notations` of numbers, angles and dates.
-5. `_screening` leaves out summary rows and codes for "no data", and reports what is missing.
+5. `_screening` leaves out summary rows and codes for "no data", or refuses what could be either.
 """
 
 from ._columns import MISSING_TEXT as MISSING_TEXT

@@ -272,6 +272,7 @@ def _evidence(cells: list[str], role: Role) -> _Evidence:
 MISSING_TEXT = frozenset({"", "na", "n/a", "#n/a", "nan", "null"})
 """The marks for a missing name. They are fewer than for numbers: "None" or "-" may be a class."""
 _MAX_STRAY_SHARE = 0.25  # Whole numbers with a larger share of text among them are names too.
+_MAX_DECIMAL_CLASSES = 500  # More numbers like 1.10 are measurements, written in several ways.
 
 
 def are_labels(numbers: Array, is_unreadable: Array) -> bool:
@@ -287,12 +288,16 @@ def are_spelled_labels(cells: list[str], keeps_spelling: bool) -> bool:
     """Whether numbers are names: 1.1 beside 1.10, or with `keeps_spelling` also 01234 and 1.10."""
     stripped = map(str.strip, set(cells))
     names = {name for name in stripped if re.fullmatch(r"\d+(\.\d*[1-9]0*)?", name)}
+    if keeps_spelling and any(re.match(r"0\d", name) for name in names):
+        return True
+    if len(names) > _MAX_DECIMAL_CLASSES:
+        return False
     if len(set(map(float, names))) < len(names):
         return True
     fractions = [name.partition(".")[2] for name in names]
     # A format such as %.2f pads every number with zeros, and they mean nothing.
     has_own_zeros = len(set(map(len, fractions))) > 1 and any(x.endswith("0") for x in fractions)
-    return keeps_spelling and (has_own_zeros or any(re.match(r"0\d", name) for name in names))
+    return keeps_spelling and has_own_zeros
 
 
 def encode_labels(cells: list[str], keys: dict[str, int], codes: tuple[float, ...]) -> Array:

@@ -103,7 +103,9 @@ class TableFile:
                 numbers[:] = encode_labels(stored.text()[rows], table.keys, self.form.missing or ())
                 is_unreadable[:] = False
                 table.texts.append(column)
-            elif own.role in ("value", "label") and not np.isnan(numbers).all():
+            elif own.role in ("value", "label") and (
+                self.form.censored or np.isfinite(numbers).any()
+            ):
                 odd = np.flatnonzero(is_unreadable)
                 texts = stored.text(odd + rows.start)
                 is_unreadable[read_censored(table, column, odd, texts, own.mark, self.form)] = False
