@@ -6,7 +6,7 @@
 2. `_layout` finds the delimiter, the header and the wanted columns.
 3. `_text`, or another format's reader in `_files`, extracts the cells of those columns.
 4. `_columns` turns the cells into numbers, with the `_notations` of numbers, angles and dates.
-5. `_screening` leaves out summary rows and codes for "no data", and reports what is missing.
+5. `_screening` leaves out summary rows and codes for "no data", or refuses what could be either.
 """
 
 from ._columns import MISSING_TEXT as MISSING_TEXT
@@ -16,7 +16,6 @@ from ._notations import date_text as date_text
 from ._notations import time_text as time_text
 from ._read import Draft as Draft
 from ._read import TableFile as TableFile
-from ._screening import outlying_sentinels as outlying_sentinels
 from ._table import Table as Table
 from ._table import TableFormat as TableFormat
 from ._write import check_csv_name as check_csv_name
