@@ -13,7 +13,14 @@ import numpy as np
 
 from .._core.arrays import Array
 from ..interpolation import build_interpolator, learned_options, typical_errors
-from ..io import check_outputs, grid_dataset, open_netcdf, station_dataset, write_netcdf
+from ..io import (
+    check_outputs,
+    copy_netcdf,
+    grid_dataset,
+    open_netcdf,
+    station_dataset,
+    write_netcdf,
+)
 from ..io.tables import write_csv
 from ..manifolds import EARTH_RADIUS_KM, Sphere
 from ..xarray import (
@@ -29,6 +36,7 @@ from ..xarray import (
     has_gaps,
     holds_dates,
     read_variable,
+    ungather,
 )
 from . import log
 from .models import (
@@ -70,7 +78,8 @@ def read_variables(job: InterpolateJob) -> Variables:
     note = functools.cache(log.info)
     sphere: Any = space.manifold
     if is_netcdf(inputs.samples):
-        source = _read_source(inputs.samples, inputs.values, inputs.coords, job.method, note)
+        data = ungather(open_netcdf(inputs.samples), note)
+        source = _read_source(data, inputs.samples, inputs.values, inputs.coords, job.method, note)
         periods = dict.fromkeys(inputs.angle, inputs.angle_period)
         settings = _settings(job.method, sphere, periods, job.progress)
         return Variables(space, source, settings, {}, note)
@@ -166,7 +175,10 @@ def _write_table(path: str, result: "Dataset", names: list[Hashable], target: Ta
     for name in header:
         variable = result[name].variable.to_base_variable()
         if holds_dates(variable):
-            variable = variable.copy(data=as_iso_text(variable))
+            try:
+                variable = variable.copy(data=as_iso_text(variable))
+            except ValueError:  # Months and years have no one length, so they fix no date.
+                log.info(f"{name} is written as it is stored, in {variable.attrs.get('units')}")
         elif variable.dtype.kind == "S":
             variable = variable.copy(data=np.char.decode(variable.values, errors="replace"))
         columns.append(variable.set_dims(sizes).transpose(*sizes).values.ravel())
@@ -245,7 +257,8 @@ def fill_file(
 
     note = functools.cache(log.info)
     settings = _settings(method, Sphere(radius=EARTH_RADIUS_KM), {}, progress)
-    source = _read_source(path, values, coords, method, note)
+    data = open_netcdf(path)
+    source = _read_source(data, path, values, coords, method, note)
     fields = [read_variable(source, name, settings, note) for name in source.grids]
     chosen = [field for field in fields if values or has_gaps(field)]
     names = {field.name for field in chosen} | set(method.vectors)
@@ -259,7 +272,14 @@ def fill_file(
         log.info(f"{field.name}: filled {gaps - left:,} values{rest}")
     if not chosen:
         log.info(f"{path} has no gaps to fill" + (", and so nothing to draw" if plot else ""))
-    write_netcdf(output, result)
+    if result.sizes == data.sizes:
+        changed = [field.name for field in chosen if has_gaps(field)]
+        changed += [name for name in result.data_vars if name not in data.variables]
+        groups = copy_netcdf(path, output, {name: result.variables[name] for name in changed})
+        if groups:
+            log.info(f"copied the group(s) {', '.join(groups)}, and filled nothing in them")
+    else:  # Ragged series were laid out anew.
+        write_netcdf(output, result)
     if plot and chosen:
         _draw_filled(plot, chosen[0], result)
 
@@ -290,9 +310,10 @@ def _draw_filled(path: str, field: GriddedVariable, filled: "Dataset") -> None:
 # What both jobs share.
 
 
-def _read_source(path: str, values: Names, coords: Any, method: Method, note: Note) -> Source:
-    """Open a file for the variables `values` and the method's vectors, or else for all."""
-    data = open_netcdf(path)
+def _read_source(
+    data: "Dataset", path: str, values: Names, coords: Any, method: Method, note: Note
+) -> Source:
+    """Read the variables `values` of a file and the method's vectors, or else all."""
     wanted = list(dict.fromkeys(values + method.vectors)) if values else []
     _require(wanted, data.variables, path, data)
     as_coords = [name for name in wanted if name in data.coords and name not in data.dims]

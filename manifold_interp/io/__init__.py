@@ -11,13 +11,14 @@ from ._quantities import spelled_out as spelled_out
 __all__ = ["read_sinogram"]
 
 if _TYPE_CHECKING:
+    from ._netcdf import copy_netcdf as copy_netcdf
     from ._netcdf import grid_dataset as grid_dataset
     from ._netcdf import open_netcdf as open_netcdf
     from ._netcdf import station_dataset as station_dataset
     from ._netcdf import write_netcdf as write_netcdf
     from .scans import read_sinogram
 
-_NETCDF = ("grid_dataset", "open_netcdf", "station_dataset", "write_netcdf")
+_NETCDF = ("copy_netcdf", "grid_dataset", "open_netcdf", "station_dataset", "write_netcdf")
 
 
 def __getattr__(name: str) -> object:

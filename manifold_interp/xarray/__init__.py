@@ -15,6 +15,7 @@ from ._conventions import find_time_coordinate as find_time_coordinate
 from ._conventions import holds_dates as holds_dates
 from ._datasets import Source as Source
 from ._datasets import Target as Target
+from ._datasets import ungather as ungather
 from ._fill import fill
 from ._fill import fill_dataset as fill_dataset
 from ._fill import has_gaps as has_gaps

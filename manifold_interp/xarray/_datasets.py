@@ -1,5 +1,6 @@
 """The source and the target of a call: which variables hold data, and which describe the grid."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -18,8 +19,9 @@ from ._conventions import (
     variables_along,
     without_attrs,
 )
-from ._grid import Grid, GridFinder
-from ._positions import is_grid_mapping, is_projected_axis, to_degrees
+from ._grid import Grid, GridFinder, find_mesh
+from ._positions import to_degrees
+from ._projections import crs_attrs, is_grid_mapping, is_projected_axis
 
 # These describe a grid, although no attribute says so: cell bounds, and MPAS's connectivity.
 _GRID_VARIABLE_NAMES = (
@@ -91,6 +93,7 @@ def _find_grid_variables(data: xr.Dataset, positions: set[Any]) -> set[Any]:
     found |= {bounds for name in found for bounds in references(data[name], "bounds")}
     for name, variable in data.variables.items():
         found.update(references(variable, "cell_measures"))
+        found.update(references(variable, "grid_mapping"))
         is_declared = get_attr(variable, "cf_role") or is_grid_mapping(variable)
         if is_declared or re.fullmatch(_GRID_VARIABLE_NAMES, str(name)):
             found.add(name)
@@ -112,6 +115,40 @@ def _check_common_times(data: xr.Dataset, name: Any, grid: Grid) -> None:
                     f"{name}: each station has times of its own ({key}); resample them to common "
                     "times, along the dimensions (station, time)"
                 )
+
+
+def ungather(given: Any, note: Note) -> Any:
+    """Put values that CF's `compress` has gathered, as over land alone, back on their grid."""
+    if not isinstance(given, xr.Dataset):
+        return given
+    data = given
+    for index, numbers in given.variables.items():
+        dims = get_attr(numbers, "compress").split()
+        if numbers.dims != (index,) or not dims or not set(dims) <= set(data.dims):
+            continue
+        shape = [data.sizes[dim] for dim in dims]
+        if not ((numbers >= 0) & (numbers < math.prod(shape))).all():
+            raise ValueError(
+                f"{index} is gathered from {' and '.join(dims)}, but does not fit their sizes; "
+                "CF counts their cells from 0, and they must not be cut"
+            )
+        table = np.full(shape, -1)
+        table.flat[numbers.values.astype(int)] = np.arange(numbers.size)
+        position = xr.Variable(dims, table)
+        gathered = [array for array in data.data_vars.values() if index in array.dims]
+        data = data.drop_dims([index])
+        for array in gathered:
+            is_position = get_attr(array, "units") in ("degrees_east", "degrees_north")
+            if array.dtype.kind in "biufc" and not is_position:
+                data[array.name] = _spread(array, index, position, note)
+    return data
+
+
+def _spread(array: xr.DataArray, dim: Any, position: xr.Variable, note: Note) -> xr.Variable:
+    """Lay out a list of values by a table of positions in it, with NaN where that has -1."""
+    values = mask_invalid(array, note).variable
+    spread = values.isel({dim: position.clip(0)}).where(position >= 0)
+    return xr.Variable(spread.dims, spread.data, values.attrs)
 
 
 def _expand_ragged_array(
@@ -153,9 +190,7 @@ def _expand_ragged_array(
     result = data.drop_vars(index).drop_dims(sample_dim)
     result = result.assign_coords({time: (time, times, data[time].attrs)})
     for name in names:
-        values = mask_invalid(data[name], note).variable
-        expanded = values.isel({sample_dim: sample.clip(0)}).where(sample >= 0)
-        result[name] = (expanded.dims, expanded.data, values.attrs)
+        result[name] = _spread(data[name], sample_dim, sample, note)
     note(f"{subject}, and are laid out by {len(times):,} steps of {time}")
     return result
 
@@ -197,11 +232,11 @@ class Target:
             for key in set(references(variable, "bounds")) & set(data.variables):
                 in_radians = name in grid.names and get_attr(data[name], "units").startswith("rad")
                 extras[key] = (to_degrees(data[key]) if in_radians else data[key]).variable
-        topology, variable_attrs = _find_mesh(data, grid)
+        topology, variable_attrs = _mesh_variables(data, grid)
         extras |= {name: data.variables[name] for name in topology if name in data.variables}
         if grid.mapping is not None:
-            extras[grid.mapping] = data.variables[grid.mapping]
-            variable_attrs["grid_mapping"] = str(grid.mapping)
+            extras[grid.mapping.name] = grid.mapping.variable
+            variable_attrs["grid_mapping"] = str(grid.mapping.name)
 
         has_ids = any(get_attr(variable, "cf_role") for variable in coords.values())
         global_attrs = {key: x for key, x in data.attrs.items() if key == "featureType" and has_ids}
@@ -216,7 +251,8 @@ def _target_dataset(given: Any) -> xr.Dataset:
     if isinstance(given, xr.DataArray):
         # An empty variable stands in for the array, to say which grid mapping is its own.
         attrs = {"grid_mapping": get_attr(given, "grid_mapping")}
-        return given.coords.to_dataset().assign(__own=((), 0, attrs))
+        data = given.coords.to_dataset().assign_attrs(crs_attrs(given.attrs))
+        return data.assign(__own=((), 0, attrs))
     if hasattr(given, "to_xarray"):  # It is a pandas table of stations.
         return _with_utc_times(given).to_xarray()
     if isinstance(given, Mapping):
@@ -253,13 +289,11 @@ def _with_lonlat_attrs(variable: xr.Variable, attrs: dict[str, str]) -> xr.Varia
     return variable
 
 
-def _find_mesh(data: xr.Dataset, grid: Grid) -> tuple[list[Any], dict[str, str]]:
+def _mesh_variables(data: xr.Dataset, grid: Grid) -> tuple[list[Any], dict[str, str]]:
     """If a grid is part of a UGRID mesh: the mesh's other variables, and the attributes for it."""
-    meshes = {n: v for n, v in data.variables.items() if get_attr(v, "cf_role") == "mesh_topology"}
-    for name, mesh in meshes.items():
-        for location in "face", "edge", "node":
-            if grid.names[0] in references(mesh, f"{location}_coordinates"):
-                keys = [k for k in mesh.attrs if k.endswith(("_coordinates", "_connectivity"))]
-                parts = {part for key in keys for part in references(mesh, key)} - set(grid.names)
-                return [name, *sorted(parts)], {"mesh": str(name), "location": location}
-    return [], {}
+    name, location = find_mesh(data, grid) or (None, "")
+    if name is None:
+        return [], {}
+    keys = [key for key in data[name].attrs if key.endswith(("_coordinates", "_connectivity"))]
+    parts = {part for key in keys for part in references(data[name], key)} - set(grid.names)
+    return [name, *sorted(parts)], {"mesh": str(name), "location": location}

@@ -121,7 +121,10 @@ def _fill_scalar(
         ends = [variable.values.data] * 2
         filled = {variable.name: source.data.variables[variable.name]}
     if level is not None:
-        filled |= interval_variables(source, variable.name, variable.values, ends, level)
+        intervals = interval_variables(source, variable.name, variable.values, ends, level)
+        for end in intervals.values():
+            end.encoding = {k: v for k, v in variable.values.encoding.items() if k == "coordinates"}
+        filled |= intervals
     return filled
 
 

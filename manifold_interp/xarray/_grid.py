@@ -6,8 +6,10 @@ A *site* is one horizontal position: a cell of a grid, a node of a mesh, a pixel
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,19 +17,23 @@ import xarray as xr
 from cf_xarray.criteria import coordinate_criteria
 
 from .._core.arrays import Array, is_lazy
-from ..manifolds import Sphere
-from ._conventions import Note, get_attr, is_time_dimension, references
-from ._positions import (
+from ..manifolds import EARTH_RADIUS_KM, Sphere
+from ._conventions import Note, get_attr, is_time_dimension, references, unpack
+from ._positions import mask_positions, read_degrees
+from ._projections import (
+    crs_attrs,
     find_axis,
     is_grid_mapping,
     is_projected_axis,
-    mask_positions,
-    read_degrees,
+    mapping_name,
     unproject,
+    with_wkt,
 )
 
 XYZ = "__xyz"  # This dimension holds the Cartesian components of a point or a vector.
 _MAX_SIZE = 2**31  # An array of more numbers, 16 GB, must be chunked.
+_CHECKS_PER_AXIS = 10  # So many rows and columns compare a grid mapping with the longitudes.
+_DATUM_SHIFT_KM = 1  # Longitudes on the map's own datum may differ this much from WGS 84.
 
 _PREFIX = "(nav_|geo|[xtugcev])?"
 _SUFFIX = "s?(_(rho|psi|[uvtmc0])|cell|edge|vertex)?"
@@ -51,8 +57,8 @@ class Grid:
     """Both are in degrees, and NaN at a site that has no position."""
     coords: list[xr.DataArray]
     """The same two before masking, with their names and attributes."""
-    mapping: Any = None
-    """The name of the grid mapping, if there is one."""
+    mapping: xr.DataArray | None = None
+    """The grid mapping, if there is one."""
     time_dim: Any = None
     """The dimension along which the sites move, if they do."""
 
@@ -148,27 +154,29 @@ class GridFinder:
     def grid_of(self, name: Any) -> Grid | None:
         """A variable's grid, or None if it does not lie on the globe."""
         variable = self._data.variables[name]
-        mapping = next(iter(references(variable, "grid_mapping")), None)
+        mapping = self._mapping_of([variable], variable.dims)
         if self._given:
             fits = all(set(self._data[each].dims) <= set(variable.dims) for each in self._given)
             return self._from_lonlat(self._given, mapping) if fits else None
-        mesh = self._data.variables.get(get_attr(variable, "mesh"))
-        pair = None if mesh is None else self._mesh_lonlat(mesh, get_attr(variable, "location"))
-        pair = pair or self._choose_lonlat(name, variable.dims)
-        if pair:
-            return self._from_lonlat(pair, mapping)
-        return self._from_axes(name, mapping or self._only_mapping, variable.dims)
+        grid = self._on_mesh(get_attr(variable, "mesh"), get_attr(variable, "location"), mapping)
+        if grid and set(grid.dims) <= set(variable.dims):
+            return grid
+        return self._along(name, variable.dims, mapping) or self._gathered(name, mapping)
 
     def main_grid(self) -> Grid:
         """The one grid of a target. On a mesh or a staggered grid, that is the cell centres."""
-        variables = self._data.variables.values()
+        variables = list(self._data.variables.values())
         dims = tuple(self._data.dims)
-        mappings = (name for variable in variables for name in references(variable, "grid_mapping"))
-        mapping = next(mappings, self._only_mapping)
-        meshes = [v for v in variables if get_attr(v, "cf_role") == "mesh_topology"]
-        on_meshes = (self._mesh_lonlat(mesh, at) for mesh in meshes for at in ("face", "node"))
-        pair = self._given or next(filter(None, on_meshes), None) or self._choose_lonlat(None, dims)
-        grid = self._from_lonlat(pair, mapping) if pair else self._from_axes(None, mapping, dims)
+        mapping = self._mapping_of(variables, dims)
+        if self._given:
+            return self._from_lonlat(self._given, mapping)
+        has_face_values = any(get_attr(variable, "location") == "face" for variable in variables)
+        for name, mesh in _meshes(self._data).items():
+            has_faces = has_face_values or "face_coordinates" in mesh.attrs
+            grid = self._on_mesh(name, "face", mapping) if has_faces else None
+            if grid := grid or self._on_mesh(name, "node", mapping):
+                return grid
+        grid = self._along(None, dims, mapping)
         if grid is None:
             raise self.no_grid_error()
         return grid
@@ -186,11 +194,64 @@ class GridFinder:
         names = [name for name in map(str, self._data.variables) if not name.startswith("__")]
         return ", ".join(names) or "its coordinates"
 
-    def _mesh_lonlat(self, mesh: xr.Variable, location: str) -> tuple[Any, Any] | None:
-        """The names of the coordinates of a UGRID mesh's faces, edges or nodes."""
-        names = references(mesh, f"{location}_coordinates")
-        lon, lat = ([name for name in names if name in found] for found in self.candidates.values())
-        return (lon[0], lat[0]) if lon and lat else None
+    def _mapping_of(self, variables: list[Any], dims: tuple[Any, ...]) -> xr.DataArray | None:
+        """The grid mapping that some variables name, or that they or the file state otherwise."""
+        data = self._data
+        x = find_axis(data, "X", dims)
+        named = next(filter(None, (mapping_name(variable, x) for variable in variables)), None)
+        if named in data.variables:
+            return data[named]
+        if not named and self._only_mapping:
+            return data[self._only_mapping]
+        stated = next(filter(None, (crs_attrs(each.attrs) for each in (*variables, data))), None)
+        if stated is None:
+            return None
+        text = str(next(iter(stated.values())))
+        return data[text] if text in data.variables else xr.DataArray(0, name="crs", attrs=stated)
+
+    def _along(self, name: Any, dims: tuple[Any, ...], mapping: Any) -> Grid | None:
+        """The grid along some dimensions: by its longitudes if it has any, or else by its map."""
+        pair = self._choose_lonlat(name, dims)
+        return self._from_lonlat(pair, mapping) if pair else self._from_axes(name, mapping, dims)
+
+    def _gathered(self, name: Any, mapping: Any) -> Grid | None:
+        """The cells of a grid that CF's `compress` lists, such as those over land."""
+        for dim in self._data[name].dims:
+            dims = tuple(get_attr(self._data[dim], "compress").split())
+            whole = self._along(name, dims, mapping) if dims else None
+            if whole and set(whole.dims) == set(dims):
+                cells = self._data[dim].values.astype(int)
+                lon, lat = (x.transpose(*dims).values.ravel()[cells] for x in whole.lon_and_lat())
+                grid = replace(whole, lon=xr.Variable(dim, lon), lat=xr.Variable(dim, lat))
+                return self._grids.setdefault((dim,), grid)
+        return None
+
+    def _on_mesh(self, name: Any, location: str, mapping: Any) -> Grid | None:
+        """The faces, edges or nodes of a UGRID mesh. Only its nodes need have coordinates."""
+        variables = self._data.variables
+        if name not in variables:
+            return None
+        mesh = variables[name]
+        names = [key for key in references(mesh, f"{location}_coordinates") if key in variables]
+        lon, lat = ([key for key in names if key in found] for found in self.candidates.values())
+        if lon and lat:
+            return self._from_lonlat((lon[0], lat[0]), mapping)
+        if names:
+            return self._along(name, variables[names[0]].dims, mapping)
+        if (name, location) not in self._grids:
+            corners = mesh_nodes(self._data, mesh, location)
+            nodes = None if corners is None else self._on_mesh(name, "node", mapping)
+            if corners is None or nodes is None:
+                return None
+            is_corner = corners.values[..., None] >= 0
+            sums = np.sum(nodes.points.values[corners.values], axis=1, where=is_corner)
+            centres = Sphere.to_lonlat(sums / np.linalg.norm(sums, axis=1, keepdims=True))
+            coords = [
+                xr.DataArray(values, dims=corners.dims[:1], name=f"{name}_{location}_{kind}")
+                for kind, values in zip(("lon", "lat"), centres)
+            ]
+            self._grids[name, location] = self._build(coords, mapping)
+        return self._grids[name, location]
 
     def _choose_lonlat(self, name: Any, dims: tuple[Any, ...]) -> tuple[Any, Any] | None:
         """The names of the coordinates of a variable, or of the whole dataset if `name` is None."""
@@ -222,36 +283,77 @@ class GridFinder:
     def _from_lonlat(self, pair: tuple[Any, Any], mapping: Any) -> Grid:
         lon, lat = (self._data[name] for name in pair)
         # On a rotated pole, a true longitude and latitude would each vary along both dimensions.
-        if mapping in self._data.variables and lon.ndim == lat.ndim == 1 and lon.dims != lat.dims:
-            projection = get_attr(self._data[mapping], "grid_mapping_name")
-            if projection == "rotated_latitude_longitude":
-                return self._from_mapping(mapping, *pair)
+        is_rectilinear = lon.ndim == lat.ndim == 1 and lon.dims != lat.dims
+        projection = "" if mapping is None else get_attr(mapping, "grid_mapping_name")
+        if is_rectilinear and projection == "rotated_latitude_longitude":
+            return self._from_mapping(mapping, *pair)
         if pair not in self._grids:
-            self._grids[pair] = self._build(read_degrees(self._data, pair, self._note), mapping)
+            grid = self._build(read_degrees(self._data, pair, self._note), mapping)
+            if mapping is None or mapping.name not in self._data.variables:
+                grid = replace(grid, mapping=None)
+            elif not grid.is_lazy and (fault := self._misfit(mapping, grid)):
+                self._note(f"{fault}, and is ignored")
+                grid = replace(grid, mapping=None)
+            self._grids[pair] = grid
         return self._grids[pair]
 
     def _from_axes(self, name: Any, mapping: Any, dims: tuple[Any, ...]) -> Grid | None:
         x, y = (find_axis(self._data, axis, dims) for axis in "XY")
         if x is None or y is None or (mapping is None and not is_projected_axis(self._data[x])):
             return None
-        if mapping not in self._data.variables:
+        if mapping is None:
             raise ValueError(
                 f"{name or self._side} lies on a map with the axes {x} and {y}, but its grid "
-                f"mapping {mapping or ''} is missing; pass the whole Dataset, or open the file "
-                'with decode_coords="all", or add longitudes and latitudes'
+                "mapping is missing; pass the whole Dataset, or open the file with "
+                'decode_coords="all", or set an attribute such as crs="EPSG:28992"'
             )
+        # Longitudes at other points of the map, as on a staggered grid, test its mapping.
+        for pair in product(*self.candidates.values()):
+            lon, lat = (self._data[key] for key in pair)
+            if lon.ndim == 2 and lon.dims == lat.dims:
+                fault = self._misfit(mapping, self._from_lonlat(pair, None))
+                users = [v for v in self._data.data_vars.values() if set(lon.dims) <= set(v.dims)]
+                if fault and {mapping_name(v, x) for v in users} <= {mapping.name, None}:
+                    raise ValueError(f"{fault}; mend it, or give {name} longitudes of its own")
         return self._from_mapping(mapping, x, y)
 
-    def _from_mapping(self, mapping: Any, x: Any, y: Any) -> Grid:
-        if (mapping, x, y) not in self._grids:
-            self._note(f"positions are worked out from {x}, {y} and the grid mapping {mapping}")
-            self._grids[mapping, x, y] = self._build(unproject(self._data, mapping, x, y), mapping)
-        return self._grids[mapping, x, y]
+    def _from_mapping(self, mapping: xr.DataArray, x: Any, y: Any) -> Grid:
+        key = repr(mapping.attrs), x, y
+        if key not in self._grids:
+            coords = unproject(mapping, self._data[x], self._data[y])
+            is_variable = mapping.name in self._data.variables
+            self._grids[key] = self._build(coords, mapping if is_variable else with_wkt(mapping))
+        return self._grids[key]
+
+    def _misfit(self, mapping: xr.DataArray, grid: Grid) -> str | None:
+        """What is wrong, if a grid mapping misses the file's own positions by more than a cell."""
+        axes = [find_axis(self._data, axis, grid.dims) for axis in "XY"]
+        is_map = len(grid.dims) == 2 and grid.lon.ndim == 2 and min(grid.sizes.values()) > 1
+        if not is_map or None in axes:
+            return None
+        units = get_attr(self._data[axes[0]], "units")
+        if not is_projected_axis(self._data[axes[0]]) and units[:3] in ("", "1", "deg"):
+            return None  # The axes only count the cells, or give nominal degrees.
+        strides = {dim: max(1, size // _CHECKS_PER_AXIS) for dim, size in grid.sizes.items()}
+        some = {dim: slice(None, None, stride) for dim, stride in strides.items()}
+        x, y = (self._data[axis].isel(some, missing_dims="ignore") for axis in axes)
+        with suppress(ValueError):  # If the mapping is ever used, the error is raised then.
+            coords = unproject(mapping, x, y)
+            mapped = Grid(*mask_positions(coords[0], coords[1], self._note), coords).points
+            lon, lat = (each.isel(some) for each in grid.lon_and_lat())
+            own = Grid(lon, lat, coords).points.compute()
+            steps = [np.diff(own.values, axis=i) / strides[dim] for i, dim in enumerate(grid.dims)]
+            cell = max(map(_longest_km, steps))
+            miss = _longest_km((own - mapped).values)
+            if miss > max(cell, _DATUM_SHIFT_KM):
+                names = " and ".join(map(str, grid.names))
+                return f"the grid mapping {mapping.name} misses {names} by up to {miss:,.0f} km"
+        return None
 
     def _build(self, coords: list[xr.DataArray], mapping: Any) -> Grid:
         """Make a grid from its longitude and latitude, and report the sites that have none."""
         lon, lat = mask_positions(coords[0], coords[1], self._note)
-        grid = Grid(lon, lat, coords, mapping if mapping in self._data.variables else None)
+        grid = Grid(lon, lat, coords, mapping)
         names = " and ".join(map(str, grid.names))
         grid = self._resolve_time(grid, names)
         if not grid.is_lazy and grid.may_lack_positions:
@@ -279,6 +381,35 @@ class GridFinder:
             return grid
         self._note(f"{names} move, so each step of {time} has its own positions")
         return moving
+
+
+def _longest_km(chords: Array) -> float:
+    return EARTH_RADIUS_KM * float(np.fmax.reduce(np.linalg.norm(chords, axis=-1), None, initial=0))
+
+
+def _meshes(data: xr.Dataset) -> dict[Any, xr.Variable]:
+    return {n: v for n, v in data.variables.items() if get_attr(v, "cf_role") == "mesh_topology"}
+
+
+def find_mesh(data: xr.Dataset, grid: Grid) -> tuple[Any, str] | None:
+    """The name of the UGRID mesh that a grid is part of, and its "face", "edge" or "node"."""
+    for (name, mesh), location in product(_meshes(data).items(), ("face", "edge", "node")):
+        coords = [key for key in references(mesh, f"{location}_coordinates") if key in data]
+        are_centres = grid.names[0] == f"{name}_{location}_lon"
+        if are_centres or any(data[key].dims == grid.dims for key in coords):
+            return name, location
+    return None
+
+
+def mesh_nodes(data: xr.Dataset, mesh: Any, location: str) -> xr.Variable | None:
+    """The nodes of each face or edge of a UGRID mesh, counted from 0, and padded with -1."""
+    name = get_attr(mesh, f"{location}_node_connectivity")
+    if name not in data.variables:
+        return None
+    table = unpack(data[name]).variable
+    table = table.transpose(get_attr(mesh, f"{location}_dimension") or table.dims[0], ...)
+    numbers = table.values.astype(float) - int(table.attrs.get("start_index", 0))
+    return xr.Variable(table.dims, np.where(numbers >= 0, numbers, -1).astype(int))
 
 
 def _find_candidates(data: xr.Dataset, kind: str) -> dict[Any, bool]:

@@ -1,14 +1,13 @@
-"""Longitudes and latitudes in degrees: from a pair of coordinates, or from a CF grid mapping."""
+"""Longitudes and latitudes in degrees, from a pair of coordinates."""
 
 import re
 from typing import Any
 
 import numpy as np
-import pyproj
 import xarray as xr
 
 from .._core.arrays import Array, is_lazy
-from ._conventions import Note, get_attr, unpack, valid_range, variables_along
+from ._conventions import Note, get_attr, unpack, valid_range
 
 _MAX_LONGITUDE = 720  # An unwrapped track may pass 360, but -999 is a code.
 _MAX_LATITUDE = 90 + 1e-5  # A latitude in single precision may overshoot the pole.
@@ -21,15 +20,6 @@ _MIN_PLACEHOLDERS = 5
 # them cover this share of the range of radians.
 _MIN_RADIAN_COUNT = 20
 _MIN_RADIAN_COVERAGE = 0.8
-
-_AXIS_STANDARD_NAMES = {
-    "X": ("projection_x_coordinate", "projection_x_angular_coordinate", "grid_longitude"),
-    "Y": ("projection_y_coordinate", "projection_y_angular_coordinate", "grid_latitude"),
-}
-_AXIS_NAMES = {"X": ("x", "rlon"), "Y": ("y", "rlat")}
-_METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}
-_RADIANS = {"rad": 1.0, "radian": 1.0, "microradian": 1e-6}
-_MAX_KILOMETRES = 50_000  # A larger false origin is in metres, whatever the coordinates are in.
 
 
 def read_degrees(data: xr.Dataset, names: tuple[Any, Any], note: Note) -> list[xr.DataArray]:
@@ -106,75 +96,3 @@ def _are_radians(data: xr.Dataset, lon: xr.DataArray, lat: xr.DataArray) -> bool
             'attribute "units" to "radians", or to "degrees_east" and "degrees_north"'
         )
     return False
-
-
-# Grid mappings.
-
-
-def is_grid_mapping(variable: Any) -> bool:
-    """Whether a variable describes a projection."""
-    return bool({"grid_mapping_name", "crs_wkt", "spatial_ref"} & variable.attrs.keys())
-
-
-def is_projected_axis(variable: Any) -> bool:
-    """Whether a variable says that it is a map's x or y, or a rotated longitude or latitude."""
-    name = get_attr(variable, "standard_name")
-    if name.startswith("grid_l") and get_attr(variable, "units").startswith("rad"):
-        return False  # ICON's grid files give these names to their true positions.
-    return any(name in names for names in _AXIS_STANDARD_NAMES.values())
-
-
-def find_axis(data: xr.Dataset, axis: str, dims: tuple[Any, ...]) -> Any:
-    """The name of the "X" or the "Y" coordinate along some of these dimensions, or None."""
-    along = variables_along(data, dims)
-    standard_names = _AXIS_STANDARD_NAMES[axis]
-    found = [name for name, v in along if get_attr(v, "standard_name") in standard_names]
-    found += [name for name, v in along if get_attr(v, "axis") == axis]
-    found += [name for name, _ in along if str(name).lower() in _AXIS_NAMES[axis]]
-    return next(iter(found), None)
-
-
-def unproject(data: xr.Dataset, mapping: Any, x_name: Any, y_name: Any) -> list[xr.DataArray]:
-    """The longitudes and the latitudes of a map's points. They are infinite off its edge."""
-    attrs = dict(data[mapping].attrs)
-    for key in "false_easting", "false_northing":  # CF gives them in the unit of the coordinates.
-        if key in attrs and abs(attrs[key]) < _MAX_KILOMETRES:
-            attrs[key] = attrs[key] * _METRES.get(_unit(data[x_name]), 1)
-    try:
-        crs = pyproj.CRS.from_cf(attrs)
-        to_globe = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-    except (pyproj.exceptions.ProjError, KeyError, TypeError) as error:
-        raise ValueError(
-            f"the grid mapping {mapping} cannot be understood ({error!r:.200}); mend its "
-            "attributes, or add the longitudes and latitudes as variables"
-        ) from None
-    sizes = {**data[y_name].sizes, **data[x_name].sizes}
-    x, y = (
-        unpack(axis).variable.astype(float).set_dims(sizes).values * _unit_factor(crs, attrs, axis)
-        for axis in (data[x_name], data[y_name])
-    )
-    named = zip(("lon", "lat"), to_globe.transform(x, y))
-    return [xr.DataArray(values, dims=tuple(sizes), name=name) for name, values in named]
-
-
-def _unit_factor(crs: pyproj.CRS, attrs: dict[Any, Any], axis: xr.DataArray) -> float:
-    """The factor from a coordinate's unit to the one that the projection works in."""
-    unit = _unit(axis)
-    if crs.is_geographic and (not unit or unit.startswith("deg")):
-        return 1.0
-    if crs.is_geographic and unit in _RADIANS:
-        return float(np.degrees(_RADIANS[unit]))
-    if unit in _RADIANS and "perspective_point_height" in attrs:  # a satellite's scanning angles
-        return _RADIANS[unit] * float(attrs["perspective_point_height"])
-    if unit in _METRES and not crs.is_geographic:
-        return _METRES[unit] / crs.axis_info[0].unit_conversion_factor
-    if {"crs_wkt", "spatial_ref"} & attrs.keys() and (not unit or "f" in unit):
-        return 1.0  # The well-known text states the unit, which may be feet.
-    raise ValueError(
-        f"{axis.name} has the units {unit!r}, which do not fit its grid mapping; set its attribute "
-        '"units" to m or km'
-    )
-
-
-def _unit(axis: xr.DataArray) -> str:
-    return get_attr(axis, "units").lower().removesuffix("s")

@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from .._core.arrays import Array, is_lazy
-from ..interpolation import MethodName, build_interpolator, check_level, interpolate_fields
+from ..interpolation import MethodName, check_level, interpolate_fields
 from ..manifolds import EARTH_RADIUS_KM, MetricName, Sphere
+from ._cells import Cells, locate, mask
 from ._conventions import (
     PACKING_ATTRS,
     RANGE_ATTRS,
@@ -27,8 +28,9 @@ from ._conventions import (
     standard_name,
     without_attrs,
 )
-from ._datasets import Source, Target
+from ._datasets import Source, Target, ungather
 from ._grid import XYZ, Grid, check_size
+from ._projections import crs_attrs
 from ._variables import (
     ESTIMATE,
     GriddedVariable,
@@ -52,6 +54,7 @@ from ._vectors import (
 _STALE_ATTRS = (
     *("coordinates", "grid_mapping", "cell_measures", "bounds", "mesh", "location", "geometry"),
     *("associate", "stagger", "_ChunkSizes", "CDI_grid_type", "number_of_grid_in_reference"),
+    *("transform", "res"),
     *RANGE_ATTRS,
 )
 _STALE_GLOBAL_ATTRS = re.compile(
@@ -86,6 +89,10 @@ def regrid(
 
     The results are values at points. They are no means over cells, and totals are not conserved.
 
+    A grid, a swath or a mesh gives NaN beyond its edge, and farther than about a cell from its
+    values, so missing regions stay missing. Stations are extrapolated to the whole target.
+    `max_distance` replaces both rules, and `max_distance=np.inf` gives a value everywhere.
+
     Args:
         source: A DataArray or a Dataset. In a Dataset, variables that do not vary over the sites
             pass through, and those that describe the old sites, such as cell bounds, are dropped.
@@ -95,7 +102,7 @@ def regrid(
         method: As in `interpolate`; the default is "voronoi". Classes always take the nearest
             value, and directions are always averaged as angles.
         keep_missing: Whether the result is missing wherever the nearest site of the source is, at
-            each level and step. That keeps an ocean's coast.
+            each level and step. That keeps a coast exactly, and bridges no lost cell.
         vectors: Pairs of components, such as [("u", "v")]. Pairs with CF standard names are found
             unasked, unless this is False. They come back eastward and northward.
         interval: A probability, such as 0.95. The result is then a Dataset that also has
@@ -123,13 +130,13 @@ def regrid(
     sphere = Sphere(2, radius, metric)
     settings = Settings(sphere, method, "voronoi", options, level, progress, vectors)
     with notes_as_warning() as note:
-        old = Source.of(source, coords, note)
+        old = Source.of(ungather(source, note), coords, note)
         new = Target.of(target, target_coords, note)
         result = Regridding(old, new, settings, keep_missing, note).result()
     if isinstance(source, xr.Dataset) or level is not None:
         return result
     if new.grid.mapping is not None:
-        result = result.set_coords([new.grid.mapping])
+        result = result.set_coords([new.grid.mapping.name])
     (name,) = old.grids
     array = result[name].copy(deep=False)
     array.name = source.name
@@ -151,6 +158,8 @@ class Regridding:
         self._note = note
         self._points = target.grid.points
         self._dropped_dims = set(source.site_dims)  # A track adds the source's time to them.
+        self._cells: dict[Grid, Cells | None] = {}
+        self._outside = 0  # The most points of the target that lay beyond the edge of a grid.
 
     def result(self) -> xr.Dataset:
         """All variables on the target's sites, with those that pass through."""
@@ -161,6 +170,11 @@ class Regridding:
         for name in source.grids:
             if name not in regridded:
                 regridded |= self._regrid_scalar(name)
+        if self._outside:
+            self._note(
+                f"{self._outside:,} point(s) of the target lie beyond the source's edge, and get "
+                "NaN; to extrapolate, set max_distance or --max-distance"
+            )
         spacing = _spacing(self._target.grid)
         if any(spacing > _MUCH_COARSER * _spacing(grid) for grid in set(source.grids.values())):
             self._note(
@@ -244,6 +258,7 @@ class Regridding:
         queries = at.data
         if not (is_lazy(values) or is_lazy(queries)):
             check_size(queries.size / 3 * values[0].size, str(variable.name))
+        at_all_sites = values
         has_position = ~np.isnan(points).any(axis=1)
         if not has_position.all():
             points, values = points[has_position], values[has_position]
@@ -255,11 +270,18 @@ class Regridding:
             dtype = np.result_type(values.dtype, np.float32)
             return xr.Variable(dims, np.full(shape, np.nan, dtype))
 
-        # A query with no value within the covering radius will be masked, so the search can stop
-        # there. Leave-one-out errors need to look farther, and that limit would spoil them.
-        is_auto = any(isinstance(options.get(key), str) for key in ("order", "smoothing"))
-        if self._keep_missing and not (is_lazy(queries) or is_auto or level is not None):
-            _limit_distance(options, _covering_radius(sphere, points, queries))
+        cells = self._cells_of(variable.grid)
+        if cells is not None:
+            cell = locate(cells, queries)
+            if not is_lazy(queries):
+                outside = np.count_nonzero((cell < 0) & ~np.isnan(queries[..., 0]))
+                self._outside = max(self._outside, int(outside))
+            queries = np.where(cell[..., None] < 0, np.nan, queries)
+            # What lies out of reach will be masked, so the search can stop there. Learning and
+            # intervals need to look farther, and that limit would spoil them.
+            is_auto = any(isinstance(options.get(key), str) for key in ("order", "smoothing"))
+            if not (is_auto or variable.method == "kriging" or level is not None):
+                _limit_distance(options, sphere.radius * cells.reach * np.pi / 2)  # chord to arc
         given = values
         if variable.role == "classes":
             given = _as_labels(values, variable.name)
@@ -269,6 +291,8 @@ class Regridding:
             sphere, points, given, queries, variable.method, options, self._settings.progress, level
         )
 
+        if cells is not None and values.dtype.kind in "fc":
+            result = mask(cells, result, at_all_sites, cell, queries)
         if self._keep_missing and values.dtype.kind in "fc":
             missing = np.isnan(values).astype(np.float32)
             workers = {"workers": options.get("workers", -1)}
@@ -276,6 +300,15 @@ class Regridding:
             masked = interpolate_fields(sphere, points, missing, queries, "nearest", workers) == 1
             result = np.where(masked[..., None] if estimates else masked, np.nan, result)
         return xr.Variable(dims, result)
+
+    def _cells_of(self, grid: Grid) -> Cells | None:
+        """The cells that limit a result. There are none if the caller has set the limit."""
+        options = self._settings.options
+        if options.get("max_distance") is not None:
+            return None
+        if grid not in self._cells:  # Only the last are kept, since a nest has a grid at each step.
+            self._cells = {grid: Cells.of(grid, self._source.data, options.get("workers", -1))}
+        return self._cells[grid]
 
     def _interpolate_track(
         self, variable: GriddedVariable, time_dim: Any, steps: Array, level: float | None
@@ -302,14 +335,15 @@ class Regridding:
         return xr.Variable((*self._points.dims[:-1], *result.dims[1:]), result.data.reshape(shape))
 
     def _result_attrs(self, variable: GriddedVariable) -> dict[Any, Any]:
-        return without_attrs(variable.values, *_STALE_ATTRS).attrs | self._target.variable_attrs
+        stale = *_STALE_ATTRS, *crs_attrs(variable.values.attrs)
+        return without_attrs(variable.values, *stale).attrs | self._target.variable_attrs
 
     def _restore_class_dtype(self, result: xr.Variable, variable: GriddedVariable) -> xr.Variable:
         """Classes keep the source's type if none is missing, and are stored as integers again."""
         original = self._source.data[variable.name]
         was_packed = set(PACKING_ATTRS) & original.attrs.keys()
         dtype = variable.values.dtype if was_packed else original.dtype
-        if dtype.kind != "f" and self._may_be_missing(result):
+        if dtype.kind != "f" and self._may_be_missing(result, variable):
             dtype = np.result_type(dtype, np.float32)
         if dtype.kind != "f" and is_lazy(result.data):  # A step without any value still gives NaN.
             result = result.fillna(0 if dtype.kind == "b" else default_fill_value(dtype))
@@ -325,9 +359,11 @@ class Regridding:
                 result.encoding["_Unsigned"] = encoding["_Unsigned"]
         return result
 
-    def _may_be_missing(self, result: xr.Variable) -> bool:
+    def _may_be_missing(self, result: xr.Variable, variable: GriddedVariable) -> bool:
         if not is_lazy(result.data):
             return bool(result.isnull().any())
+        if any(self._cells.values()) and (self._outside or variable.values.dtype.kind == "f"):
+            return True
         may_mask = self._keep_missing or self._settings.options.get("max_distance") is not None
         return may_mask or self._target.grid.may_lack_positions or self._target.time is not None
 
@@ -358,6 +394,7 @@ class Regridding:
         coords = {name: v for name, v in coords.items() if v.dims or name not in target.coords}
         _check_no_clash({*coords, *variables}, target)
         attrs = {k: v for k, v in data.attrs.items() if not _STALE_GLOBAL_ATTRS.fullmatch(str(k))}
+        attrs = {key: value for key, value in attrs.items() if key not in crs_attrs(attrs)}
         result = xr.Dataset(variables, coords | target.coords, attrs | target.global_attrs)
         for name, extra in target.extras.items():
             # A cell's four corners may have the same dimension as the two ends of a time step.
@@ -403,14 +440,6 @@ def _is_all_missing(values: Any, options: dict[str, Any]) -> bool:
 def _limit_distance(options: dict[str, Any], limit: float) -> None:
     given = options.get("max_distance")
     options["max_distance"] = limit if given is None else min(given, limit)
-
-
-def _covering_radius(sphere: Sphere, points: Array, queries: Array) -> float:
-    """The greatest distance from a query to its nearest point, with room for round-off."""
-    nearest = build_interpolator("nearest", sphere, points, np.zeros(len(points)))
-    radius = np.fmax.reduce(nearest.bandwidth(queries), None, initial=0)
-    slack = sphere.radius * np.finfo(np.float32).eps  # Merging repeats may move a point this far.
-    return float(radius * (1 + 1e-9) + slack)
 
 
 def _as_labels(values: Any, name: Any) -> Any:

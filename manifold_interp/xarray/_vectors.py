@@ -16,7 +16,7 @@ from ..manifolds import east_and_north
 from ._conventions import Note, description, standard_name
 from ._datasets import Source
 from ._grid import XYZ, Grid
-from ._positions import find_axis
+from ._projections import find_axis
 from ._variables import GriddedVariable, without_bounds
 
 _NOT_A_COMPONENT = (

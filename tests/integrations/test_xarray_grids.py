@@ -66,9 +66,9 @@ def test_radians_without_units():
 
 def test_a_rotated_pole_as_source_and_as_target(tmp_path):
     grid, points, _ = rotated_grid()
-    result, note = warned(regrid, grid, places([10, 25], [50, 58]), order=2)
+    result = regrid(grid, places([10, 25], [50, 58]), order=2)
     assert_allclose(result.z, np.sin(np.radians([50, 58])), atol=1e-4)
-    assert "grid mapping pole" in note and "pole" not in result and not result.z.attrs
+    assert "pole" not in result and not result.z.attrs
     assert (
         warned(regrid, grid, places(10, 50), coords=("rlon", "rlat"), order=2)[0].z == result.z[0]
     )
@@ -186,7 +186,7 @@ def test_public_files_as_source_and_as_target(file, real_data, tmp_path):
     onto, _ = warned(
         regrid, globe(3).assign(z=lambda d: np.sin(np.radians(d.lat)) + 0 * d.lon), data
     )
-    whole, _ = warned(regrid, data, globe(30))
+    whole, _ = warned(regrid, data, globe(30), max_distance=np.inf)
     for result in onto, whole:
         result.to_netcdf(tmp_path / "out.nc")
         assert not dangling_references(tmp_path / "out.nc")

@@ -62,9 +62,10 @@ def test_regrid_and_dask_queries(scene):
     from manifold_interp.xarray import regrid
 
     truth, cloudy = scene
-    eager = regrid(cloudy, truth, method="kriging")
+    options = {"method": "kriging", "max_distance": np.inf}
+    eager = regrid(cloudy, truth, **options)
     assert abs(eager - truth).max() < 0.02
-    assert_allclose(regrid(cloudy.chunk(time=4), truth, method="kriging"), eager, atol=1e-6)
+    assert_allclose(regrid(cloudy.chunk(time=4), truth, **options), eager, atol=1e-6)
     points, values, queries = problem(SPHERE)
     f = mi.KrigingInterpolator(SPHERE, points, values)
     assert_array_equal(f.std(da.from_array(queries, (20, 3))).compute(), f.std(queries))
