@@ -14,20 +14,22 @@ import numpy as np
 import xarray as xr
 
 from .._core.arrays import Array, is_lazy
-from ..interpolation import build_interpolator
 from ..manifolds import Sphere
+from ..search import Frame, Request, TreeSearch
 from ._conventions import get_attr, references
 from ._grid import Grid, find_mesh, mesh_nodes
 
 # These lengths are in steps from a site to its neighbour.
 _HALF_CELL = 0.51  # It has room for positions in single precision.
 _MESH_CELL = 0.75  # A square's corners lie at 0.71, and a hexagon's at 0.58.
-_HALF_GAP = 1.25  # Global grids may stop a whole step short of the pole.
+_GRID_GAP = 1.25  # A gap of this radius is bridged. Grids may stop a whole step short of the pole,
+_MESH_GAP = 1.7  # and reduced Gaussian ones 1.62 of the steps along their last row.
 _OVERLAP = 0.1  # A neighbour reaches this far past the centre of a lost cell.
 _JUMP = 2.5  # A step so many times those beside it joins two regions, as in a crop across 0 east.
 _SEAM = 1.5  # An axis closes if its ends are no more steps apart than this.
 _MESH_NEIGHBOURS = 4  # Among triangles, squares or hexagons, every side of a cell has one of them.
 
+_SAME_PLACE = 1e-6  # Single precision puts the copies of a site up to this chord apart.
 _MESH_NAMES = r"lon(Cell|Edge|Vertex)|[cev]lon|ncol"  # of MPAS, ICON and CAM, which declare no mesh
 _SCATTERED_FEATURES = ("point", "timeseries", "trajectory", "profile")
 
@@ -64,15 +66,19 @@ class Cells:
         return cls(points.reshape(-1, 3), neighbours, steps, is_mesh, workers)
 
     @property
+    def _gap(self) -> float:
+        return _MESH_GAP if self.is_mesh else _GRID_GAP
+
+    @cached_property
     def reach(self) -> float:
         """A chord that is longer than any from a query to the site that gives it data."""
-        return (_HALF_GAP + 1) * float(self.steps.max())
+        return (self._gap + 1) * float(self.steps.max())
 
     def locate(self, queries: Array) -> Array:
         """The cell that each of the unit vectors (..., 3) lies in, or -1."""
         flat = queries.reshape(-1, 3)
-        cell = self._nearest(flat)
-        offset = flat - self.points[cell]
+        cell = self._nearest(flat, self.reach)
+        offset = np.where(cell[:, None] < 0, np.nan, flat - self.points[cell])
         distance = _length(offset)
         if self.is_mesh:
             is_inside = distance <= _MESH_CELL * self.steps[cell]
@@ -81,20 +87,22 @@ class Cells:
             is_inside = distance <= self.steps[cell]
             outward = offset.copy()
             is_absent = self.neighbours == np.arange(len(self.points))[:, None]
-            rows = np.flatnonzero(is_absent.any(axis=1)[cell] & (distance <= self.reach))
+            rows = np.flatnonzero(is_absent.any(axis=1)[cell] & (cell >= 0))
             progress, inward = self._toward_neighbours(cell[rows], flat[rows])
             progress *= np.roll(is_absent[cell[rows]], 2, axis=1)  # Those opposite an edge count.
             is_inside[rows] &= progress.min(axis=1) >= -_HALF_CELL
             outward[rows] = -inward[np.arange(len(rows)), progress.argmin(axis=1)]
 
         # An edge is none where more cells follow it: at a seam, a fold, a pole or the next tile.
-        rows = np.flatnonzero(~is_inside & (distance <= self.reach) & (_length(outward) > 0))
+        rows = np.flatnonzero(~is_inside & (_length(outward) > 0))
         outward = outward[rows] / _length(outward[rows])[:, None]
         probes = flat[rows] + 2 * distance[rows, None] * outward
-        across = self._nearest(probes / _length(probes)[:, None])
+        probes /= _length(probes)[:, None]
+        across = self._nearest(probes)
+        gap = np.maximum(distance[rows], _length(self.points[across] - probes))
         is_across = np.vecdot(self.points[across] - flat[rows], outward) > 0
         step = np.maximum(self.steps[cell[rows]], self.steps[across])
-        is_inside[rows] = is_across & (distance[rows] <= _HALF_GAP * step)
+        is_inside[rows] = is_across & (gap <= self._gap * step)
         return np.where(is_inside, cell, -1).reshape(queries.shape[:-1])
 
     def mask(self, result: Array, values: Array, cell: Array, queries: Array) -> Array:
@@ -105,14 +113,14 @@ class Cells:
         if (missing == missing[:, :1]).all():
             missing = missing[:, :1]
         # Of sites that coincide, as in a model's halo, one with a value is enough.
-        repeats, firsts = self._repeats
-        np.logical_and.at(missing, firsts, missing[repeats])
-        missing[repeats] = missing[firsts]
+        repeated, twins = self._twins
+        missing[repeated] &= missing[twins]
 
         flat = cell.ravel()
         is_lost = missing[flat]
         rows = np.flatnonzero(is_lost.any(axis=1) & (flat >= 0))
-        rows = rows[~missing.all(axis=1)[self.neighbours[flat[rows]]].all(axis=1)]
+        has_any: Any = ~missing.all(axis=1)
+        rows = rows[has_any[self.neighbours[flat[rows]]].any(axis=1)]
         progress, _ = self._toward_neighbours(flat[rows], queries.reshape(-1, 3)[rows])
         for neighbour, toward in zip(self.neighbours[flat[rows]].T, progress.T):
             is_lost[rows] &= missing[neighbour] | (toward < -_OVERLAP)[:, None]
@@ -130,22 +138,29 @@ class Cells:
         squares[squares < np.finfo(float).eps ** 1.5] = np.inf  # A row at the pole is one point.
         return np.vecdot(queries[:, None] - centres, ways) / squares, ways
 
-    def _nearest(self, queries: Array) -> Array:
+    def _nearest(self, queries: Array, limit: float = np.inf) -> Array:
+        """The nearest site within a chord of `limit`, or -1."""
         placed, search = self._search
-        return placed[search.cell(queries)]
+        rows = np.flatnonzero(~np.isnan(queries[:, 0]))
+        request = Request(queries[rows], max_distance=limit, workers=self.workers)
+        found = search.nearest(request).sample
+        sites = np.full(len(queries), -1)
+        sites[rows] = np.where(found < 0, -1, placed[found])
+        return sites
 
     @cached_property
-    def _search(self) -> tuple[Array, Any]:
+    def _search(self) -> tuple[Array, TreeSearch]:
         placed = np.flatnonzero(~np.isnan(self.points[:, 0]))
-        sites = self.points[placed], np.zeros(len(placed))
-        return placed, build_interpolator("nearest", Sphere(), *sites, workers=self.workers)
+        return placed, TreeSearch(Frame(np.asarray), self.points[placed])
 
     @cached_property
-    def _repeats(self) -> tuple[Array, Array]:
-        """The sites that lie on an earlier one, and those earlier ones."""
-        placed, _ = self._search
-        first = self._nearest(self.points[placed])
-        return placed[first != placed], first[first != placed]
+    def _twins(self) -> tuple[Array, Array]:
+        """The sites that lie on another, and those others."""
+        placed, search = self._search
+        limit = min(_SAME_PLACE, _OVERLAP * float(np.median(self.steps[placed])))
+        request = Request(self.points[placed], 1, limit, np.arange(len(placed)), self.workers)
+        twin = search.nearest(request).sample
+        return placed[twin >= 0], placed[twin[twin >= 0]]
 
 
 def locate(cells: Cells, queries: Any) -> Any:

@@ -227,7 +227,7 @@ class Target:
         for array, attrs in zip(grid.coords, _LONLAT_ATTRS):
             coords[array.name] = _with_lonlat_attrs(array.variable, attrs)
 
-        extras = {}
+        extras: dict[Any, xr.Variable] = {}
         for name, variable in coords.items():
             for key in set(references(variable, "bounds")) & set(data.variables):
                 in_radians = name in grid.names and get_attr(data[name], "units").startswith("rad")

@@ -339,7 +339,8 @@ class GridFinder:
         x, y = (self._data[axis].isel(some, missing_dims="ignore") for axis in axes)
         with suppress(ValueError):  # If the mapping is ever used, the error is raised then.
             coords = unproject(mapping, x, y)
-            mapped = Grid(*mask_positions(coords[0], coords[1], self._note), coords).points
+            lon, lat = mask_positions(coords[0], coords[1], self._note)
+            mapped = Grid(lon, lat, coords).points
             lon, lat = (each.isel(some) for each in grid.lon_and_lat())
             own = Grid(lon, lat, coords).points.compute()
             steps = [np.diff(own.values, axis=i) / strides[dim] for i, dim in enumerate(grid.dims)]

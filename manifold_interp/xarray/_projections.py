@@ -170,7 +170,7 @@ def _unit_factor(axis: xr.DataArray, crs: pyproj.CRS, needs_unit: bool) -> float
     conversion = (crs.source_crs if crs.is_bound else crs).coordinate_operation  # type: ignore
     for parameter in conversion.params if conversion else ():
         if parameter.name.lower() == "satellite height":  # The axes may be its scanning angles.
-            height = parameter.value * parameter.unit_conversion_factor
+            height = float(parameter.value) * parameter.unit_conversion_factor
             sizes = sizes | {name: size * height for name, size in _RADIANS.items()}
     for name, size in sizes.items():
         pattern = rf"(?P<times>\d+\.?\d*(e[+-]?\d+)?)?[_*]*({name})"

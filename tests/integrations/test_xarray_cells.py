@@ -15,7 +15,7 @@ from manifold_interp.xarray import fill, regrid  # noqa: E402
 SPHERE = mi.Sphere()
 RNG = np.random.default_rng(0)
 EVERYWHERE = places(*SPHERE.to_lonlat(SPHERE.sample(20_000, 0)))
-POLES = places(RNG.uniform(0, 360, 2000), RNG.uniform(85, 90, 2000) * np.tile([1, -1], 1000))
+POLES = places(RNG.uniform(0, 360, 2000), RNG.uniform(87, 90, 2000) * np.tile([1, -1], 1000))
 
 
 def regular(lon, lat):
@@ -39,6 +39,11 @@ def cubed_sphere():
 
 
 GAUSSIAN = np.degrees(np.arcsin(np.polynomial.legendre.leggauss(64)[0]))
+ROWS = 20 + 4 * np.minimum(np.arange(64), np.arange(64)[::-1])
+OCTAHEDRAL = {
+    "lon": ("site", np.concatenate([np.arange(n) * 360 / n for n in ROWS])),
+    "lat": ("site", np.repeat(GAUSSIAN, ROWS)),
+}
 WORLDS = {
     "with poles": regular(np.arange(0, 360, 5), np.arange(-90, 91, 5)),
     "a step short of the poles": regular(np.arange(0, 360, 2), np.arange(88, -89, -2)),
@@ -47,6 +52,9 @@ WORLDS = {
     "thin cells": regular(np.arange(0, 360, 30), np.arange(-89.75, 90, 0.5)),
     "coarse": regular([0, 90, 180, 270], [-60, 0, 60]),
     "stretched": regular(np.arange(0, 360, 4), [-90, -60, -30, -10, -2, -1, 0, 1, 5, 20, 55, 90]),
+    "reduced gaussian": xr.DataArray(
+        RNG.random(ROWS.sum()), OCTAHEDRAL, "site", attrs={"GRIB_gridType": "reduced_gg"}
+    ),
     "cubed sphere": cubed_sphere(),
 }
 
