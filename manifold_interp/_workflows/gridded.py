@@ -117,7 +117,8 @@ def regrid_and_write(
     if is_netcdf(job.output):
         write_netcdf(job.output, result)
     else:
-        _write_table(job.output, result, names, target)
+        in_code_page = isinstance(queries, Queries) and queries.in_code_page
+        _write_table(job.output, result, names, target, in_code_page)
     log.info(f"wrote {', '.join(map(str, names))} on {dict(result[names].sizes)}")
     if job.plot:
         _draw_map(job.plot, variables, job.keep_missing)
@@ -150,7 +151,9 @@ def _drop_unwanted(result: "Dataset", source: Source, target: Target) -> "Datase
     return result.drop_vars(unwanted, errors="ignore")
 
 
-def _write_table(path: str, result: "Dataset", names: list[Hashable], target: Target) -> None:
+def _write_table(
+    path: str, result: "Dataset", names: list[Hashable], target: Target, in_code_page: bool
+) -> None:
     """Write a row for each site and each step along the other dimensions."""
     sizes = {dim: size for name in names for dim, size in result[name].sizes.items()}
     steps = [
@@ -170,7 +173,7 @@ def _write_table(path: str, result: "Dataset", names: list[Hashable], target: Ta
         elif variable.dtype.kind == "S":
             variable = variable.copy(data=np.char.decode(variable.values, errors="replace"))
         columns.append(variable.set_dims(sizes).transpose(*sizes).values.ravel())
-    write_csv(path, [str(name) for name in header], columns)
+    write_csv(path, [str(name) for name in header], columns, in_code_page)
 
 
 def _draw_map(path: str, variables: Variables, keep_missing: bool) -> None:

@@ -15,7 +15,7 @@ from .._core.arrays import Array, length
 from .._core.messages import UnsampledPieceWarning
 from .._core.threads import blocks, progress_bar
 from ..io import check_outputs, spelled_out
-from ..io.tables import check_csv_name, date_text, time_text, write_csv_pieces
+from ..io.tables import date_text, is_table_name, time_text, write_csv_pieces
 from ..search import small_job
 from . import log
 from .models import TableModel, keep_given_values, mark_classes
@@ -41,12 +41,13 @@ _SEARCHES_FOR_INTERVALS = 4  # An interval costs about this many times as much a
 _Y_IS_UP = ".obj", ".glb"  # By the convention of these formats; scanners, CAD and brains have z up.
 _FINE_EDGE = 0.015  # Of a mesh's diagonal: some pixels, so that a face's corner can stand for it.
 _MAX_UNNAMED_CLASSES = 40  # More whole numbers on a map are likelier to be a rounded quantity.
+_WRITTEN_ON_SHAPES = ".ply, .vtk, .vtp, .vtu, .npy, .func.gii, .label.gii, .mgz, .annot or .curv"
 
 
 def interpolate_file(job: InterpolateJob) -> None:
     """Interpolate the samples at the queries, and write the result."""
     form = _vertex_format(job)
-    _check_outputs(job)
+    _check_outputs(job, form)
     sizes = _grid_sizes(job)
     samples = _read_job_samples(job, form)
     queries = _read_queries(job, samples, sizes)
@@ -78,9 +79,8 @@ def _vertex_format(job: InterpolateJob) -> "OutputFormat | None":
     return form
 
 
-def _check_outputs(job: InterpolateJob) -> None:
+def _check_outputs(job: InterpolateJob, form: "OutputFormat | None") -> None:
     inputs = job.inputs
-    check_csv_name(job.output)
     if job.plot:
         from ..plot import MAX_PANELS, check_picture
 
@@ -90,6 +90,12 @@ def _check_outputs(job: InterpolateJob) -> None:
         if len(inputs.values) > MAX_PANELS:
             raise ValueError(f"--plot draws at most {MAX_PANELS} columns of --values")
     check_outputs([job.output, job.plot], inputs.files)
+    if not (form or is_netcdf(job.output) or is_table_name(job.output)):
+        others = _WRITTEN_ON_SHAPES if inputs.is_on_shape else "or on the sphere .nc"
+        raise ValueError(
+            f"-o {job.output}: values are not written in this format; use .csv, .tsv, .csv.gz, "
+            f"{others}"
+        )
 
 
 def _grid_sizes(job: InterpolateJob) -> list[int] | None:
@@ -244,7 +250,7 @@ def _write_table(
     header = [name for name, _ in first]
     header += names_of_kept(queries, header, job.inputs.at)
     columns = ([cells for _, cells in piece] + kept for piece in chain([first], named))
-    write_csv_pieces(job.output, header, columns)
+    write_csv_pieces(job.output, header, columns, samples.in_code_page or queries.in_code_page)
 
 
 def _count_gaps(values: Array) -> int:

@@ -45,6 +45,7 @@ class Inputs:
     weld: bool = True
     cloud: str | None = None
     dim: int | None = None
+    snap: bool = False
 
     coords: Names = ()
     target_coords: Names = ()
@@ -68,6 +69,8 @@ class Inputs:
             raise ValueError("samples are placed by --vertex or by --coords, not both")
         if not self.weld and self.on != "mesh":
             raise ValueError("--no-weld goes with --on mesh")
+        if self.snap and not self.is_on_shape:
+            raise ValueError("--snap goes with --on mesh or cloud")
         if self.on in ("rotations", "cloud") and self.metric != "geodesic":
             raise ValueError(f"--on {self.on} has only the geodesic metric")
         if self.keep and not self.at:

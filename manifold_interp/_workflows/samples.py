@@ -4,7 +4,7 @@ The columns that are read are always in one order: the place, any extra coordina
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class Samples:
     headings: Headings = field(default_factory=dict)
     at_vertices: Array | None = None
     """The values (vertex, quantity), if the file had a row for each vertex."""
+    in_code_page: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -68,6 +69,7 @@ class Queries:
     """What their table calls the coordinates."""
     vertices: Array | None = None
     """Their numbers, if they are vertices."""
+    in_code_page: bool = False
 
     def __len__(self) -> int:
         return len(self.points)
@@ -90,7 +92,8 @@ def read_table_samples(inputs: Inputs) -> Samples:
     space = space_of_table(inputs, table, sites[:, : len(places)])
     headings = headings_of(table, [*places, *inputs.extra])
     coords = table.names[:dim]
-    return Samples(space, coords, sites, quantities, values, table.dates, table.times, headings)
+    samples = Samples(space, coords, sites, quantities, values, table.dates, table.times, headings)
+    return replace(samples, in_code_page=table.in_code_page)
 
 
 def parse_samples(inputs: Inputs, file: TableFile, places: Sequence[str]) -> Draft:
@@ -144,7 +147,8 @@ def read_table_queries(inputs: Inputs, headings: Headings) -> Queries:
         table = read_query_columns(inputs, file, inputs.target_coords, headings={})
     else:
         table = read_query_columns(inputs, file, inputs.place_columns, headings)
-    return Queries(table.numbers, table.numbers, table.dates, table.times, table.kept, table.names)
+    queries = Queries(table.numbers, table.numbers, table.dates, table.times, table.kept)
+    return replace(queries, names=table.names, in_code_page=table.in_code_page)
 
 
 def read_query_columns(

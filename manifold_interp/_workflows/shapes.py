@@ -6,10 +6,12 @@ row for each vertex.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Array
+from ..geometry.formats import hint_on_counting
 from ..io import Quantity
 from ..io.meshes import (
     OutputFormat,
@@ -71,17 +73,18 @@ def _read_placed_rows(
     names = shape.names if inputs.vertex else table.names[:first_extra] + shape.names[first_extra:]
     if is_complete:
         samples = _samples_at_vertices(shape, table.file, quantities, values)
-        return replace(samples, coords=names, headings=headings)
+        return replace(samples, coords=names, headings=headings, in_code_page=table.in_code_page)
 
     if inputs.vertex:
         points = _vertex_points(shape, _vertex_numbers(shape, given[:, 0], table.file))
     else:
-        points = shape.manifold.as_points(shape.pad(given), "samples")
+        points = _sample_points(inputs, shape, shape.pad(given))
     sites, values = usable_rows(table.file, np.hstack([points, extras]), values)
     space = Space(shape.manifold, shape=shape)
     coords = names + table.names[first_extra:first_value]
     dates, times = _time_columns(shape, table, first_extra)
-    return Samples(space, coords, sites, quantities, values, dates, times, headings)
+    samples = Samples(space, coords, sites, quantities, values, dates, times, headings)
+    return replace(samples, in_code_page=table.in_code_page)
 
 
 def _lists_all_vertices(inputs: Inputs, shape: Shape, places: Array) -> bool:
@@ -111,7 +114,8 @@ def _read_rows_in_order(inputs: Inputs, shape: Shape, file: TableFile) -> Sample
     empty_lines = len(values) - len(table.numbers)
     if empty_lines:
         log.info(f"{table.file}: {empty_lines:,} empty line(s) count as rows without a value")
-    return _samples_at_vertices(shape, table.file, quantities_of(inputs, table, wanted), values)
+    samples = _samples_at_vertices(shape, table.file, quantities_of(inputs, table, wanted), values)
+    return replace(samples, in_code_page=table.in_code_page)
 
 
 def _all_columns(file: TableFile) -> list[str]:
@@ -135,16 +139,19 @@ def _read_vertex_file(inputs: Inputs, shape: Shape) -> Samples:
     ]
     positions = read.contents.vertices
     if positions is None or _is_same_shape(shape, positions, read):
-        values = _values_of_every_vertex(shape, path, read)
-        return _samples_at_vertices(shape, path, quantities, values)
-
+        if not read.is_on_cells:
+            values = _values_of_every_vertex(shape, path, read)
+            return _samples_at_vertices(shape, path, quantities, values)
+        positions = shape.points
+    else:
+        log.info(f"{path} has other points than {shape.path}, so its values go by their positions")
+    if read.is_on_cells:
+        log.info(f"{path}: the values of {len(read.values):,} cells are placed at their centres")
+        positions = read.contents.cells.means(positions)
     if len(positions) != len(read.values):
         raise ValueError(f"{path} has {len(positions):,} points but {len(read.values):,} values")
-    log.info(
-        f"{path} has other points than {shape.path}, so its values are placed by their positions"
-    )
     has_value = ~np.isnan(read.values).all(axis=1)
-    points = shape.manifold.as_points(positions[has_value], "samples")
+    points = _sample_points(inputs, shape, positions[has_value])
     sites, values = usable_rows(path, points, read.values[has_value])
     return Samples(Space(shape.manifold, shape=shape), shape.names, sites, quantities, values)
 
@@ -199,6 +206,16 @@ def _vertex_points(shape: Shape, numbers: Array) -> Array:
     return rows_at(shape.points, np.where(is_stray, NO_VERTEX, numbers))
 
 
+def _sample_points(inputs: Inputs, shape: Shape, positions: Array) -> Array:
+    return shape.manifold.as_points(_snapped(inputs, shape, positions), "samples")
+
+
+def _snapped(inputs: Inputs, shape: Shape, positions: Array) -> Array:
+    """With `--snap`, the nearest points of the shape, however far off they are."""
+    manifold: Any = shape.manifold
+    return manifold.project(positions)[0] if inputs.snap else positions
+
+
 def _refuse_extra(inputs: Inputs) -> None:
     if inputs.extra:
         raise ValueError("--extra needs a table of samples with coordinates or vertex numbers")
@@ -216,7 +233,7 @@ def read_shape_queries(inputs: Inputs, shape: Shape, headings: Headings) -> Quer
             raise ValueError(f"{'--extra' if inputs.extra else '--keep'} needs a table in --at")
         coordinates, _, notes = read_points(inputs.at, [], [], inputs.table)
         log_notes(notes)
-        return Queries(coordinates, coordinates)
+        return Queries(coordinates, _snapped(inputs, shape, coordinates))
 
     file = TableFile(inputs.at, inputs.table)
     vertex_column = [inputs.vertex] if inputs.vertex and file.has([inputs.vertex]) else None
@@ -224,13 +241,17 @@ def read_shape_queries(inputs: Inputs, shape: Shape, headings: Headings) -> Quer
     table = read_query_columns(inputs, file, places, headings, by_vertex=bool(vertex_column))
     given, extras = np.hsplit(table.numbers, [len(places)])
     dates, times = _time_columns(shape, table, len(places))
-    if not vertex_column:
-        coordinates = np.hstack([shape.pad(given), extras])
-        return Queries(coordinates, coordinates, dates, times, table.kept)
-    numbers = _vertex_numbers(shape, given[:, 0], table.file)
-    coordinates = np.hstack([rows_at(shape.vertices, numbers), extras])
-    points = np.hstack([rows_at(shape.points, numbers), extras])
-    return Queries(coordinates, points, dates, times, table.kept, vertices=numbers)
+    numbers = None
+    if vertex_column:
+        numbers = _vertex_numbers(shape, given[:, 0], table.file)
+        positions = rows_at(shape.vertices, numbers)
+        points = rows_at(shape.points, numbers)
+    else:
+        positions = shape.pad(given)
+        points = _snapped(inputs, shape, positions)
+    coordinates = np.hstack([positions, extras])
+    queries = Queries(coordinates, np.hstack([points, extras]), dates, times, table.kept)
+    return replace(queries, vertices=numbers, in_code_page=table.in_code_page)
 
 
 # The places of a table's rows.
@@ -261,11 +282,9 @@ def _vertex_numbers(shape: Shape, given: Array, path: str) -> Array:
     count = len(shape.vertices)
     is_bad = (known != np.rint(known)) | (known < 0) | (known >= count)
     if is_bad.any():
-        counts_from_one = known.min() >= 1 and known.max() == count
-        hint = "; if yours count from 1, subtract 1" if counts_from_one else ""
         raise ValueError(
             f"{path} names vertex {known[is_bad][0]:.15g}, but the {shape.describe_vertices()} are "
-            f"numbered 0 to {count - 1:,}{hint}"
+            f"numbered 0 to {count - 1:,}{hint_on_counting(known, count)}"
         )
     return np.nan_to_num(given, nan=NO_VERTEX).astype(int)
 

@@ -1,5 +1,7 @@
 """The job of `verify`: measure the paper's claims, on a file's samples or on random ones."""
 
+from pathlib import Path
+
 import numpy as np
 
 from .. import diagnostics, manifolds
@@ -13,6 +15,8 @@ _EXAMPLE_CLOUD_POINTS = 20_000  # The checks' 512 samples are then sparse among 
 
 def verify_claims(inputs: Inputs, seed: int = 0, page: str | None = None) -> diagnostics.Report:
     """Run the checks. With `page`, also write a web page of them to that file."""
+    if page and Path(page).suffix.lower() not in ("", ".html", ".htm"):
+        raise ValueError(f"--report {page}: the report is a web page; end the name in .html")
     check_outputs([page], inputs.files)
     names_columns = inputs.values or inputs.vertex or (inputs.coords and not inputs.cloud)
     if len(inputs.values) > 1 or (names_columns and not inputs.samples):

@@ -75,6 +75,7 @@ space_flags = group_of(
         help="Whether a mesh's vertices in the same place are one. --no-weld keeps slits open.",
     ),
     option("--cloud", metavar="FILE", help="Points, as a table, .npy or any mesh file."),
+    option("--snap", is_flag=True, help="Move points onto a mesh or cloud, however far off."),
     option("--dim", type=click.IntRange(1), help="Of a cloud: 1 for a curve. The default is 2."),
     option(
         "--vertex",

@@ -18,8 +18,8 @@ from ..geometry import Elements
 from ..geometry import cloud as geometry
 from ..search import Distance, Search
 from ._base import ROUND_OFF, BuiltIn, with_point_shape
+from ._off_shape import FAR_OFF, check_offsets
 
-_FAR_OFF = 0.02  # of the bounding box's diagonal. Farther off, the units are probably wrong.
 _LARGEST = 1e120  # Beyond this coordinate or below its inverse, squares leave float64's range.
 _MOST_SPACINGS = 1e11  # from the origin. Round-off is then a thousandth of the spacing.
 _EMPTY_AXIS = 1e-6  # of the cloud's greatest spread. Single precision leaves less than this.
@@ -32,7 +32,8 @@ class PointCloud(BuiltIn):
 
     Distance runs along the cloud, from neighbour to neighbour, and is good to about 1%. Separate
     pieces are infinitely far apart. Samples and queries may lie anywhere on or near the cloud. One
-    that lies off it is moved onto it, with a warning if that is far.
+    that lies off it is moved onto it, with a warning if that is far. If most are far off, they
+    are refused; see `project`.
 
     Args:
         points: An array (n, D) whose columns share one unit, or anything with such `vertices`.
@@ -108,7 +109,7 @@ class PointCloud(BuiltIn):
         return f"<PointCloud of {len(self.points):,} points{in_pieces}, dim={self.dim}>"
 
     def project(self, points: ArrayLike) -> tuple[Array, Array]:
-        """Move points onto the cloud, as is done with samples and queries, but without a warning.
+        """Move points onto the cloud, however far that is, without a warning or a refusal.
 
         A point goes straight down to the tangent plane at the nearest of the cloud's points. One
         that lies within the cloud's own noise and curvature stays where it is.
@@ -133,16 +134,11 @@ class PointCloud(BuiltIn):
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
         given = with_point_shape(self, data, name)
         points, extents = self._project(given)
-        offsets = length(points - given)
+        offsets = np.asarray(length(points - given))
         size = self._cloud.size
         # A coarse cloud fixes the shape's position only to within its own spacing.
-        is_far = offsets > np.maximum(_FAR_OFF * size, extents / 4)
-        if is_far.any():
-            warn(
-                f"{np.count_nonzero(is_far):,} of the {name} lie far off the cloud, by a distance "
-                f"of up to {offsets[is_far].max():.4g} where the cloud is {size:.4g} across, "
-                "and were moved onto it; check that both have the same units and origin"
-            )
+        is_far = offsets > np.maximum(FAR_OFF * size, extents / 4)
+        check_offsets(given, offsets, is_far, size, name, "cloud")
         return points
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:

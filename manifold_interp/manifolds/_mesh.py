@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from .._core.arrays import Array, Seed, as_reals, check_choice, check_count, length, read_only
-from .._core.messages import warn
 from ..geometry import Elements
 from ..geometry.formats import load
 from ..geometry.surface import (
@@ -30,9 +29,9 @@ from ..geometry.surface import (
 )
 from ..search import Distance, Frame, Search, TreeSearch
 from ._base import METRICS, ROUND_OFF, BuiltIn, MetricName, with_point_shape
+from ._off_shape import FAR_OFF, check_offsets
 from ._unit_vectors import dot
 
-_FAR_OFF = 0.02  # of the bounding box's diagonal. Farther off, the units are probably wrong.
 _GENTLE_BEND = 0.5  # The cosine of a bend up to which the two normals tell how the surface turned.
 # `_set_up` derives these from the vertices and faces, so a pickle leaves them out.
 _DERIVED = (
@@ -44,8 +43,8 @@ class Mesh(BuiltIn):
     """A triangulated surface. Points are xyz, of shape (..., 3), anywhere on it.
 
     A point off the surface is moved to the nearest point on it, with a warning if that is far.
-    Holes, several pieces, slivers and non-manifold edges are fine. On a mesh in the plane z = 0,
-    points may leave out their z.
+    If most are far off, they are refused; see `project`. Holes, several pieces, slivers and
+    non-manifold edges are fine. On a mesh in the plane z = 0, points may leave out their z.
 
     Args:
         source: A pair `(vertices, faces)`, a `trimesh.Trimesh` or scene, or the path of an OBJ,
@@ -114,7 +113,7 @@ class Mesh(BuiltIn):
         return f"<Mesh of {len(self.vertices):,} vertices, metric={self.metric!r}>"
 
     def project(self, points: ArrayLike) -> tuple[Array, Array]:
-        """Move points onto the surface, without a warning however far that is.
+        """Move points onto the surface, however far that is, without a warning or a refusal.
 
         Args:
             points: Of shape (..., 3). NaN passes through.
@@ -128,7 +127,7 @@ class Mesh(BuiltIn):
             >>> on_top.round(6).tolist(), round(float(moved), 6)
             ([0.5, 0.25, 1.0], 3.0)
         """
-        return self._project(points, "points")
+        return self._project(self._as_xyz(points, "points"))
 
     def distance(self, a: ArrayLike, b: ArrayLike) -> Array:
         a, b = self.as_points(a, "a"), self.as_points(b, "b")
@@ -195,14 +194,13 @@ class Mesh(BuiltIn):
         return np.where((base == point).all(axis=1, keepdims=True), tangent, carried)
 
     def as_points(self, data: ArrayLike, name: str = "points") -> Array:
-        points, offsets = self._project(data, name)
-        far = np.count_nonzero(offsets > _FAR_OFF * self._size)
-        if far:
-            warn(
-                f"{far:,} of the {name} lie far off the mesh, by a distance of up to "
-                f"{np.nanmax(offsets):.4g} where the mesh is {self._size:.4g} across, and were "
-                "moved onto it; check that both have the same units and origin"
-            )
+        given = self._as_xyz(data, name)
+        points, offsets = self._project(given)
+        is_far = np.asarray(offsets > FAR_OFF * self._size)
+        if is_far.any():  # A vertex of no face may lie anywhere, and still has the mesh's units.
+            unused = cKDTree(np.delete(self.vertices, self.faces.ravel(), axis=0))
+            is_far[is_far] = unused.query(given[is_far], p=np.inf)[0] > 0
+        check_offsets(given, np.asarray(offsets), is_far, self._size, name, "mesh")
         return points
 
     def _charts(self) -> Charts | None:
@@ -249,11 +247,13 @@ class Mesh(BuiltIn):
         distinct, rows[known] = np.unique(points[known], axis=0, return_inverse=True)
         return self._locate(distinct), rows
 
-    def _project(self, data: ArrayLike, name: str) -> tuple[Array, Array]:
+    def _as_xyz(self, data: ArrayLike, name: str) -> Array:
         given = as_reals(data, name)
         if given.shape[-1:] == (2,) and not self.vertices[:, 2].any():
             given = np.concatenate([given, np.zeros_like(given[..., :1])], axis=-1)
-        given = with_point_shape(self, given, name)
+        return with_point_shape(self, given, name)
+
+    def _project(self, given: Array) -> tuple[Array, Array]:
         known = ~np.isnan(given).any(axis=-1)
         points = given.copy()
         points[known] = self._locate(self._on_own_faces(given[known])).points

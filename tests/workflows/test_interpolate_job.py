@@ -57,12 +57,11 @@ def test_queries_keep_their_order_and_bad_ones_their_row(cli):
 
 
 def test_a_failed_write_keeps_the_old_output(refused, monkeypatch):
-    def fail(file, *_):
-        file.write("half")
+    def fail(*_):  # The header has been written by now.
         raise OSError("disk full")
 
     Path("o.csv").write_text("old")
-    monkeypatch.setattr("manifold_interp.io.tables._write._write", fail)
+    monkeypatch.setattr("manifold_interp.io.tables._write._format_cells", fail)
     assert "disk full" in refused(GLOBE + "--grid 4x4 -o o.csv")
     assert Path("o.csv").read_text() == "old" and len(list(Path().iterdir())) == 2
 

@@ -423,3 +423,64 @@ for name in "o.vtp", "o.func.gii":
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.stderr.count('pip install "manifold-interp[surfaces]"') == 2
+
+
+@pytest.mark.parametrize("shape", [mi.Mesh, mi.PointCloud])
+@pytest.mark.parametrize(("scale", "shift"), [(1000, 0), (0.001, 0), (1, 1)])
+def test_points_in_another_unit_or_frame_are_refused(shape, scale, shift):
+    space, moved = shape(BALL), scale * VERTICES[KNOWN] + shift
+    with pytest.raises(ValueError, match=r"far off.*units and origin.*project"):
+        mi.VoronoiInterpolator(space, moved, TRUTH[KNOWN])
+    mi.VoronoiInterpolator(space, space.project(moved)[0], TRUTH[KNOWN])
+    with pytest.warns(UserWarning, match="far off"):
+        space.as_points(np.vstack([VERTICES, moved]))
+
+
+def test_unused_vertices_may_be_most_of_a_mesh():
+    mesh = mi.Mesh((VERTICES, FACES[:4]))
+    assert np.isfinite(mi.interpolate(mesh, VERTICES[FACES[0]], [1, 2, 3], mesh.vertices)).all()
+
+
+def test_snap_moves_points_from_any_distance(run, refused, filled):
+    x, y, z = 2 * VERTICES[KNOWN].T
+    write_table(x=x, y=y, z=z, t=TRUTH[KNOWN])
+    line = f"s.csv {ON_BALL} --values t -o -"
+    assert "--snap" in refused("interpolate " + line)
+    assert_allclose(run(line + " --snap")[0].t, filled, atol=0.01)
+    table, _ = run(line + " --snap --at s.csv")
+    assert_allclose(table[["x", "t"]], np.column_stack([x, TRUTH[KNOWN]]), atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["c.vtp", "c.vtk", "c.ply"])
+def test_values_on_cells_lie_at_their_centres(run, refused, name):
+    centres = BALL.triangles_center
+    if name == "c.ply":
+        mesh = BALL.copy()
+        mesh.face_attributes["p"] = centres[:, 2]
+        mesh.vertex_attributes["t"] = TRUTH
+        mesh.export(name)
+    else:
+        data = files.polydata(VERTICES, FACES, t=TRUTH)
+        data.SetLines(files.polydata(VERTICES, [[0, 1]]).GetPolys())  # Its value comes first.
+        holder = files.polydata(VERTICES, [], p=np.append(50, centres[:, 2]))
+        data.GetCellData().AddArray(holder.GetPointData().GetArray("p"))
+        files.write_vtk(name, data)
+    expected = mi.interpolate(mi.Mesh(BALL), centres, centres[:, 2], VERTICES)
+    assert_allclose(run(f"{name} --on mesh --values p -o -")[0].p, expected, atol=0.01)
+    assert list(run(f"{name} --on mesh -o -")[0]) == [*"xyzt"]
+    assert "separate runs" in refused(f"interpolate {name} --on mesh --values t,p -o -")
+
+
+@pytest.mark.parametrize("header", ["Easting,Northing,Height,Intensity", ""])
+def test_a_fourth_column_of_a_cloud_is_no_coordinate_unasked(run, refused, header):
+    np.savetxt("c.csv", np.c_[VERTICES, 900 * TRUTH], delimiter=",", header=header, comments="")
+    write_table(i=KNOWN, t=TRUTH[KNOWN])
+    line = "s.csv --on cloud --cloud c.csv --vertex i --values t -o -"
+    cure = refused("interpolate " + line).partition("as in ")[2]
+    expected = mi.interpolate(mi.PointCloud(VERTICES), VERTICES[KNOWN], TRUTH[KNOWN], VERTICES)
+    assert_allclose(run(f"{line} {cure}")[0].t, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["map.tif", "lh.map.tif", "lh.map.xlsx", "o.obj", "o.ply.gz"])
+def test_other_formats_are_refused_with_those_that_are_written(refused, name):
+    assert ".vtp" in refused(f"interpolate absent.csv {ON_BALL} --values t -o {name}")

@@ -6,7 +6,7 @@ Every reader turns a path into `Contents`, and every encoder turns `Contents` in
 from ._contents import UNLABELLED, Contents, VertexArray
 from ._freesurfer import encode_annot, encode_mgh, encode_morphometry
 from ._gifti import encode_gifti, encode_gifti_numbers
-from ._load import format_of, load, read_file
+from ._load import format_of, hint_on_counting, load, read_file
 from ._npy import encode_npy, is_npy, read_npy
 from ._ply import encode_ply
 from ._polygons import Polygons
@@ -28,6 +28,7 @@ __all__ = [
     "encode_vtp",
     "encode_vtu",
     "format_of",
+    "hint_on_counting",
     "is_npy",
     "load",
     "read_file",

@@ -42,6 +42,11 @@ class Contents:
     """The part of the brain, by which viewers pair GIFTI values with a surface."""
     colours: Array | None = None
     """(vertex, RGB) as bytes, to be written to PLY. A reader lists colours among the arrays."""
+    cells: Polygons = NO_FACES
+    cell_arrays: list[VertexArray] = field(default_factory=list)
+    """These have a row for each of `cells`, which are the faces before any is cut up."""
+    is_blanked: Array | None = None
+    """The vertices whose values the file marks as not to be used."""
 
 
 def text_lines(data: bytes) -> list[str]:

@@ -5,8 +5,11 @@ material, nor for OFF, where it overlooks missing faces.
 """
 
 import io
+import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +26,11 @@ _STL_TITLE_BYTES = 80
 _STL_HEADER_BYTES = 84
 _STL_FACE_BYTES = 50
 _STL_SOLID = re.compile(r"^\s*(end ?)?solid", re.IGNORECASE | re.MULTILINE)
+
+_GLB_JSON_START = 20  # The scene's description in JSON starts here, after its length in four bytes.
+_GLB_FAN = 6  # glTF's number for this kind of primitive
+# These change only the looks, or allow positions to be integers.
+_GLB_HARMLESS = re.compile(r"[A-Z]+_(materials|texture|lights)_\w+|KHR_mesh_quantization")
 
 
 def read_obj(path: Path) -> Contents:
@@ -145,7 +153,36 @@ def read_stl(path: Path) -> Contents:
 
 def read_glb(path: Path) -> Contents:
     """All the meshes of the scene, where its transforms put them."""
-    return _read_with_trimesh(path.read_bytes(), "glb")
+    data = path.read_bytes()
+    if not data.startswith(b"glTF"):
+        raise ValueError("it does not start with glTF")
+    size = int.from_bytes(data[12:16], "little")
+    scene = json.loads(data[_GLB_JSON_START : _GLB_JSON_START + size].decode(errors="replace"))
+    if feature := next(_unread_features(scene), None):
+        raise ValueError(
+            f"it uses {feature}, which is not supported; export it as plain, uncompressed "
+            "triangles, or as PLY or OBJ"
+        )
+    return _read_with_trimesh(data, "glb")
+
+
+def _unread_features(scene: dict[str, Any]) -> Iterator[str]:
+    """The parts of glTF that change the shape, and that trimesh passes over without a word."""
+    required = scene.get("extensionsRequired", [])
+    yield from (name for name in required if not _GLB_HARMLESS.fullmatch(name))
+    if "EXT_mesh_gpu_instancing" in scene.get("extensionsUsed", []):
+        yield "EXT_mesh_gpu_instancing"
+    meshes = scene.get("meshes", [])
+    if any(any(part.get("weights", [])) for part in meshes + scene.get("nodes", [])):
+        yield "a morph target"
+    for primitive in (primitive for mesh in meshes for primitive in mesh["primitives"]):
+        if primitive.get("mode") == _GLB_FAN:
+            yield "a triangle fan"
+        for number in {primitive["attributes"].get("POSITION"), primitive.get("indices")} - {None}:
+            if "sparse" in scene["accessors"][number]:
+                yield "a sparse accessor"
+            if scene["accessors"][number].get("normalized"):
+                yield "KHR_mesh_quantization with normalized positions"
 
 
 def _read_with_trimesh(data: bytes, kind: str) -> Contents:

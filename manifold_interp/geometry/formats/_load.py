@@ -91,15 +91,19 @@ def _check_faces(faces: Polygons, vertex_count: int, name: str) -> Polygons:
         )
     outside = (corners < 0) | (corners >= vertex_count)
     if outside.any():
-        counts_from_one = corners.min() >= 1 and corners.max() == vertex_count
-        cure = "if the faces count from 1, subtract 1" if counts_from_one else "repair the faces"
         raise ValueError(
             f"{name} has a face index out of range: {first_use(outside)} of {vertex_count}, "
-            f"counting from 0; {cure}"
+            f"counting from 0{hint_on_counting(corners, vertex_count) or '; repair the faces'}"
         )
     if too_short := np.count_nonzero(faces.sizes < 3):
         warn(f"{name}: left out {too_short:,} face(s) with fewer than three corners")
     return Polygons(corners.astype(np.int64), faces.sizes)
+
+
+def hint_on_counting(numbers: Array, vertex_count: int) -> str:
+    """The end of a message on vertex numbers out of range; empty unless they may count from 1."""
+    counts_from_one = numbers.min() >= 1 and numbers.max() == vertex_count
+    return "; if yours count from 1, subtract 1" if counts_from_one else ""
 
 
 # Files.

@@ -59,7 +59,7 @@ _Table = dict[str, Any]
 
 
 def read_ply(path: Path) -> Contents:
-    """The vertices, the faces, and the other properties of the vertices."""
+    """The vertices, the faces, and the other properties of both."""
     data = path.read_bytes()
     end = _END_OF_HEADER.search(data)
     if end and _BINARY_FORMAT.search(data, 0, end.start()):
@@ -72,8 +72,19 @@ def read_ply(path: Path) -> Contents:
     axes = [properties.pop(axis) for axis in _AXES if axis in properties]
     if len(axes) < 2:
         raise ValueError("its vertices have no x, y and z")
-    arrays = [VertexArray(name, x) for name, x in properties.items() if isinstance(x, np.ndarray)]
-    return Contents(np.column_stack(axes).astype(float), _faces(tables), arrays)
+    vertices = np.column_stack(axes).astype(float)
+    face_table = tables.get("face", {})
+    return Contents(
+        vertices,
+        _faces(tables),
+        _arrays(properties),
+        cells=_corner_lists(face_table),
+        cell_arrays=_arrays(face_table),
+    )
+
+
+def _arrays(table: _Table) -> list[VertexArray]:
+    return [VertexArray(name, x) for name, x in table.items() if isinstance(x, np.ndarray)]
 
 
 def _parse_header(lines: list[str]) -> list[_Element]:

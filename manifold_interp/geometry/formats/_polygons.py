@@ -46,6 +46,16 @@ class Polygons(NamedTuple):
         """The first `size` corners of some faces, as an array (face, corner)."""
         return self.corners[self.starts()[faces, None] + np.arange(size)]
 
+    def select(self, mask: Array) -> "Polygons":
+        """The faces where `mask` is set."""
+        return Polygons(self.corners[np.repeat(mask, self.sizes)], self.sizes[mask])
+
+    def means(self, values: Array) -> Array:
+        """The mean of `values` (vertex, column) over each face's corners; NaN if it has none."""
+        faces = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        sums = [np.bincount(faces, column[self.corners], len(self.sizes)) for column in values.T]
+        return np.column_stack(sums) / np.where(self.sizes, self.sizes, np.nan)[:, None]
+
 
 NO_FACES = Polygons(np.zeros(0, int), np.zeros(0, int))
 

@@ -20,11 +20,14 @@ from ._contents import Contents, VertexArray
 from ._polygons import NO_FACES, Polygons, triangulate_strips
 
 # VTK's numbers for the types of cell.
+_EMPTY = 0
 _VERTEX = 1
+_LINE = 3
 _TRIANGLE = 5
 _STRIP = 6
-_POLYGONS = _TRIANGLE, 7, 9
-_WITHOUT_AREA = 0, _VERTEX, 2, 3, 4, 21  # These are empty cells, points and lines.
+_POLYGON = 7
+_POLYGONS = _TRIANGLE, _POLYGON, 9
+_WITHOUT_AREA = _EMPTY, _VERTEX, 2, _LINE, 4, 21
 # Other cells with an area, as faces through their points. Quadratic cells list their corners, then
 # the middles of their edges, then perhaps their centre.
 _SUBDIVISIONS = {
@@ -33,12 +36,18 @@ _SUBDIVISIONS = {
     23: [[0, 4, 7], [4, 1, 5], [5, 2, 6], [6, 3, 7], [4, 5, 6], [4, 6, 7]],  # quadratic quad
     28: [[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]],  # biquadratic quad
 }
+# The bits of the array vtkGhostType that blank a point or a cell.
+_HIDDEN_POINT = 2
+_HIDDEN_CELL = 32
 
 _LEGACY_BINARY = re.compile(rb".*\n.*\n\s*binary", re.IGNORECASE)  # It follows version and title.
 _LEGACY_VERSION = 42  # Version 4.2 is the last that VTK 8 and most other programs read.
 _XML_TAIL_BYTES = 4096  # An XML file's last tag must be this near its end.
 _XML_COUNT = re.compile(rb'NumberOf\w+="\s*(\d+)')
 _MAX_ITEMS_PER_BYTE = 10_000  # No compressor that VTK has packs more.
+# A line on where in VTK a fault arose, the reader's address, and the cause. Missing data get only
+# a "Generic Warning". A plain "Warning" is about the file's version or its metadata.
+_FAULT = re.compile(r"^(?:ERROR|Generic Warning): .*\n(?:vtk\w+ \(\w+\): )?(.*)", re.MULTILINE)
 _MAX_QUOTED = 160  # VTK's message is cut to so many characters, as it may quote binary data.
 _MAX_SCALAR_COMPONENTS = 4  # VTK colours a surface by no wider array.
 _EXTRACT = "extract its surface first, as with ParaView's filter Extract Surface"
@@ -98,11 +107,9 @@ def _run_reader(reader: Any) -> Contents:
     with _record_messages() as recorder:
         reader.Update()
         data = reader.GetOutput()
-    # A message has a line on where in VTK it arose, and then starts with the reader's address.
-    lines = [re.sub(r"^vtk\w+ \(\w+\): ", "", x).strip() for x in recorder.GetOutput().splitlines()]
-    messages = [line for line in lines if line and not re.search(r", line \d+$", line)]
-    if messages or data is None:
-        cause = messages[0][:_MAX_QUOTED] if messages else "no data"
+    fault = _FAULT.search(recorder.GetOutput())
+    if fault or data is None:
+        cause = fault[1].strip()[:_MAX_QUOTED] if fault else "no data"
         raise ValueError(
             f"it may be cut short or damaged, so copy or export it again (VTK says: {cause})"
         )
@@ -134,43 +141,69 @@ def _record_messages() -> Iterator[Any]:
 
 
 def vtk_contents(data: Any) -> Contents:
-    """A copy of what one of VTK's data sets holds."""
+    """A copy of what one of VTK's data sets holds, without its blanked cells."""
     if not data.IsA("vtkPointSet"):
         raise ValueError(f"it holds a {data.GetClassName()}; {_EXTRACT}")
     if not data.GetNumberOfPoints():
         return Contents()
-    if data.IsA("vtkPolyData"):
-        strips = _to_polygons(data.GetStrips())
-        faces = Polygons.joined([_to_polygons(data.GetPolys()), triangulate_strips(strips)])
-    elif data.IsA("vtkUnstructuredGrid"):
-        faces = _unstructured_faces(data)
-    elif data.IsA("vtkStructuredGrid"):
-        faces = _structured_faces(data)
-    else:
-        faces = NO_FACES
-    point_data = data.GetPointData()
-    arrays = [
+    vertices = _to_numpy(data.GetPoints().GetData()).astype(float)
+    arrays = _arrays(data.GetPointData())
+    cells, types = _cells(data)
+    cell_arrays = [x for x in _arrays(data.GetCellData()) if len(x.values) == len(types)]
+
+    is_blanked = _has_ghost_bit(arrays, _HIDDEN_POINT, len(vertices))
+    types[_has_ghost_bit(cell_arrays, _HIDDEN_CELL, len(types))] = _EMPTY
+    if is_blanked.any():
+        types[cells.means(is_blanked[:, None])[:, 0] > 0] = _EMPTY
+    # Beside faces, lines and points mark boundaries, and their values are not the surface's.
+    has_area = ~np.isin(types, _WITHOUT_AREA)
+    is_used = has_area if has_area.any() else types != _EMPTY
+    return Contents(
+        vertices,
+        _faces(cells, types),
+        arrays,
+        cells=cells.select(is_used),
+        cell_arrays=[VertexArray(x.name, x.values[is_used]) for x in cell_arrays],
+        is_blanked=is_blanked,
+    )
+
+
+def _arrays(attributes: Any) -> list[VertexArray]:
+    return [
         VertexArray(array.GetName() or "", _to_numpy(array))
-        for array in map(point_data.GetAbstractArray, range(point_data.GetNumberOfArrays()))
+        for array in map(attributes.GetAbstractArray, range(attributes.GetNumberOfArrays()))
         if array.IsA("vtkDataArray") or array.IsA("vtkStringArray")
     ]
-    return Contents(_to_numpy(data.GetPoints().GetData()).astype(float), faces, arrays)
 
 
-def _unstructured_faces(grid: Any) -> Polygons:
-    cells = _to_polygons(grid.GetCells())
-    types = np.array([grid.GetCellType(i) for i in range(grid.GetNumberOfCells())], int)
+def _has_ghost_bit(arrays: list[VertexArray], bit: int, count: int) -> Array:
+    flags = next((x.values for x in arrays if x.name == "vtkGhostType"), np.zeros(count))
+    return flags.astype(int) & bit > 0
+
+
+def _cells(data: Any) -> tuple[Polygons, Array]:
+    """The points and the type of every cell, in the order of the cell data."""
+    if data.IsA("vtkPolyData"):
+        stored = data.GetVerts(), data.GetLines(), data.GetPolys(), data.GetStrips()
+        parts = [_to_polygons(cells) for cells in stored]
+        counts = [len(part.sizes) for part in parts]
+        return Polygons.joined(parts), np.repeat([_VERTEX, _LINE, _POLYGON, _STRIP], counts)
+    if data.IsA("vtkUnstructuredGrid"):
+        types = [data.GetCellType(i) for i in range(data.GetNumberOfCells())]
+        return _to_polygons(data.GetCells()), np.array(types, int)
+    quads = _structured_faces(data) if data.IsA("vtkStructuredGrid") else NO_FACES
+    return quads, np.full(len(quads.sizes), _POLYGON)
+
+
+def _faces(cells: Polygons, types: Array) -> Polygons:
     unknown = ~np.isin(types, [*_WITHOUT_AREA, *_POLYGONS, _STRIP, *_SUBDIVISIONS])
     if unknown.any():
         raise ValueError(
             f"{unknown.sum():,} of its cells are solid or of a high order (VTK's type "
             f"{types[unknown][0]}); {_EXTRACT}"
         )
-
-    def select(mask: Array) -> Polygons:
-        return Polygons(cells.corners[np.repeat(mask, cells.sizes)], cells.sizes[mask])
-
-    parts = [select(np.isin(types, _POLYGONS)), triangulate_strips(select(types == _STRIP))]
+    strips = cells.select(types == _STRIP)
+    parts = [cells.select(np.isin(types, _POLYGONS)), triangulate_strips(strips)]
     for kind, faces in _SUBDIVISIONS.items():
         rows = cells.rows(np.flatnonzero(types == kind), np.max(faces) + 1)
         parts.append(Polygons.from_rows(rows[:, faces].reshape(-1, len(faces[0]))))

@@ -1,8 +1,11 @@
 """Choosing columns from a file: the values at its vertices, or the coordinates of its points."""
 
+import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +28,7 @@ from ..tables import MISSING_TEXT, TableFile, TableFormat, is_column_number, out
 _FOR_DRAWING = frozenset(
     {"nx", "ny", "nz", "red", "green", "blue", "alpha", "texture_u", "texture_v"}
     | {"normals", "tcoords", "rgb", "rgba", "vtkghosttype", "vtkoriginalpointids"}
+    | {"vtkoriginalcellids"}
 )
 _MAX_LISTED = 20  # More names would make an error too long to read.
 _XYZ = ["x", "y", "z"]
@@ -45,6 +49,8 @@ class VertexValues:
     asked_as: list[str]
     """The name or number by which each was chosen."""
     contents: Contents
+    is_on_cells: bool
+    """Whether the rows are the file's cells, and not its vertices."""
     notes: list[str]
     """What the user should be told."""
 
@@ -61,7 +67,16 @@ def read_vertex_values(path: str, wanted: Sequence[str], form: TableFormat) -> V
     else:
         contents = read_file(path)
     columns = list(_split_into_columns(contents.arrays))
+    at_vertices = len(columns)
+    if wanted or all((x.array or x.name).casefold() in _FOR_DRAWING for x, _ in columns):
+        columns = list(_split_into_columns(contents.arrays + contents.cell_arrays))
     chosen = _choose_columns(path, [quantity for quantity, _ in columns], wanted)
+    is_on_cells = max(chosen) >= at_vertices
+    if is_on_cells and min(chosen) < at_vertices:
+        raise ValueError(
+            f"{path} has {chosen[min(chosen)]!r} at its vertices and {chosen[max(chosen)]!r} on "
+            "its cells; interpolate them in separate runs"
+        )
     if len({len(columns[i][1]) for i in chosen}) > 1:
         raise ValueError(f"{path} has arrays of different lengths; choose among them by name")
 
@@ -72,13 +87,16 @@ def read_vertex_values(path: str, wanted: Sequence[str], form: TableFormat) -> V
         if stored.dtype.kind == "U":
             quantity, stored = _number_classes(quantity, stored)
         numbers = stored.astype(float)
+        if contents.is_blanked is not None and not is_on_cells:
+            numbers[contents.is_blanked] = np.nan
         for is_missing, reason in _missing_values(quantity, numbers, form):
             if count := np.count_nonzero(is_missing):
                 numbers[is_missing] = np.nan
                 notes.append(f"{path}: left out {count:,} value(s) of {quantity.name!r}: {reason}")
         quantities.append(quantity)
         values.append(numbers)
-    return VertexValues(quantities, np.column_stack(values), list(chosen.values()), contents, notes)
+    asked_as = list(chosen.values())
+    return VertexValues(quantities, np.column_stack(values), asked_as, contents, is_on_cells, notes)
 
 
 def _split_into_columns(arrays: Sequence[VertexArray]) -> Iterator[tuple[Quantity, Array]]:
@@ -89,7 +107,7 @@ def _split_into_columns(arrays: Sequence[VertexArray]) -> Iterator[tuple[Quantit
         if name in taken:
             name = f"{name}_{number}"
         taken.add(name)
-        components = array.values.reshape(len(array.values), -1).T
+        components = array.values.reshape(len(array.values), math.prod(array.values.shape[1:])).T
         dtype = array.values.dtype.newbyteorder("=")
         if dtype.kind == "b":
             dtype = np.dtype(np.uint8)
@@ -113,7 +131,7 @@ def _choose_columns(
         chosen = {i: x for i, (_, x) in enumerate(names) if x.casefold() not in _FOR_DRAWING}
         if not chosen:
             but = f", other than {listing}, which are read only by name" if arrays else ""
-            raise ValueError(f"{path} has no values at its vertices{but}")
+            raise ValueError(f"{path} has no values at its vertices or cells{but}")
         return chosen
     chosen = {}
     for asked in wanted:
@@ -124,9 +142,7 @@ def _choose_columns(
         if not found and asked.isdecimal() and 1 <= int(asked) <= len(names):
             found = [int(asked) - 1]
         if not found:
-            raise ValueError(
-                f"{path} has no values {asked!r} at its vertices; it has: {listing or 'none'}"
-            )
+            raise ValueError(f"{path} has no values {asked!r}; it has: {listing or 'none'}")
         if chosen.keys() & found:
             raise ValueError(f"{asked!r} is given twice; name it once, and always the same way")
         chosen |= dict.fromkeys(found, asked)
@@ -187,7 +203,8 @@ def read_points(
     Args:
         path: The file.
         wanted: The columns of coordinates, by name or by number from 1. If there are none, they
-            are x, y and z where the file has those, and otherwise all its columns.
+            are x, y and z where the file has those, and otherwise all its columns, unless
+            there are more than three and some may be something else.
         others: Columns that are known not to be coordinates.
         form: What is known about a table.
     """
@@ -226,7 +243,20 @@ def _table_columns(
     if by_name and header.names:
         return list(wanted), []  # Reading them fails, with advice on the names that are there.
     count, notes = _leading_columns(file.path, len(free), len(wanted), file.form)
+    names = [header.names[position] for position in free] if header.names else []
+    if count > 3 and not wanted and not _are_axes(names):
+        first_three = ",".join(names[:3] or [str(position + 1) for position in free[:3]])
+        raise ValueError(
+            f"{file.path} has {count} columns, and some may be no coordinates, such as an "
+            f"intensity; give them all or some, as in {file.form.spell('columns', first_three)}"
+        )
     return [str(position + 1) for position in free[:count]], notes
+
+
+def _are_axes(names: list[str]) -> bool:
+    """Whether names differ only by a number, as pc1 and pc2 do, or run through the alphabet."""
+    stems = {re.sub(r"\d+", "", name) for name in names}
+    return len(stems) == 1 or (bool(names) and "".join(names).lower() in ascii_lowercase)
 
 
 def _leading_columns(

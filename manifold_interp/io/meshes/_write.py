@@ -2,6 +2,7 @@
 
 import gzip
 import importlib
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -108,22 +109,22 @@ _BY_ENDING = {
     (".annot",): _ANNOT,
     (".curv", ".sulc", ".thickness", ".area", ".volume", ".morph"): _MORPHOMETRY,
 }
-_TABLES = ".csv", ".tsv", ".txt", ".dat", ".tab"
-_NOT_WRITTEN = ".obj", ".stl", ".off", ".glb", ".surf.gii", ".surf.gii.gz", ".nii", ".nii.gz"
+# FreeSurfer's lh.NAME and rh.NAME may end in anything, except for the endings of other formats.
+_OTHER_FORMAT = re.compile(
+    r"\.(csv|tsv|txt|dat|tab|gz|bz2|xz|zip|zst|lz4|xlsx?|parquet|(geo)?json|tiff?|shp|gpkg|asc|zarr"
+    r"|h5|hdf5|mat|npz|png|jpe?g|pdf|svg|html|obj|stl|off|glb|gltf|nii|label)$"
+)
 _COMPRESSED = ".gz", ".mgz"
 _HEMISPHERES = {"lh": "CortexLeft", "rh": "CortexRight"}
 
 
 def output_format(path: str) -> OutputFormat | None:
-    """The format that a name asks for, or None for a table."""
+    """The format that a name asks for, if it is one of those written here."""
     name = Path(path).name.lower()
-    if name.endswith(_NOT_WRITTEN):
-        raise ValueError(
-            f"{path}: values are not written in this format; use .csv, .ply, .vtk, .vtp, .vtu, "
-            ".npy, .func.gii, .label.gii, .mgz, .annot or .curv"
-        )
+    if name.endswith((".surf.gii", ".surf.gii.gz")):
+        raise ValueError(f"{path}: a .surf.gii file holds no values; write .func.gii or .label.gii")
     kind = next((kind for endings, kind in _BY_ENDING.items() if name.endswith(endings)), None)
-    if kind is None and name.startswith(("lh.", "rh.")) and not name.endswith(_TABLES):
+    if kind is None and name.startswith(("lh.", "rh.")) and not _OTHER_FORMAT.search(name):
         kind = _MORPHOMETRY
     if kind and kind.library:  # A missing library should fail before the work is done.
         with needs_extra("surfaces"):

@@ -19,7 +19,7 @@ from ._read import TableFile as TableFile
 from ._screening import outlying_sentinels as outlying_sentinels
 from ._table import Table as Table
 from ._table import TableFormat as TableFormat
-from ._write import check_csv_name as check_csv_name
+from ._write import is_table_name as is_table_name
 from ._write import write_csv as write_csv
 from ._write import write_csv_pieces as write_csv_pieces
 

@@ -5,13 +5,14 @@ Those are Excel workbooks, Parquet and GeoJSON. Each library is imported only wh
 
 import io
 import json
+import math
 import re
 import struct
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cache, partial
 from pathlib import Path
@@ -20,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._columns import ArrowColumn, Column, ListColumn
-from ._layout import Cells, Layout, Preview, preview_of
+from ._layout import Cells, Layout, Preview, find_layout, has_number, preview_of
 from ._notations import StoredNumber, clock_text
 from ._table import TableFormat
 from ._text import TextSource
@@ -151,48 +152,71 @@ def _is_workbook(data: bytes) -> bool:
     return "[Content_Types].xml" in names or "mimetype" in names
 
 
-class WorkbookSource:
-    """One sheet of an .xlsx workbook."""
+class SheetError(ValueError):
+    """Several sheets of a workbook could be meant."""
 
-    encoding = "utf-8"
+
+class WorkbookSource:
+    """An .xlsx workbook. Unless a sheet is named, the one that has the wanted columns is read."""
+
     row_word = "line"
 
     def __init__(self, name: str, data: bytes, form: TableFormat) -> None:
         import zipfile
 
-        import openpyxl
-
         self.name = name
-        filled = {}
+        self._data = data
+        self._form = form
         with self._reading():
-            members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-            _check_size(f"{name}, unpacked,", sum(member.file_size for member in members))
-            with warnings.catch_warnings(action="ignore"):  # It warns of styles and extensions.
-                book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # Some programs record a wrong size, which cuts rows off.
-                if any(any(row) for row in sheet.values):
-                    filled[sheet.title] = sheet
-        title = form.sheet
-        if title is None and len(filled) == 1:
-            (title,) = filled
-        if title not in filled:
-            titles = ", ".join(filled) or "none"
-            raise ValueError(
-                f"{name}: choose a sheet with {form.spell('sheet')}; those with data are: {titles}"
-            )
-        self._sheet = filled[title]
+            self._archive = zipfile.ZipFile(io.BytesIO(data))
+            _check_size(f"{name}, unpacked,", sum(x.file_size for x in self._archive.infolist()))
+            self._sheets = self._open(data_only=True)
+            titles = [x for x, sheet in self._sheets.items() if any(map(any, sheet.values))]
+        self._choose = f"{name}: choose a sheet with {form.spell('sheet')}; those with data are: "
+        self._choose += ", ".join(titles) or "none"
+        if form.sheet is not None:
+            titles = [title for title in titles if title == form.sheet]
+        if not titles:
+            raise ValueError(self._choose)
+        # A sheet needs no delimiter, so the tab stands in for one.
+        self._previews = {title: preview_of("\t", self._rows(title)) for title in titles}
 
     def previews(self) -> list[Preview]:
-        """The first rows. A sheet needs no delimiter, so the tab stands in for one."""
-        return [preview_of("\t", self._rows())]
+        """The first rows of each sheet."""
+        return list(self._previews.values())
+
+    def layout(self, columns: Sequence[str]) -> Layout:
+        """Where the columns are, in the only sheet that has them above numbers."""
+        layouts = []
+        error = ValueError(self._choose)
+        for title, preview in sorted(self._previews.items(), key=lambda x: len(x[1].rows)):
+            try:
+                layout = find_layout(self.name, [preview], columns, self._form, "utf-8")
+            except ValueError as absent:
+                error = absent  # That of the longest sheet is the likeliest to help.
+                continue
+            below = (row.cells for row in preview.rows if row.line >= layout.first_line)
+            if len(self._previews) == 1 or any(map(has_number, below)):
+                layouts.append(replace(layout, sheet=title))
+        if len(layouts) != 1:
+            raise SheetError(self._choose) if layouts else error
+        return layouts[0]
 
     def cells(self, layout: Layout) -> Cells:
         """The wanted cells of every data row."""
+        with self._reading():
+            formula = next(self._formulas_without_results(layout), None)
+        if formula:
+            raise ValueError(
+                f"{self.name}: the formula in cell {formula} has no stored result; open the "
+                "workbook in Excel or LibreOffice, recalculate it, and save it"
+            )
         cells = Cells(layout)
+        if len(self._previews) > 1:
+            cells.notes.append(f"{self.name}: took the sheet {layout.sheet!r}")
         columns: list[list[str]] = [[] for _ in layout.positions]
         lines = []
-        for line, row in self._rows():
+        for line, row in self._rows(layout.sheet):
             if line >= layout.first_line and (fitted := cells.fit_row(line, row)):
                 lines.append(line)
                 for column, position in zip(columns, layout.positions):
@@ -201,9 +225,38 @@ class WorkbookSource:
         cells.lines = np.array(lines, int)
         return cells
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+    def _formulas_without_results(self, layout: Layout) -> Iterator[str]:
+        """The wanted cells whose formulas were written by a program that does not calculate."""
+        if not self._has_xml("worksheets/", rb"<(\w+:)?f[ >]"):
+            return
+        # XlsxWriter stores 0 for every result, and asks for all to be calculated on opening.
+        zero_is_blank = self._has_xml("workbook.xml", rb'fullCalcOnLoad="(1|true)"')
+        results = self._sheets[layout.sheet].iter_rows(min_row=layout.first_line)
+        formulas = self._open(data_only=False)[layout.sheet].iter_rows(min_row=layout.first_line)
+        for row, written in zip(results, formulas):
+            for i in (i for i in layout.positions if i < len(row)):
+                is_blank = row[i].value is None or (zero_is_blank and row[i].value == 0)
+                # A result of "" is stored as well, but not with the type of a number.
+                if is_blank and row[i].data_type == "n" and written[i].data_type == "f":
+                    yield written[i].coordinate
+
+    def _has_xml(self, part: str, pattern: bytes) -> bool:
+        names = (name for name in self._archive.namelist() if part in name)
+        return any(re.search(pattern, self._archive.read(name)) for name in names)
+
+    def _open(self, data_only: bool) -> dict[str, Any]:
+        """The sheets by title, with the results of formulas or else the formulas themselves."""
+        from openpyxl import load_workbook
+
+        with warnings.catch_warnings(action="ignore"):  # It warns of styles and extensions.
+            book = load_workbook(io.BytesIO(self._data), read_only=True, data_only=data_only)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # Some programs record a wrong size, which cuts rows off.
+        return {sheet.title: sheet for sheet in book.worksheets}
+
+    def _rows(self, title: str) -> Iterator[tuple[int, list[str]]]:
         with self._reading():
-            for line, row in enumerate(self._sheet.values, 1):
+            for line, row in enumerate(self._sheets[title].values, 1):
                 yield line, [_cell_text(cell) for cell in row]
 
     def _reading(self) -> AbstractContextManager[None]:
@@ -220,9 +273,6 @@ def _cell_text(cell: object) -> str:
 
 
 # Files that name their columns
-
-# These are WGS 84 in three forms, NAD83 and ETRS89.
-_GEOGRAPHIC_SYSTEM = re.compile(r"CRS:?84|EPSG\D*(4326|4979|4269|4258)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -246,16 +296,59 @@ class RecordSource:
 Source = TextSource | WorkbookSource | RecordSource
 
 
-def _point_axes(reference_system: str | None, taken: list[str]) -> dict[str, int]:
-    """The names under which the coordinates of points are offered, each with its axis.
+class _Axis(NamedTuple):
+    """A column that comes from one coordinate of the points."""
 
-    They are lon and lat, unless the file names a projected system; and those of x, y and z that
-    other columns have not `taken`.
+    number: int
+    scale: float = 1
+    offset: float = 0
+
+    def of(self, position: Sequence[Any]) -> str:
+        """The cell of one point."""
+        cell = position[self.number] if self.number < len(position) else None
+        if (self.scale, self.offset) != (1, 0) and isinstance(cell, int | float | StoredNumber):
+            cell = float(cell) * self.scale + self.offset
+        return StoredNumber(cell) if isinstance(cell, float) else _json_text(cell)
+
+
+_LON_LAT = {"lon": _Axis(0), "lat": _Axis(1)}
+
+
+def _point_axes(system: Any, taken: list[str]) -> dict[str, _Axis]:
+    """The names under which the coordinates of points are offered.
+
+    They are lon and lat, if the system is geographic; and those of x, y and z that other columns
+    have not `taken`. These formats put the longitude first, whatever the system's own order.
     """
-    is_geographic = reference_system is None or _GEOGRAPHIC_SYSTEM.search(reference_system)
-    axes = {"lon": 0, "lat": 1} if is_geographic else {}
     own = {name.casefold() for name in taken}
-    return axes | {name: axis for axis, name in enumerate("xyz") if name not in own}
+    return _lon_lat(system) | {x: _Axis(number) for number, x in enumerate("xyz") if x not in own}
+
+
+def _lon_lat(system: Any) -> dict[str, _Axis]:
+    """Degrees east of Greenwich and north, if PROJ knows the system and it is geographic."""
+    if isinstance(system, str) and re.search(r"CRS:?84$", system, re.IGNORECASE):
+        return _LON_LAT
+    import pyproj
+
+    with suppress(pyproj.exceptions.CRSError):
+        crs: Any = pyproj.CRS.from_user_input(system)
+        if crs.is_geographic and not crs.is_derived:  # A rotated pole is derived.
+            # Some national systems count in grads, or from Paris; those of planets, to the west.
+            unit = round(math.degrees(crs.axis_info[0].unit_conversion_factor), 12)
+            meridian = crs.prime_meridian.longitude * crs.prime_meridian.unit_conversion_factor
+            sign = -1 if any(axis.direction == "west" for axis in crs.axis_info) else 1
+            return {"lon": _Axis(0, sign * unit, math.degrees(meridian)), "lat": _Axis(1, unit)}
+    return {}
+
+
+def _note_unplaced(name: str, positions: Sequence[Sequence[Any]]) -> list[str]:
+    """A note on the features that are not points. A file without any points is refused."""
+    unplaced = [row for row, position in enumerate(positions, 1) if not position]
+    if len(unplaced) == len(positions):
+        raise ValueError(f"{name} has no Point features; export points, such as the centroids")
+    if not unplaced:
+        return []
+    return [f"{name}: {len(unplaced)} feature(s) are not points, first on row {unplaced[0]}"]
 
 
 # Parquet and GeoParquet
@@ -263,6 +356,8 @@ def _point_axes(reference_system: str | None, taken: list[str]) -> dict[str, int
 _BYTES_PER_NUMBER = 8
 # A point in well-known binary has a byte for the byte order, a type, and then the coordinates.
 _POINT_AXES = {1: 2, 1001: 3, 2001: 2, 3001: 3, 0x80000001: 3}  # by type: plain, Z, M, ZM, Z
+_LONGEST_POINT = 37  # bytes
+_MULTIPOINTS = 4, 1004, 2004, 3004, 0x80000004  # After the type come a count and whole points.
 
 
 def _open_parquet(name: str, data: bytes) -> RecordSource:
@@ -277,10 +372,11 @@ def _open_parquet(name: str, data: bytes) -> RecordSource:
         count = file.metadata.num_rows
         groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
         declared_size = sum(group.total_byte_size for group in groups)
-        geometry, system = _geometry_column(schema)
+        geometry, system = _geometry_column(file)
     axes = _point_axes(system, stored) if geometry else {}
     axes = {title: axis for title, axis in axes.items() if title not in map(str.casefold, stored)}
     sizes: dict[str, int] = {}
+    notes: list[str] = []
 
     def unpack(title: str) -> Any:
         """A small file can stand for a huge table, so the size is checked before each step."""
@@ -289,7 +385,7 @@ def _open_parquet(name: str, data: bytes) -> RecordSource:
         kind = schema.field(stored.index(title)).type
         is_xy = title == geometry and pa.types.is_struct(kind)  # GeoArrow's points
         if pa.types.is_nested(kind) and not is_xy:
-            raise _unusable_type(name, title, kind)
+            raise _several_points(name) if title == geometry else _unusable_type(name, title, kind)
         with _refusing_damage(name, "Parquet file"):
             coded = pq.ParquetFile(pa.BufferReader(data), read_dictionary=[] if is_xy else [title])
             cells = coded.read([title], use_threads=False).column(0)
@@ -304,15 +400,17 @@ def _open_parquet(name: str, data: bytes) -> RecordSource:
 
     @cache
     def points() -> list[tuple[float, ...]]:
-        return [_coordinates(cell) for cell in unpack(geometry).to_pylist()]
+        positions = [_coordinates(name, cell) for cell in unpack(geometry).to_pylist()]
+        notes.extend(_note_unplaced(name, positions) if positions else [])
+        return positions
 
     def column(position: int) -> Column:
         if position >= len(stored):
             axis = list(axes.values())[position - len(stored)]
-            return ListColumn([StoredNumber(x[axis]) if axis < len(x) else "" for x in points()])
+            return ListColumn([axis.of(point) for point in points()])
         return _parquet_column(name, stored[position], unpack(stored[position]))
 
-    return RecordSource(name, [*stored, *axes], count, column)
+    return RecordSource(name, [*stored, *axes], count, column, notes)
 
 
 def _parquet_column(name: str, title: str, cells: Any) -> Column:
@@ -349,29 +447,44 @@ def _text_size(coded: Any) -> int:
     return pc.sum(lengths, min_count=0).as_py()
 
 
-def _geometry_column(schema: Any) -> tuple[str, str | None]:
-    """The column of a GeoParquet file's geometry, or "", and its reference system."""
-    if b"geo" not in (schema.metadata or {}):
-        return "", None
-    described = json.loads(schema.metadata[b"geo"])
-    title = described["primary_column"]
-    details = described["columns"][title]
-    if title not in schema.names:
-        return "", None
-    if "crs" not in details:
-        return title, None
-    system = details["crs"]
-    # Only the id is used, as a projection's description also names its geographic base system.
-    return title, json.dumps(system.get("id") if isinstance(system, dict) else system)
+def _several_points(name: str) -> ValueError:
+    return ValueError(
+        f"{name} has MultiPoints or other geometries of several points; export one Point a row, "
+        "as GeoPandas' explode() or centroid gives"
+    )
 
 
-def _coordinates(cell: Any) -> tuple[float, ...]:
-    """The coordinates of a geometry; none unless it is a point."""
+def _geometry_column(file: Any) -> tuple[str, Any]:
+    """The column of geometries, or "", and its reference system, as GeoParquet or Parquet says."""
+    metadata = file.metadata.metadata or {}
+    if b"geo" in metadata:
+        described = json.loads(metadata[b"geo"])
+        title = described["primary_column"]
+        system = described["columns"][title].get("crs", "OGC:CRS84")
+        if isinstance(system, dict) and "id" in system:  # An older PROJ may not read the rest.
+            system = "{authority}:{code}".format_map(system["id"])
+        return title if title in file.schema_arrow.names else "", system
+    for column in map(file.schema.column, range(len(file.schema))):
+        kind = json.loads(column.logical_type.to_json())
+        if kind["Type"] in ("Geometry", "Geography") and column.path in file.schema_arrow.names:
+            system = kind.get("crs") or "OGC:CRS84"
+            if system.startswith("projjson:"):  # The description is under this key.
+                system = metadata.get(system.removeprefix("projjson:").encode(), b"").decode()
+            return column.path, system.replace("srid:", "EPSG:")
+    return "", None
+
+
+def _coordinates(name: str, cell: Any) -> tuple[float, ...]:
+    """The coordinates of a geometry; none unless it is a point, or a MultiPoint of one."""
     if isinstance(cell, dict):  # GeoArrow's encoding
         return tuple(cell[axis] for axis in "xyz" if isinstance(cell.get(axis), float))
     try:
         order = "<" if cell[0] else ">"
         (kind,) = struct.unpack_from(f"{order}I", cell, 1)
+        if kind in _MULTIPOINTS:
+            if struct.unpack_from(f"{order}I", cell, 5)[0] > 1:
+                raise _several_points(name)
+            return _coordinates(name, cell[9 : 9 + _LONGEST_POINT])
         return struct.unpack_from(f"{order}{_POINT_AXES[kind]}d", cell, 5)
     except (struct.error, LookupError, TypeError):
         return ()
@@ -398,13 +511,10 @@ def _open_geojson(name: str, data: bytes) -> RecordSource:
         raise ValueError(f"{name} is not valid JSON ({error}); export it again") from None
     features = [feature for document in documents for feature in _features(name, document)]
     points = [point for feature in features for point in _points(feature)]
-    unplaced = [row for row, point in enumerate(points, 1) if not point.position]
-    if len(unplaced) == len(points):
-        raise ValueError(f"{name} has no Point features; export points, such as the centroids")
+    notes = _note_unplaced(name, [point.position for point in points])
 
     keys = list(dict.fromkeys(key for point in points for key in point.properties))
-    system = _as_object(documents[0]).get("crs")  # Older files may name a projected system.
-    axes = _point_axes(None if system is None else json.dumps(system), keys)
+    axes = _point_axes(_geojson_system(documents[0]), keys)
     if all(len(point.position) < 3 for point in points):
         axes.pop("z", None)
     # The geometry says where a point is, also if a property has the same name.
@@ -413,17 +523,19 @@ def _open_geojson(name: str, data: bytes) -> RecordSource:
     names = [*leading, *titles, *(axis for axis in axes if axis not in leading)]
 
     def column(position: int) -> ListColumn:
-        axis = axes.get(names[position])
-        if axis is not None:
-            cells = [x.position[axis] if axis < len(x.position) else None for x in points]
-        else:
-            cells = [x.properties.get(keys[position - len(leading)]) for x in points]
-        return ListColumn([_json_text(cell) for cell in cells])
+        if axis := axes.get(names[position]):
+            return ListColumn([axis.of(point.position) for point in points])
+        key = keys[position - len(leading)]
+        return ListColumn([_json_text(point.properties.get(key)) for point in points])
 
-    notes = []
-    if unplaced:
-        notes = [f"{name}: {len(unplaced)} feature(s) are not points, first on row {unplaced[0]}"]
     return RecordSource(name, names, len(points), column, notes)
+
+
+def _geojson_system(document: Any) -> Any:
+    """Files from before RFC 7946 may give a reference system, by its name or its EPSG code."""
+    system = _as_object(document).get("crs") or "OGC:CRS84"
+    properties = _as_object(_as_object(system).get("properties"))
+    return properties.get("name") or properties.get("code") or properties.get("href") or system
 
 
 def _json_documents(text: str) -> Iterator[Any]:

@@ -59,6 +59,7 @@ class Layout:
     names: list[str]
     has_header: bool = True
     units_row: Row | None = None
+    sheet: str = ""
 
     @property
     def units(self) -> list[str]:
@@ -196,28 +197,34 @@ def is_column_number(column: str) -> bool:
 def _find_header(preview: Preview, names: list[str]) -> Row | None:
     """The first row that has all the names, or else the last comment that has them."""
     wanted = _name_set(names)
+    width = _usual_width(preview.rows) if any(_is_comment(x.cells) for x in preview.rows) else 0
     commented_header = None
     for row in preview.rows:
-        if len(row.cells) < len(wanted):  # This is the quick way out for a wrong delimiter.
-            continue
         if _is_comment(row.cells):
-            cells = _uncommented(row.cells, wanted, preview.delimiter)
+            cells = _uncommented(row.cells, wanted, preview.delimiter, width)
             if wanted <= _name_set(cells):
                 commented_header = Row(row.line, cells)
-        elif wanted <= _name_set(row.cells):
+        # The first test is the quick way out for a wrong delimiter.
+        elif len(row.cells) >= len(wanted) and wanted <= _name_set(row.cells):
             return row
     return commented_header
 
 
-def _uncommented(cells: list[str], wanted: set[str], delimiter: str) -> list[str]:
-    """A comment's cells without the leading #, unless that is part of a wanted name."""
+def _uncommented(cells: list[str], wanted: set[str], delimiter: str, width: int) -> list[str]:
+    """A comment's cells without the leading #, unless that is part of a wanted name.
+
+    It may have another delimiter than the data, if that gives a name to each of `width` columns.
+    """
     first, *rest = cells
-    bare_first = first.lstrip("# ")
-    if not bare_first and delimiter == SPACES:  # In "# lon lat", the # is no column.
-        return rest
-    if _normalise_name(first) in wanted:
+    if delimiter == SPACES and not first.lstrip("# "):  # The # of "# x y" is no column.
+        cells = rest
+    elif _normalise_name(first) not in wanted:
+        cells = [first.lstrip("# "), *rest]
+    if delimiter != SPACES and len(cells) > 1:
         return cells
-    return [bare_first, *rest]
+    text = " ".join(cells)
+    splits = re.split("[,;|\t]", text), cells, text.split()
+    return next((names for names in splits if len(names) == width), cells)
 
 
 def _column_position(file: str, header: list[str], width: int, column: str) -> int:
@@ -262,7 +269,7 @@ def _no_such_column(
         advice = f"it seems to have no header, so give the columns by number, 1 to {width}"
     else:
         advice = _suggestion(header, absent)
-        if encoding in ("cp1252", "latin-1"):
+        if encoding == "cp1252":
             advice += f" (read as {encoding}; {form.spell('encoding')} sets another code page)"
     return ValueError(f"{file} has no column {absent!r}; {advice}")
 
@@ -302,6 +309,12 @@ _AXIS_NAMES = [
     re.compile(r"(?:decimal[ _]?)?(?:longitude|long|lon|lng)" + _UNIT_SUFFIX.format("east|e")),
     re.compile(r"(?:decimal[ _]?)?(?:latitude|lat)" + _UNIT_SUFFIX.format("north|n")),
 ]
+# It may also say whose place it is. Other words, as in "delta_lon", may change the meaning too.
+_PLACE = (
+    r"(?:site|station|stn|sta|sample|sampling|location|loc|position|pos|point|plot|well|gauge|buoy"
+    r"|ship|gps|geo|obs|event|centroid|cent(?:er|re))"
+)
+_WHOSE = re.compile(rf"^(?:{_PLACE}[\W_]*)+(?=l)|[\W_]*{_PLACE}$")
 _LONGEST_NAME = 50  # Longer names are not tried, which keeps the matching quick.
 
 
@@ -310,15 +323,19 @@ def axis_named(name: str) -> int | None:
     text = name.strip(" \t#'").casefold()
     if len(text) > _LONGEST_NAME:
         return None
+    text = _WHOSE.sub("", text)
     return next((axis for axis, name in enumerate(_AXIS_NAMES) if name.fullmatch(text)), None)
 
 
 def lonlat_names(header: list[str]) -> list[str] | None:
-    """The names of longitude and latitude, if a header has one of each."""
-    axes = [axis_named(name) for name in header]
+    """The names of longitude and latitude, if a header has one of each. Plain names go first."""
+    usual = [name.strip(" \t#") for name in header if axis_named(name) is not None]
+    plain = [name for name in usual if not _WHOSE.search(name.casefold())]
+    names = plain or usual
+    axes = [axis_named(name) for name in names]
     if axes.count(LONGITUDE) != 1 or axes.count(LATITUDE) != 1:
         return None
-    return [header[axes.index(axis)].strip(" \t#") for axis in (LONGITUDE, LATITUDE)]
+    return [names[axes.index(axis)] for axis in (LONGITUDE, LATITUDE)]
 
 
 # A row of units under the header

@@ -2,12 +2,13 @@
 
 from collections.abc import Container, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._columns import HEMISPHERES, ParsedColumn, Role, are_labels, decimal_marks, encode_labels
-from ._files import RecordSource, Source, open_source
+from ._files import RecordSource, SheetError, Source, WorkbookSource, open_source
 from ._layout import (
     LATITUDE,
     LONGITUDE,
@@ -16,12 +17,14 @@ from ._layout import (
     Preview,
     find_layout,
     has_number,
+    is_column_number,
     layout_of_records,
     lonlat_names,
     rank_previews,
 )
 from ._screening import Gaps, check_degrees, check_gaps, find_data_rows, leave_out_codes
 from ._table import Table, TableFormat
+from ._text import CODE_PAGE, TextSource
 
 
 class Header(NamedTuple):
@@ -98,6 +101,7 @@ class TableFile:
                 leave_out_codes(table, column, self.form, guess=own.role not in HEMISPHERES)
         if lonlat:
             check_degrees(table, self.form)
+        self._note_code_page(table, columns)
         return Draft(table, gaps)
 
     def finish(self, draft: Draft, sparse: Container[int] = ()) -> Table:
@@ -115,6 +119,8 @@ class TableFile:
         """Where the columns are, counted from 0; None unless all are found."""
         try:
             return self._layout(columns).positions
+        except SheetError:
+            raise
         except ValueError:
             return None
 
@@ -139,7 +145,23 @@ class TableFile:
     def _layout(self, columns: Sequence[str]) -> Layout:
         if isinstance(self._source, RecordSource):
             return layout_of_records(self.path, self._source.names, columns)
+        if isinstance(self._source, WorkbookSource):
+            return self._source.layout(columns)
         return find_layout(self.path, self._previews, columns, self.form, self._source.encoding)
+
+    def _note_code_page(self, table: Table, columns: Sequence[str]) -> None:
+        """Mark a table whose names may be misread. One that the user has typed cannot be."""
+        source = self._source
+        if self.form.encoding or not isinstance(source, TextSource) or source.encoding != CODE_PAGE:
+            return
+        headings = (name for name, asked in zip(table.names, columns) if is_column_number(asked))
+        names = chain(table.keys, *([name, *cells] for name, cells in table.kept), headings)
+        if example := next((name for name in names if not name.isascii()), None):
+            table.in_code_page = True
+            table.notes.append(
+                f"{self.path} is not UTF-8, so a table of results keeps its bytes; pictures and "
+                f"other files show {example!r}, unless {self.form.spell('encoding')} says otherwise"
+            )
 
     @cached_property
     def _previews(self) -> list[Preview]:

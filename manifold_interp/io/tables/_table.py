@@ -95,6 +95,8 @@ class Table:
     """The empty lines among and after the data, which have no row."""
     skipped_lines: list[int] = field(default_factory=list)
     """The empty lines and the comments."""
+    in_code_page: bool = False
+    """Whether names are in a code page that nobody has named, and so must keep their bytes."""
 
     def rows_with_blanks(self, count: int) -> Array | None:
         """The numbers as exactly `count` rows, or None if the table has another length.

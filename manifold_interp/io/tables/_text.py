@@ -8,9 +8,10 @@ rows that Arrow hands back, those with unusual quotes, and the first rows, whose
 import csv
 import io
 import re
-from codecs import BOM_UTF8
+from codecs import BOM_UTF8, charmap_decode
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
@@ -21,13 +22,24 @@ from ..._core.arrays import Array
 from ..._core.threads import in_blocks
 from ._columns import ArrowColumn, Column, ListColumn
 from ._layout import FOOT_ROWS, PREVIEW_ROWS, SPACES, Cells, Layout, Preview, preview_of
-from ._notations import looks_numeric
+from ._notations import is_missing, looks_numeric
 from ._table import TableFormat
 
 BLOCK_BYTES = 2**20  # A block fits in the processor's cache, and Arrow's set-up for it is slight.
 
-# Latin-1 can decode any bytes. A wrong code page garbles only names, as digits are the same in all.
-_ENCODINGS = ["utf-8", "cp1252", "latin-1"]
+# Nothing tells one code page from another, and digits are the same in all. So any is read as
+# cp1252, with Latin-1 for the five bytes that it lacks, such that the bytes can be restored.
+CODE_PAGE = "cp1252"
+_CHARACTERS = "".join(bytes([byte]).decode(CODE_PAGE, "ignore") or chr(byte) for byte in range(256))
+# After a lead byte of Shift-JIS, or in a word of another script, 0xA0 is no space to strip.
+_IN_A_WORD = re.compile(f"(?:(?<=[{_CHARACTERS[0x81:0xA0]}])|(?<=[^\\x00-\\x7f\xa0]{{2}}))\xa0")
+_NOT_A_SPACE = "\N{OPEN BOX}"
+TO_CODE_PAGE = {ord(_CHARACTERS[byte]): 0xDC00 + byte for byte in range(128, 256)}
+"""For `str.translate`: the surrogates that Python's "surrogateescape" writes as those bytes."""
+TO_CODE_PAGE[ord(_NOT_A_SPACE)] = TO_CODE_PAGE[0xA0]
+
+# GSLIB's title, and then the number of columns, which a grid's dimensions may follow.
+_GSLIB_START = re.compile(rb".*\n[ \t]*(\d{1,4})(?:[ \t].*)?\n")
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)  # Of two that fit equally well, the earlier is taken.
 _BINARY_TEST_BYTES = 4096  # A binary file nearly always has a null character this early.
 _END_PADDING = b"\x1a\0"  # DOS's end-of-file mark, and nulls
@@ -58,6 +70,9 @@ class TextSource:
         if BOM_UTF8[:1] in text:
             text = text.replace(BOM_UTF8, b"")
         self.text = text if text.endswith(b"\n") else text + b"\n"
+        if table := _from_gslib(self.text):
+            self.text = table
+            self._form = replace(form, delimiter=SPACES)
         if len(self.text) > csv.field_size_limit():
             csv.field_size_limit(_LONGEST_CELL)
 
@@ -126,9 +141,32 @@ def _to_utf8(data: bytes, form: TableFormat) -> tuple[bytes, str]:
             raise ValueError(f"{given} is unknown; try utf-8 or cp1252") from None
     from bs4 import UnicodeDammit
 
-    decoded: Any = UnicodeDammit(data, user_encodings=_ENCODINGS)
+    decoded: Any = UnicodeDammit(data, user_encodings=["utf-8", "latin-1"])
     encoding = decoded.original_encoding
+    if encoding == "latin-1":  # It can decode any bytes.
+        text, _ = charmap_decode(decoded.markup, "strict", _CHARACTERS)
+        if "\xa0" in text:
+            text = _IN_A_WORD.sub(_NOT_A_SPACE, text)
+        return text.encode(), CODE_PAGE
     return decoded.markup if encoding == "utf-8" else decoded.unicode_markup.encode(), encoding
+
+
+def _from_gslib(text: bytes) -> bytes | None:
+    """If the text has GSLIB's layout, the same lines of numbers under one row of names."""
+    start = _GSLIB_START.match(text)
+    if not start or (count := int(start[1])) < 2:
+        return None
+    file = io.BytesIO(text)
+    file.seek(start.end())
+    names = [line.decode().strip() for line in islice(file, count)]
+    rows_start = file.tell()
+    first_row = file.readline().decode().split()
+    if len(first_row) != count or not all(looks_numeric(x) or is_missing(x) for x in first_row):
+        return None
+    if any(is_missing(name) or name[0] == "#" or looks_numeric(name.split()[0]) for name in names):
+        return None
+    header = " ".join('"' + name.replace('"', "") + '"' for name in names)
+    return b"\n" * (count + 1) + header.encode() + b"\n" + text[rows_start:]
 
 
 # Blocks of rows, parsed by Arrow

@@ -1,12 +1,10 @@
-"""Writing results as CSV."""
+"""Writing results as CSV, or with tabs."""
 
-import csv
 import io
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
@@ -14,62 +12,77 @@ from ..._core.arrays import Array
 from ..._core.threads import blocks
 from .._output import replacing
 from ._notations import is_missing, looks_like_data
+from ._text import TO_CODE_PAGE
 
 _CELLS_AT_ONCE = 2**18  # This bounds the memory that the text takes.
-_NEEDS_QUOTES = set(',"\r\n')
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}  # the module for each ending
-_ONLY_READ = (".xlsx", ".xls", ".parquet", ".geojson", ".json", ".zip", ".zst", ".lz4")
+_DELIMITERS = {".csv": ",", ".txt": ",", ".dat": ",", "": ",", ".tsv": "\t", ".tab": "\t"}
 
 
-def check_csv_name(path: str) -> None:
-    """Refuse a name that promises another format."""
-    suffix = Path(path).suffix.lower()
-    if suffix in _ONLY_READ:
-        raise ValueError(f"{path}: {suffix} files are not written; name a .csv or .csv.gz file")
+def is_table_name(path: str) -> bool:
+    """Whether a name promises no other format than a table of text, which may be compressed."""
+    return _ending(path) in _DELIMITERS
 
 
-def write_csv(path: str, names: Sequence[str], columns: Sequence[Array]) -> None:
+def _ending(path: str) -> str:
+    name = Path(path.lower())
+    return Path(name.stem).suffix if name.suffix in _COMPRESSORS else name.suffix
+
+
+def write_csv(
+    path: str, names: Sequence[str], columns: Sequence[Array], in_code_page: bool = False
+) -> None:
     """Write a header and columns of numbers or text, with every digit. "-" is standard output."""
-    write_csv_pieces(path, names, [columns])
+    write_csv_pieces(path, names, [columns], in_code_page)
 
 
-def write_csv_pieces(path: str, names: Sequence[str], pieces: Iterable[Sequence[Array]]) -> None:
-    """Write a table that comes some rows at a time. An ending such as .gz compresses it."""
+def write_csv_pieces(
+    path: str, names: Sequence[str], pieces: Iterable[Sequence[Array]], in_code_page: bool = False
+) -> None:
+    """Write a table that comes some rows at a time. An ending such as .gz compresses it.
+
+    It is in UTF-8, or with `in_code_page`, in the bytes of the table that its text came from.
+    """
+    texts = _texts(names, pieces, _DELIMITERS[_ending(path)])
+    if in_code_page:
+        texts = (text.translate(TO_CODE_PAGE) for text in texts)
     if path == "-":
         if isinstance(sys.stdout, io.TextIOWrapper):  # The locale may lack a name's letters.
-            sys.stdout.reconfigure(encoding="utf-8")
-        _write(sys.stdout, names, pieces)
+            sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+        sys.stdout.writelines(texts)
         sys.stdout.flush()
         return
     opener = import_module(_COMPRESSORS.get(Path(path).suffix.lower(), "io")).open
     with (
         replacing(path) as temporary,
-        opener(temporary, "wt", encoding="utf-8", newline="") as file,
+        opener(temporary, "wt", encoding="utf-8", errors="surrogateescape", newline="") as file,
     ):
-        _write(file, names, pieces)
+        file.writelines(texts)
 
 
-def _write(file: TextIO, names: Sequence[str], pieces: Iterable[Sequence[Array]]) -> None:
-    csv.writer(file, lineterminator="\n").writerow(map(_escape_formula, names))
+def _texts(
+    names: Sequence[str], pieces: Iterable[Sequence[Array]], delimiter: str
+) -> Iterator[str]:
+    yield delimiter.join(_quote(_escape_formula(name), delimiter) for name in names) + "\n"
     # Numbers need no quoting, and joining them is faster than the csv module.
     for columns in pieces:
         for rows in blocks(len(columns[0]), _CELLS_AT_ONCE // len(columns)):
-            lines = map(",".join, zip(*(_format_cells(column[rows]) for column in columns)))
-            file.write("\n".join(lines) + "\n")
+            cells = (_format_cells(column[rows], delimiter) for column in columns)
+            yield "\n".join(map(delimiter.join, zip(*cells))) + "\n"
 
 
-def _format_cells(column: Array) -> Iterable[str]:
+def _format_cells(column: Array, delimiter: str) -> Iterable[str]:
     cells = map(str, column.tolist())
     if column.dtype.kind not in "biuf":
-        return (_quote(_escape_formula(cell)) for cell in cells)
+        return (_quote(_escape_formula(cell), delimiter) for cell in cells)
     if np.isnan(column).any():
         return "\n".join(cells).replace("nan", "NaN").split("\n")
     return cells
 
 
-def _quote(cell: str) -> str:
-    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES & set(cell) else cell
+def _quote(cell: str, delimiter: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if {delimiter, *'"\r\n'} & set(cell) else cell
 
 
 def _escape_formula(name: str) -> str:

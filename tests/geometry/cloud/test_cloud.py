@@ -104,8 +104,8 @@ def test_paths_go_round_a_hole():
 def test_far_strays_change_neither_the_random_points_nor_what_counts_as_far():
     cloud = mi.PointCloud(np.vstack([BALL.points, [-9999, -9999, -9999]]))
     assert np.median(np.linalg.norm(cloud.sample(200, 0), axis=1)) == pytest.approx(1, abs=0.01)
-    with pytest.warns(UserWarning, match="200 of the points lie far off"):
-        assert np.linalg.norm(cloud.as_points(3 * BALL.points[:200]), axis=1).max() < 1.1
+    with pytest.raises(ValueError, match="200 of the points lie far off"):
+        cloud.as_points(3 * BALL.points[:200])
 
 
 # Interpolation
@@ -236,8 +236,8 @@ def test_rows_with_nan_are_left_out_and_give_nan():
     assert np.flatnonzero(np.isnan(found)).tolist() == [0]
 
 
-def test_queries_in_another_unit_get_a_warning():
-    with pytest.warns(UserWarning, match="3 of the queries lie far off the cloud.*units"):
+def test_queries_in_another_unit_are_refused():
+    with pytest.raises(ValueError, match=r"3 of the queries lie far off the cloud.*units"):
         mi.interpolate(BALL, SITES, SITES[:, 0], 1000 * SITES[:3])
 
 

@@ -176,3 +176,33 @@ for path in pathlib.Path(sys.argv[1]).iterdir():
 """
     out = subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True)
     assert out.count('pip install "manifold-interp[surfaces]"') == 4 and "9 triangles" in out
+
+
+@pytest.mark.parametrize(
+    ("where", "change", "named"),
+    [
+        ("primitive", {"mode": 6}, "triangle fan"),
+        ("positions", {"sparse": {"count": 1}}, "sparse accessor"),
+        ("positions", {"normalized": True}, "KHR_mesh_quantization"),
+        ("mesh", {"weights": [0.5]}, "morph target"),
+        ("scene", {"extensionsRequired": ["EXT_meshopt_compression"]}, "EXT_meshopt_compression"),
+        ("scene", {"extensionsRequired": ["KHR_texture_basisu", "KHR_materials_unlit"]}, None),
+    ],
+)
+def test_glb_is_refused_where_its_shape_would_be_misread(tmp_path, where, change, named):
+    def edit(scene):
+        mesh = scene["meshes"][0]
+        primitive = mesh["primitives"][0]
+        positions = scene["accessors"][primitive["attributes"]["POSITION"]]
+        parts = {"scene": scene, "mesh": mesh, "primitive": primitive, "positions": positions}
+        parts[where].update(change)
+
+    path = tmp_path / "m.glb"
+    path.write_bytes(
+        trimesh.Scene(trimesh.creation.box()).export(None, "glb", tree_postprocessor=edit)
+    )
+    if named:
+        with pytest.raises(ValueError, match=named):
+            load(path)
+    else:
+        assert len(load(path)[1]) == 12

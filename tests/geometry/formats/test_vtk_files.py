@@ -1,5 +1,7 @@
 """VTK's kinds of cell, and its messages."""
 
+import re
+
 import mesh_files as files
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import trimesh
 from mesh_files import FACES, VERTICES, signed_areas
 from numpy.testing import assert_allclose
 
-from manifold_interp.geometry.formats import load
+from manifold_interp.geometry.formats import load, read_file
 
 BALL = trimesh.creation.icosphere(1)
 SQUARE = np.array([[x, y, 0.0] for y in range(3) for x in range(3)])
@@ -71,3 +73,34 @@ def test_vtk_reports_as_before_once_a_file_is_refused(tmp_path):
     with pytest.raises(ValueError, match="VTK says"):
         load(tmp_path / "m.vtk")
     assert settings() == before
+
+
+@pytest.mark.parametrize("name", ["m.vtk", "m.vtp"])
+def test_a_warning_about_the_version_does_no_harm(tmp_path, name):
+    path = tmp_path / name
+    files.write_vtk(path, files.polydata(VERTICES, FACES))
+    later = re.sub(rb'(Version |Data" version=")\d\.\d', rb"\g<1>9.0", path.read_bytes())
+    assert later != path.read_bytes()
+    path.write_bytes(later)
+    assert_allclose(load(path)[0], VERTICES, atol=1e-5)
+
+
+def test_binary_vtk_cut_among_its_values(tmp_path):
+    path = tmp_path / "m.vtk"
+    files.write_vtk(path, files.polydata(VERTICES, FACES, t=np.arange(12.0)), FileType=2)
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(ValueError, match="cut short"):
+        load(path)
+
+
+@pytest.mark.parametrize("blank", ["BlankCell", "BlankPoint"])
+def test_blanked_cells_are_left_out(tmp_path, blank):
+    grid = files.vtk_module("vtkCommonDataModel").vtkStructuredGrid()
+    grid.SetDimensions(3, 3, 1)
+    grid.SetPoints(files.polydata(SQUARE, []).GetPoints())
+    getattr(grid, blank)(0)
+    files.write_vtk(tmp_path / "m.vtk", grid)
+    vertices, triangles = load(tmp_path / "m.vtk")
+    assert signed_areas(vertices, triangles).sum() == 3 and 0 not in triangles
+    centres = read_file(tmp_path / "m.vtk").cells.means(vertices)
+    assert centres[:, :2].tolist() == [[1.5, 0.5], [0.5, 1.5], [1.5, 1.5]]

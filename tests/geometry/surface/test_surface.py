@@ -173,7 +173,7 @@ def test_project():
 def test_points_off_the_surface():
     mesh, points = mi.Mesh(sheet()), np.array([[0.2, 0.2, 0.01], [0.8, 0.5, -0.01]])
     assert mi.interpolate(mesh, points, [1, 3], [0.2, 0.2, 0]) == pytest.approx(1)
-    with pytest.warns(UserWarning, match=r"2 of the points.*up to 942\.1"):
+    with pytest.raises(ValueError, match=r"2 of the points.*up to 942\.1"):
         mi.VoronoiInterpolator(mesh, points * 1000, [1, 3])
 
 

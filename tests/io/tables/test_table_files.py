@@ -6,6 +6,7 @@ import io
 import json
 import lzma
 import random
+import re
 import struct
 import zipfile
 from datetime import UTC, datetime
@@ -15,8 +16,9 @@ import numpy as np
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pyproj
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from table_files import table_of
 
 from manifold_interp.io.tables import date_text
@@ -168,12 +170,111 @@ def test_projected_geojson_has_no_longitude():
         table_of(content, "lon,lat")
 
 
-def test_the_output_is_compressed_if_its_name_says_so(cli, refused):
+def test_the_output_is_compressed_if_its_name_says_so(cli):
     Path("t").write_bytes(CSV)
     line = "interpolate t --on sphere --values v --grid 4x2 -o"
     cli(line, "o.csv.gz")
     assert gzip.decompress(Path("o.csv.gz").read_bytes()).decode() == cli(line, "-")[1]
-    assert "not written" in refused(line, "o.parquet")
+    cli(line, "o.tsv")
+    assert Path("o.tsv").read_text() == cli(line, "-")[1].replace(",", "\t")
+
+
+@pytest.mark.parametrize("ending", ["tif", "SHP", "gpkg", "asc", "zarr", "parquet", "npy", "nc.gz"])
+def test_a_format_that_is_not_written_is_refused_before_reading(refused, ending):
+    message = refused(f"interpolate absent --on sphere --values v --grid 4x2 -o map.{ending}")
+    assert "not written" in message and ".csv" in message
+    assert ".html" in refused(f"verify --on sphere --report map.{ending}")
+
+
+def geoparquet(cells, **details):
+    geo = {"primary_column": "shape", "columns": {"shape": {"encoding": "WKB", **details}}}
+    return parquet({"shape": cells}, {"geo": json.dumps(geo)})
+
+
+@pytest.mark.parametrize("code", [7844, 4674, 9518, 4807])  # The last has grads from Paris.
+def test_any_geographic_system_has_longitudes(code):
+    crs = pyproj.CRS(code)
+    expected = np.array(ROWS)[:, :2].astype(float)
+    if code == 4807:
+        expected = 0.9 * expected + [2.33722917, 0]
+    named = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{code}"}}
+    without_id = {key: value for key, value in crs.to_json_dict().items() if key != "id"}
+    for content in (
+        collection(FEATURES, crs=named),
+        collection(FEATURES, crs={"type": "EPSG", "properties": {"code": code}}),
+        geoparquet(POINTS, crs=crs.to_json_dict()),
+        geoparquet(POINTS, crs=without_id),
+    ):
+        assert_allclose(table_of(content, "lon,lat").numbers, expected)
+
+
+@pytest.mark.skipif(int(pa.__version__.split(".")[0]) < 21, reason="Arrow lacks the type")
+@pytest.mark.parametrize(
+    ("crs", "columns"), [("OGC:CRS84", "lon,lat"), ("srid:7844", "lon,lat"), ("EPSG:28992", "x,y")]
+)
+def test_the_geometry_type_of_parquet(crs, columns):
+    class Wkb(pa.ExtensionType):
+        def __arrow_ext_serialize__(self):
+            return json.dumps({"crs": crs}).encode()
+
+        @classmethod
+        def __arrow_ext_deserialize__(cls, storage, _):
+            return cls(storage, "geoarrow.wkb")
+
+    cells = Wkb(pa.binary(), "geoarrow.wkb").wrap_array(pa.array(POINTS))
+    content = parquet({"shape": cells})
+    assert table_of(content, columns).numbers[0].tolist() == [10.5, 5]
+    if columns == "x,y":
+        with pytest.raises(ValueError, match="no column 'lon'"):
+            table_of(content, "lon,lat")
+
+
+def test_geoparquet_that_is_not_single_points():
+    lone = [struct.pack("<BII", 1, 4, 1) + point for point in POINTS]
+    assert table_of(geoparquet(lone), "lon,lat").numbers[1].tolist() == [50.25, -40.5]
+    several = struct.pack("<BII", 1, 4, 3) + b"".join(POINTS)
+    for content in geoparquet([several]), geoparquet([PAIRS], encoding="multipoint"):
+        with pytest.raises(ValueError, match="MultiPoints"):
+            table_of(content, "lon,lat")
+    with pytest.raises(ValueError, match="no Point features"):
+        table_of(geoparquet([struct.pack("<BII4d", 1, 2, 2, 0, 0, 1, 1)]), "lon,lat")
+
+
+@pytest.mark.parametrize(
+    ("kind", "result", "expected"),
+    [("n", "", None), ("n", "0", None), ("n", "6", 6), ("str", "", np.nan)],
+)
+def test_a_formula_needs_a_stored_result(kind, result, expected):
+    book, buffer, edited = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for row in ["x", "v"], [1, 2], [2, 4], [3, "=2*A4"]:
+        book.active.append(row)
+    book.save(buffer)  # Like XlsxWriter, it asks for all to be calculated on opening.
+    cell = f'<c r="B4" t="{kind}"><f>2*A4</f><v>{result}</v></c>'.encode()
+    with zipfile.ZipFile(buffer) as old, zipfile.ZipFile(edited, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb'<c r="B4".*?</c>', cell, old.read(name)))
+    assert table_of(edited.getvalue(), "x").numbers.sum() == 6
+    if expected is None:
+        with pytest.raises(ValueError, match="formula in cell B4 has no stored result"):
+            table_of(edited.getvalue(), "x,v")
+    else:
+        assert_array_equal(table_of(edited.getvalue(), "v").numbers[:, 0], [2, 4, expected])
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        ("SITE_LATITUDE,SITE_LONGITUDE,a,b", "2.0,1.0"),
+        ("StationLon,lat_station,delta_lon,delta_lat", "1.0,2.0"),
+        ("ship_lon,ship_lat,Longitude,Latitude", "3.0,4.0"),
+        ("ship_lon,ship_lat,buoy_lon,buoy_lat", None),
+        ("west_lon,lat,a,b", None),
+    ],
+)
+def test_a_longitude_may_say_whose_it_is(cli, header, expected):
+    Path("t").write_text(f"{header},v\n1,2,3,4,5\n")
+    status, out, _ = cli("interpolate t --on sphere --values v --at t -o -")
+    assert out.endswith(f"\n{expected},5.0\n") if expected else status == 2
 
 
 @pytest.mark.parametrize("name", ["csv", *FILES])

@@ -4,6 +4,7 @@ import csv
 import io
 import random
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -137,9 +138,9 @@ def test_utf16_without_a_mark_is_refused_until_it_is_named(encoding):
     assert table_of(content, "x,t°", TableFormat(encoding=encoding)).numbers.tolist() == [[1, 2]]
 
 
-def test_names_in_another_code_page_stay_distinct(caplog):
+def test_names_in_another_code_page_stay_distinct():
     content = "x,name\n1,砂\n2,、\n3,。\n".encode("shift_jis")  # cp1252 lacks some of these bytes.
-    assert len(table_of(content, "x,name", maybe_text=[1]).keys) == 3 and not caplog.records
+    assert len(table_of(content, "x,name", maybe_text=[1]).keys) == 3
     named = table_of(content, "x", TableFormat(encoding="shift_jis"), keep=["name"])
     assert named.kept == [("name", [*"砂、。"])]
 
@@ -165,3 +166,51 @@ def test_long_repetitions_do_not_hang(piece, cpu_limit):
             table_of(text, "a,b")
     table = table_of(f"a,b\n1,2\n{run}x,1\n3,4\n", "a,b", lonlat=True)
     assert np.isnan(table.numbers[1, 0]) and table.numbers[[0, 2]].tolist() == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [("cp1251", ["Лес", "Ђак"]), ("shift_jis", ["あ", "砂、表"]), ("cp866", ["вода", "лес"])],
+)
+@pytest.mark.parametrize("delimiter", [",", " "])
+def test_names_from_a_code_page_keep_their_bytes(cli, encoding, names, delimiter):
+    text = "x,cover\n0.0,{}\n1.0,{}\n".format(*names)
+    Path("s").write_bytes(text.replace(",", delimiter).encode(encoding))
+    line = "interpolate s --on euclidean --coords x --values cover --method nearest -o o.csv"
+    assert "--encoding" in cli(line, "--grid", 2)[2]
+    assert Path("o.csv").read_bytes() == text.encode(encoding)
+    cli(line, "--grid", 2, "--encoding", encoding)
+    assert Path("o.csv").read_bytes() == text.encode()
+
+    Path("v").write_text("x,v\n0,1\n1,2\n")
+    cli("interpolate v --on euclidean --coords x --values v --at s --keep cover -o o.csv")
+    assert Path("o.csv").read_bytes().decode(encoding).endswith(f"2.0,{names[1]}\n")
+
+
+@pytest.mark.parametrize("count", ["3", " 3  50 50 1"])
+@pytest.mark.parametrize("space", ["  ", "\t"])
+def test_gslib(count, space):
+    rows = "1 2 .5\n3 4 .25\n".replace(" ", space)
+    content = f"Wells, 2 of them\n{count}\nX\nY\nAu, g/t\n{rows}"
+    table = table_of(content, "y,3")
+    assert table.numbers.tolist() == [[2, 0.5], [4, 0.25]] and table.lines.tolist() == [6, 7]
+    assert table.names == ["y", "Au, g/t"]
+
+
+def test_a_site_named_by_a_number_is_no_count_of_columns():
+    assert table_of("id x\n2 1\nA 2\nB 3\nC 4\n", "x").numbers.sum() == 10
+
+
+def test_the_sample_file_of_gslib(real_data):
+    path = real_data / "tables/gslib_cluster.dat"
+    table = table_of(path.read_bytes(), "Xlocation,Declustering Weight")
+    assert table.numbers.tolist() == np.loadtxt(path, skiprows=7)[:, [0, 4]].tolist()
+
+
+@pytest.mark.parametrize(
+    "header", ["# id, lat, lon", "#id,lat,lon", "# id lat lon", "#id; lat; lon"]
+)
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+def test_a_comment_may_name_the_columns_with_another_delimiter(header, delimiter):
+    table = table_of(header + "\n1 20 30\n2 21 31\n".replace(" ", delimiter), "lon,lat,id")
+    assert table.numbers.tolist() == [[30, 20, 1], [31, 21, 2]]

@@ -69,7 +69,12 @@ def test_workbooks(read, cli):
     expected = read(CLEAN)
     book.save("t.csv")
     assert cli(COMMAND + NAMED) == expected
-    book.create_sheet("other").append([1])
+    notes = book.create_sheet("Read me", 0)
+    for row in ["Version", 2], ["lon", "degrees"], ["lat", "degrees"]:
+        notes.append(row)
+    book.save("t.csv")
+    assert cli(COMMAND + NAMED)[:2] == expected[:2]
+    book.copy_worksheet(book["Sheet"])
     book.save("t.csv")
     assert "--sheet" in cli(COMMAND + NAMED)[2]
     assert cli(COMMAND + NAMED + " --sheet Sheet") == expected
