@@ -8,6 +8,7 @@ from .._core.messages import warn
 # These are shares of the diagonal of the shape's bounding box.
 FAR_OFF = 0.02  # Errors of measurement are smaller.
 _MISPLACED = 0.05  # So is the gap between a coarse mesh and the surface that it stands for.
+_SAME_PLACE = 1e-9  # Round-off is smaller still.
 _FEW = 2  # So few points may have been picked by eye.
 
 
@@ -24,6 +25,15 @@ def check_offsets(
         name: What the caller calls the points.
         shape: "mesh" or "cloud".
     """
+    is_known = ~np.isnan(offsets)
+    count = np.count_nonzero(is_known)
+    limit = _MISPLACED * size if count > _FEW else size
+    # In too large a unit, points huddle round the origin, which may well be near the shape.
+    if count > _FEW and np.nanmax(np.abs(given)) < _MISPLACED * size:
+        spread = float(length(np.ptp(given[is_known], axis=0)))
+        if np.nanmedian(offsets) > spread > _SAME_PLACE * size:
+            limit = spread
+            is_far = offsets > spread
     if not is_far.any():
         return
     finding = (
@@ -31,11 +41,7 @@ def check_offsets(
         f"to {offsets[is_far].max():.4g} where the {shape} is {size:.4g} across"
     )
     advice = "check that both have the same units and origin"
-    known = given[~np.isnan(offsets)]
-    # Points in too large a unit huddle together, and may do so fairly near the shape.
-    spread = float(length(np.ptp(known, axis=0)))
-    limit = min(_MISPLACED * size, spread) if len(known) > _FEW else size
-    if 2 * np.count_nonzero(is_far & (offsets > limit)) > len(known):
+    if 2 * np.count_nonzero(is_far & (offsets > limit)) > count:
         raise ValueError(
             f"{finding}; {advice}. To move them onto it all the same, pass "
             f"{shape}.project(points)[0], or --snap on the command line"

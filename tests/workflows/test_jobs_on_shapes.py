@@ -436,6 +436,14 @@ def test_points_in_another_unit_or_frame_are_refused(shape, scale, shift):
         space.as_points(np.vstack([VERTICES, moved]))
 
 
+def test_too_large_a_unit_is_refused_also_where_the_origin_is_near_the_surface():
+    mesh = mi.Mesh((VERTICES + np.array([0, 0, 1.03]), FACES))
+    with pytest.raises(ValueError, match="same units"):
+        mesh.as_points(mesh.vertices / 1000)
+    close_together = mesh.project(np.random.default_rng(0).normal(0, 0.01, (20, 3)))[0]
+    assert_allclose(mesh.as_points(close_together), close_together)
+
+
 def test_unused_vertices_may_be_most_of_a_mesh():
     mesh = mi.Mesh((VERTICES, FACES[:4]))
     assert np.isfinite(mi.interpolate(mesh, VERTICES[FACES[0]], [1, 2, 3], mesh.vertices)).all()

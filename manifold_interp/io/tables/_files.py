@@ -205,11 +205,11 @@ class WorkbookSource:
     def cells(self, layout: Layout) -> Cells:
         """The wanted cells of every data row."""
         with self._reading():
-            formula = next(self._formulas_without_results(layout), None)
-        if formula:
+            uncalculated = self._formulas_without_results(layout)
+        if uncalculated:
             raise ValueError(
-                f"{self.name}: the formula in cell {formula} has no stored result; open the "
-                "workbook in Excel or LibreOffice, recalculate it, and save it"
+                f"{self.name}: the formula in cell {uncalculated[0]} has no stored result; open "
+                "the workbook in Excel or LibreOffice, recalculate it, and save it"
             )
         cells = Cells(layout)
         if len(self._previews) > 1:
@@ -225,20 +225,24 @@ class WorkbookSource:
         cells.lines = np.array(lines, int)
         return cells
 
-    def _formulas_without_results(self, layout: Layout) -> Iterator[str]:
+    def _formulas_without_results(self, layout: Layout) -> list[str]:
         """The wanted cells whose formulas were written by a program that does not calculate."""
         if not self._has_xml("worksheets/", rb"<(\w+:)?f[ >]"):
-            return
+            return []
+        stored = self._sheets[layout.sheet].iter_rows(min_row=layout.first_line)
+        written = self._open(data_only=False)[layout.sheet].iter_rows(min_row=layout.first_line)
+        results = {
+            formulas[i].coordinate: row[i].value
+            for row, formulas in zip(stored, written)
+            for i in layout.positions
+            # A result of "" is None too, but has not the type of a number.
+            if i < len(row) and formulas[i].data_type == "f" and row[i].data_type == "n"
+        }
         # XlsxWriter stores 0 for every result, and asks for all to be calculated on opening.
-        zero_is_blank = self._has_xml("workbook.xml", rb'fullCalcOnLoad="(1|true)"')
-        results = self._sheets[layout.sheet].iter_rows(min_row=layout.first_line)
-        formulas = self._open(data_only=False)[layout.sheet].iter_rows(min_row=layout.first_line)
-        for row, written in zip(results, formulas):
-            for i in (i for i in layout.positions if i < len(row)):
-                is_blank = row[i].value is None or (zero_is_blank and row[i].value == 0)
-                # A result of "" is stored as well, but not with the type of a number.
-                if is_blank and row[i].data_type == "n" and written[i].data_type == "f":
-                    yield written[i].coordinate
+        is_postponed = self._has_xml("workbook.xml", rb'fullCalcOnLoad="(1|true)"')
+        if is_postponed and not any(results.values()):
+            return list(results)
+        return [cell for cell, result in results.items() if result is None]
 
     def _has_xml(self, part: str, pattern: bytes) -> bool:
         names = (name for name in self._archive.namelist() if part in name)
