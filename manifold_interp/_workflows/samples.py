@@ -49,6 +49,7 @@ class Samples:
     """The values (vertex, quantity), if the file had a row for each vertex."""
     units: Sequence[str] = ()
     """Those of the coordinates, if they come from a table and lie on no shape."""
+    in_code_page: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -79,6 +80,7 @@ class Queries:
     vertices: Array | None = None
     """Their numbers, if they are vertices."""
     units: Sequence[str] = ()
+    in_code_page: bool = False
 
     def __len__(self) -> int:
         return len(self.points)
@@ -102,9 +104,8 @@ def read_table_samples(inputs: Inputs) -> Samples:
     headings = headings_of(table, [*places, *inputs.extra])
     coords = _converted_names(inputs, table)[:dim]
     units = [table.unit_of(column) for column in range(dim)]
-    return Samples(
-        space, coords, sites, quantities, values, table.dates, table.times, headings, units=units
-    )
+    samples = Samples(space, coords, sites, quantities, values, table.dates, table.times, headings)
+    return replace(samples, units=units, in_code_page=table.in_code_page)
 
 
 def without_spelling(inputs: Inputs) -> Inputs:
@@ -204,7 +205,8 @@ def read_table_queries(inputs: Inputs, headings: Headings) -> Queries:
     places = table.numbers
     units = [table.unit_of(column) for column in range(len(table.names))]
     names = _converted_names(inputs, table)
-    return Queries(places, places, table.dates, table.times, table.kept, names, units=units)
+    queries = Queries(places, places, table.dates, table.times, table.kept, names)
+    return replace(queries, units=units, in_code_page=table.in_code_page)
 
 
 def read_query_columns(
