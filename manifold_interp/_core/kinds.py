@@ -39,8 +39,9 @@ _CLASS_NOUNS = (
 )
 _END_OF_PHRASE = r" (?:of|for|in|on|at|per|by|from|with|over) |[(\[,:;]"
 _AMOUNTS = (
-    r"\b(count|number|percent\w*|fraction|brightness|intensity|reflectance|radiance"
-    r"|red|green|blue|gr[ae]y|band)\b"
+    r"\b(count|number|percent\w*|fraction|probability|concentration|(tree|canopy|cloud) cover|days"
+    r"|brightness|intensity|reflectance|radiance|radiation|albedo|ndvi|red|green|blue|gr[ae]y|band"
+    r"|temperature|humidity|elevation|height|depth|thickness)\b"
 )
 _DIRECTIONS = r"\b((w|wi?nd|wave)?dir(ection)?|drct|azimuth|bearing)\b"
 _DIRECTIONS_IF_ANGLES = r"\b(wd|mwd|heading|course|aspect|phase)\b"
@@ -76,14 +77,18 @@ class Declared:
         return " ".join(re.split(r"[\s_./-]+", text.lower())).strip()
 
     @property
+    def subject(self) -> str:
+        """The first phrase of those words: "wind direction" in "wind direction at mast height"."""
+        return re.split(_END_OF_PHRASE, self.words)[0].strip()
+
+    @property
     def suggests_classes(self) -> bool:
         """Whether it holds classes, provided that its values are names or whole numbers."""
         if self.stated_unit:
             return bool(re.fullmatch(_CLASS_UNITS, self.stated_unit.lower()))
-        phrase = re.split(_END_OF_PHRASE, self.words)[0].strip()
-        if re.search(_CLASS_NOUNS, phrase):
+        if re.search(_CLASS_NOUNS, self.subject):
             return True
-        return self.is_bytes and not self.standard_name and not re.search(_AMOUNTS, self.words)
+        return self.is_bytes and not self.standard_name and not re.search(_AMOUNTS, self.subject)
 
 
 class Kind(NamedTuple):
@@ -116,7 +121,7 @@ def kind_of(declared: Declared, values: Callable[[], Array], cure: str) -> Kind:
     is_named = re.search(_DIRECTIONS, declared.words)
     if turn and (is_named or re.search(_DIRECTIONS_IF_ANGLES, declared.words)):
         return Kind("directions", turn)
-    if turn or is_named:
+    if (turn or is_named) and not re.search(_AMOUNTS, declared.subject):
         low, high = _extremes(values())
         if turn and _MOST_OF_A_TURN * turn < high - low <= turn:
             return Kind("directions", turn)

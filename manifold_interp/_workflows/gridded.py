@@ -379,6 +379,8 @@ def learn_from_first_grid(field: GriddedVariable, sphere: Sphere) -> GriddedVari
     is_placed = ~np.isnan(points).any(axis=1)
     points = points[is_placed]
     values = np.asarray(values)[is_placed].reshape(len(points), values[0].size)
+    if values.dtype.kind == "f":  # R writes its NA as a signalling NaN, of which NumPy warns.
+        values[np.isnan(values)] = np.nan
     values = values[:, ~np.isnan(values).all(axis=0)]
     if not values.size:
         return field

@@ -38,7 +38,7 @@ def write_netcdf(path: str, data: xr.Dataset) -> None:
     if "CF-" not in str(data.attrs.get("Conventions")):
         data.attrs["Conventions"] = "CF-1.8"
     for variable in data.variables.values():
-        variable.encoding = _with_one_missing_code(variable.encoding)
+        _keep_one_missing_code(variable)
     # CF allows no missing values in a coordinate, but xarray would declare a code for them.
     encoding = {name: {"_FillValue": None} for name in data.indexes}
     with replacing(path) as temporary:
@@ -97,7 +97,7 @@ def _copy_group(old: Any, new: Any, changed: Mapping[Any, xr.Variable], types: A
 def _encode(variable: xr.Variable, stored: Any) -> tuple[Array, dict[Any, Any]]:
     """The values and attributes to write for a variable that takes the place of `stored`."""
     variable = variable.copy(deep=False)
-    variable.encoding = _with_one_missing_code(variable.encoding)
+    _keep_one_missing_code(variable)
     encoded = xr.conventions.encode_cf_variable(variable)
     attrs = dict(encoded.attrs)
     if "coordinates" in variable.encoding:
@@ -119,13 +119,14 @@ def _storage(stored: Any) -> dict[str, Any]:
     return kept | {"zlib": is_compressed, "complevel": level, "chunksizes": stored.chunking()}
 
 
-def _with_one_missing_code(encoding: dict[Any, Any]) -> dict[Any, Any]:
-    """xarray reads any number of codes for a missing value, but writes only one."""
-    encoding = dict(encoding)
-    if "missing_value" in encoding:
-        code = encoding.get("_FillValue")
-        encoding["missing_value"] = np.ravel(encoding["missing_value"])[0] if code is None else code
-    return encoding
+def _keep_one_missing_code(variable: xr.Variable) -> None:
+    """xarray reads several codes for a missing value, or text, but writes only one number."""
+    codes = variable.encoding.pop("missing_value", None)
+    if isinstance(codes, str):
+        variable.attrs["missing_value"] = codes
+    elif codes is not None:
+        code = variable.encoding.get("_FillValue")
+        variable.encoding["missing_value"] = np.ravel(codes)[0] if code is None else code
 
 
 def grid_dataset(lon: Array, lat: Array) -> xr.Dataset:

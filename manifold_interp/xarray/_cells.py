@@ -22,10 +22,10 @@ from ._grid import Grid, find_mesh, mesh_nodes
 # These lengths are in steps from a site to its neighbour.
 _HALF_CELL = 0.51  # It has room for positions in single precision.
 _MESH_CELL = 0.75  # A square's corners lie at 0.71, and a hexagon's at 0.58.
-_GRID_GAP = 1.25  # A gap of this radius is bridged. Grids may stop a whole step short of the pole,
-_MESH_GAP = 1.7  # and reduced Gaussian ones 1.62 of the steps along their last row.
+# A gap of this radius is bridged. Rows of equal area stop 1.37 steps short of the pole, and those
+# of a reduced Gaussian grid 1.62. A wider gap parts two regions, as in a crop across 0 east.
+_GAP = 1.7
 _OVERLAP = 0.1  # A neighbour reaches this far past the centre of a lost cell.
-_JUMP = 2.5  # A step so many times those beside it joins two regions, as in a crop across 0 east.
 _SEAM = 1.5  # An axis closes if its ends are no more steps apart than this.
 _MESH_NEIGHBOURS = 4  # Among triangles, squares or hexagons, every side of a cell has one of them.
 
@@ -65,14 +65,10 @@ class Cells:
             neighbours, steps = _grid_neighbours(points)
         return cls(points.reshape(-1, 3), neighbours, steps, is_mesh, workers)
 
-    @property
-    def _gap(self) -> float:
-        return _MESH_GAP if self.is_mesh else _GRID_GAP
-
     @cached_property
     def reach(self) -> float:
         """A chord that is longer than any from a query to the site that gives it data."""
-        return (self._gap + 1) * float(self.steps.max())
+        return (_GAP + 1) * float(self.steps.max())
 
     def locate(self, queries: Array) -> Array:
         """The cell that each of the unit vectors (..., 3) lies in, or -1."""
@@ -102,7 +98,7 @@ class Cells:
         gap = np.maximum(distance[rows], _length(self.points[across] - probes))
         is_across = np.vecdot(self.points[across] - flat[rows], outward) > 0
         step = np.maximum(self.steps[cell[rows]], self.steps[across])
-        is_inside[rows] = is_across & (gap <= self._gap * step)
+        is_inside[rows] = is_across & (gap <= _GAP * step)
         return np.where(is_inside, cell, -1).reshape(queries.shape[:-1])
 
     def mask(self, result: Array, values: Array, cell: Array, queries: Array) -> Array:
@@ -208,7 +204,7 @@ def _grid_neighbours(points: Array) -> tuple[Array, Array]:
         closes = (len(own) > 3) & (lengths[-1] <= _SEAM * np.fmin(lengths[0], lengths[-2]))
         lengths[-1] = np.where(closes, lengths[-1], np.nan)
         adjacent = np.fmax(np.roll(lengths, 1, axis=0), np.roll(lengths, -1, axis=0))
-        lengths[lengths > _JUMP * adjacent] = np.nan
+        lengths[lengths > 2 * _GAP * adjacent] = np.nan
         for side, (shift, length) in enumerate([(-1, lengths), (1, np.roll(lengths, 1, axis=0))]):
             np.copyto(beside[..., side, rank], np.roll(own, shift, axis=0), where=~np.isnan(length))
             np.fmax(step, length, out=step)

@@ -34,7 +34,7 @@ _FLAG_TOLERANCE = 0.01  # This share of a packed step exceeds the round-off of u
 _WHOLE_IN_UNITS = {"1": 1.0, "%": 100.0}
 _MOST_FLAGS = 8  # Integers often have some flags beyond their valid range, as 249 to 255 in MODIS.
 
-_BAD_MEANING = r"(?!not?_)(\w+_)?(bad|fail|failed|invalid|rejected|erroneous)(_\w+)?"
+_BAD_MEANING = r"(\w+_)?(?<!no_)(?<!not_)(bad|fail|failed|invalid|rejected|erroneous)(_\w+)?"
 # Argo's scale, which OceanSITES and Copernicus share, has 3 for "probably bad" and 4 for "bad".
 _ARGO_SCALE = r"(argo|oceansites|copernicus).* table 2"
 _BAD_IN_ARGO = 3, 4
@@ -265,7 +265,20 @@ def stored_dtype(variable: Any) -> np.dtype[Any]:
     return np.dtype(variable.encoding.get("dtype", variable.dtype))
 
 
-def default_fill_value(dtype: np.dtype[Any]) -> int:
+def integer_encoding(classes: xr.Variable, stored: np.dtype[Any]) -> dict[str, Any]:
+    """How to store classes with gaps as integers, under a fill value that is no class."""
+    limits = np.iinfo(stored)
+    codes = [code for code in declared_codes(classes) if limits.min <= code <= limits.max]
+    code = codes[0] if codes else _default_fill_value(stored)
+    may_be_class = not codes and stored.itemsize == 1  # Bytes use all of their values.
+    if may_be_class and (is_lazy(classes.data) or np.isin(classes, [code, code % 256]).any()):
+        return integer_encoding(classes, np.dtype(np.int16))
+    is_unsigned = get_attr(classes, "_Unsigned") and stored == stored_dtype(classes)
+    sign = {"_Unsigned": get_attr(classes, "_Unsigned")} if is_unsigned else {}
+    return {"dtype": stored, "_FillValue": stored.type(code)} | sign
+
+
+def _default_fill_value(dtype: np.dtype[Any]) -> int:
     """NetCDF's default for integers: the second lowest if they are signed, else the highest."""
     return np.iinfo(dtype).min + 1 if dtype.kind == "i" else np.iinfo(dtype).max
 
@@ -291,7 +304,7 @@ def _is_fill(array: xr.DataArray) -> xr.Variable | None:
         codes.append(_FLOAT_FILL)
     # The default of unsigned bytes is 255, which images and masks use as data.
     elif stored != np.uint8 and "source" in array.encoding and is_undeclared:
-        codes.append(default_fill_value(stored))
+        codes.append(_default_fill_value(stored))
     found = None
     for code in codes:
         unpacked = np.float64(code) * scale + offset

@@ -169,4 +169,5 @@ def _with_data(variable: GriddedVariable, data: Any) -> xr.Variable:
     # A filled value may lie outside what the packed integers of the source can hold.
     if is_packed and not (variable.role == "classes" and has_fill_value):
         return without_attrs(result, "dtype", *PACKING_ATTRS)
-    return without_attrs(result, "missing_value") if has_fill_value else result
+    is_text = isinstance(result.encoding.get("missing_value"), str)  # xarray cannot write "N/A".
+    return without_attrs(result, "missing_value") if has_fill_value or is_text else result

@@ -20,9 +20,9 @@ from ._conventions import (
     Note,
     as_seconds,
     calendar_of,
-    default_fill_value,
     drop_dangling_references,
     find_time_coordinate,
+    integer_encoding,
     is_time_dimension,
     notes_as_warning,
     standard_name,
@@ -348,27 +348,18 @@ class Regridding:
         dtype = variable.values.dtype if was_packed else original.dtype
         if dtype.kind != "f" and self._may_be_missing(result, variable):
             dtype = np.result_type(dtype, np.float32)
-        if dtype.kind != "f" and is_lazy(result.data):  # A step without any value still gives NaN.
-            result = result.fillna(0 if dtype.kind == "b" else default_fill_value(dtype))
         result = xr.Variable(result.dims, result.data.astype(dtype), result.attrs)
-
-        encoding = variable.values.encoding
-        stored = np.dtype(encoding.get("dtype", original.dtype))
+        stored = np.dtype(variable.values.encoding.get("dtype", original.dtype))
         if stored.kind in "iu" and dtype.kind == "f":
-            code = encoding.get("missing_value", default_fill_value(stored))
-            code = encoding.get("_FillValue", code)
-            result.encoding = {"dtype": stored, "_FillValue": np.ravel(code)[0]}
-            if "_Unsigned" in encoding:
-                result.encoding["_Unsigned"] = encoding["_Unsigned"]
+            result.encoding = integer_encoding(variable.values, stored)
         return result
 
     def _may_be_missing(self, result: xr.Variable, variable: GriddedVariable) -> bool:
         if not is_lazy(result.data):
             return bool(result.isnull().any())
-        if any(self._cells.values()) and (self._outside or variable.values.dtype.kind == "f"):
-            return True
-        may_mask = self._keep_missing or self._settings.options.get("max_distance") is not None
-        return may_mask or self._target.grid.may_lack_positions or self._target.time is not None
+        has_gaps = variable.values.dtype.kind == "f" or self._target.grid.may_lack_positions
+        has_edge = self._outside > 0 or self._settings.options.get("max_distance") is not None
+        return has_gaps or has_edge or self._target.time is not None
 
     def _assemble(self, regridded: dict[Any, xr.Variable]) -> xr.Dataset:
         """Make a CF dataset of the results, what passes through, and the target's description."""

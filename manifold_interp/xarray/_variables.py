@@ -4,6 +4,7 @@
 which are averaged as angles; or plain numbers. `_vectors.py` pairs the components of vectors.
 """
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -14,13 +15,14 @@ import xarray as xr
 
 from .._core.arrays import Array, is_lazy
 from .._core.kinds import Declared, Kind, kind_of, period_of_angles
-from .._core.missing import Codes, code_text, find_codes, is_among
+from .._core.missing import Codes, code_text, find_codes, with_float32
 from ..manifolds import Circle, Sphere
 from ._conventions import (
     Note,
     declared_bounds,
     declared_codes,
     get_attr,
+    is_time_dimension,
     mask_and_report,
     mask_bad_quality,
     mask_flags,
@@ -33,6 +35,8 @@ from ._datasets import Source
 from ._grid import Grid
 
 ESTIMATE = "__estimate"  # This dimension holds a value, and then the two ends of its interval.
+_STEP = "__step"  # This dimension makes a single field a series.
+_VALUES_IN_RUN = 2**18  # So many show a quantity's extremes, and are quick to read under Dask.
 _OPTIONS_OF_EVERY_METHOD = ("max_distance", "duplicates", "nan_policy", "workers")
 _FLAG_ATTRS = {"flag_values", "flag_masks", "flag_meanings"}
 
@@ -115,7 +119,7 @@ def read_variable(source: Source, name: Any, settings: Settings, note: Note) -> 
         values = mask_flags(values)
     if values.dtype.kind in "iuf":
         values = mask_bad_quality(source.data, name, values, note)
-        values = _mask_codes(values, name, source.grids[name], settings, note)
+        values = _mask_codes(source, name, values, settings, note)
     if values.dtype.kind in "fc" and not is_lazy(values.data) and values.isnull().all():
         note(f"{name} has no valid value at all, so its result is all NaN")
 
@@ -162,6 +166,8 @@ def _kind_of(name: Any, array: xr.DataArray, values: xr.Variable, settings: Sett
         return Kind("numbers")
     declared = _declared(name, array)
     some = cache(lambda: some_values(values))
+    if declared.is_bytes and array.dtype.kind == "f" and (some() % 1 > 0).any():
+        declared = replace(declared, is_bytes=False)  # Its encoding is that of other data.
     cure = settings.angle_cure
     if name in settings.periods:
         return Kind("directions", settings.periods[name] or period_of_angles(declared, some, cure))
@@ -172,42 +178,63 @@ def _kind_of(name: Any, array: xr.DataArray, values: xr.Variable, settings: Sett
 
 
 def _mask_codes(
-    values: xr.Variable, name: Any, grid: Grid, settings: Settings, note: Note
+    source: Source, name: Any, values: xr.Variable, settings: Settings, note: Note
 ) -> xr.Variable:
-    """Mask the codes that the caller names, or else those that cannot be data.
-
-    Each step is judged by its own values, so a lazy result is the same and needs no other steps.
-    """
-    named = None if settings.missing is None else np.ravel(settings.missing).astype(float).tolist()
-    has_flags = _FLAG_ATTRS & values.attrs.keys()
-    if named == [] or (named is None and (has_flags or stored_dtype(values).itemsize == 1)):
+    """Mask the codes that the caller names, or else those that cannot be data."""
+    if settings.missing is not None:
+        named = np.ravel(settings.missing).astype(float).tolist()
+        if not named:
+            return values
+        is_code = values.copy(data=np.isin(values.data, list(with_float32(named))))
+    elif _FLAG_ATTRS & values.attrs.keys() or stored_dtype(values).itemsize == 1:
         return values
-    site_dims = [dim for dim in grid.dims if dim in values.dims]
+    else:
+        is_code = _undeclared_codes(source, name, values, settings)
+    found = [] if is_lazy(values.data) else np.unique(values.values[is_code.values]).tolist()
+    reason = f"of {', '.join(map(code_text, found))}, a code for no data"
+    cure = f" ({settings.spell('missing', ())} keeps them)" if settings.missing is None else ""
+    return mask_and_report(values, is_code, name, reason + cure, note)
+
+
+def _undeclared_codes(
+    source: Source, name: Any, values: xr.Variable, settings: Settings
+) -> xr.Variable:
+    """Where a variable holds a code that cannot be data. One that could be is refused.
+
+    Each level is judged in runs of steps: among the few values of one step, a true 99 may look
+    like a code. The runs do not depend on any chunks, so a lazy result is the same.
+    """
+    sites = [dim for dim in source.grids[name].dims if dim in values.dims]
+    others = sorted((dim for dim in values.dims if dim not in sites), key=values.sizes.__getitem__)
+    others.sort(key=lambda dim: is_time_dimension(source.data, dim))
+    *levels, time = others or [_STEP]  # Without a time, the longest dimension stands for it.
+    series = values.set_dims([*levels, time, *sites])
+    size = math.prod(series.shape[len(levels) :])
+    run = math.ceil(series.sizes[time] / max(size // _VALUES_IN_RUN, 1)) or 1
     only_plainest = bool(declared_codes(values)) or _declared(name, values).suggests_classes
 
     def find(block: Array) -> Array:
-        if named is not None:
-            return is_among(block, named)
         is_code = np.zeros(block.shape, bool)
-        found = Codes([], [])
-        for step in np.ndindex(block.shape[: block.ndim - len(site_dims)]):
-            own = find_codes(block[step], only_plainest=only_plainest)
-            found = Codes(found.sure + own.sure, found.doubtful + own.doubtful)
-            if own.sure:
-                is_code[step] = np.isin(block[step], own.sure)
-        found.refuse_doubts(str(name), settings.spell)
+        sure, doubtful = set(), set()
+        for level in np.ndindex(block.shape[: len(levels)]):
+            for start in range(0, block.shape[len(levels)], run):
+                part = *level, slice(start, start + run)
+                found = find_codes(block[part], only_plainest=only_plainest)
+                is_code[part] = np.isin(block[part], found.sure)
+                sure.update(found.sure)
+                doubtful.update(found.doubtful)
+        Codes(sorted(sure - doubtful), sorted(doubtful)).refuse_doubts(str(name), settings.spell)
         return is_code
 
-    by_step = values.transpose(..., *site_dims)
-    if is_lazy(values.data):
-        blocks = by_step.chunk(dict.fromkeys(site_dims, -1)).data
-        is_code = blocks.map_blocks(find, meta=np.empty((0,) * values.ndim, bool))
-        return mask_and_report(values, xr.Variable(by_step.dims, is_code), name, "", note)
-    is_code = find(by_step.values)
-    codes = ", ".join(map(code_text, np.unique(by_step.values[is_code]).tolist()))
-    cure = "" if named else f" ({settings.spell('missing', ())} keeps them)"
-    reason = f"of {codes}, a code for no data{cure}"
-    return mask_and_report(values, xr.Variable(by_step.dims, is_code), name, reason, note)
+    if is_lazy(series.data):
+        whole_runs = run * math.ceil(max(series.chunksizes[time]) / run)
+        blocks = series.chunk({time: whole_runs or -1} | dict.fromkeys(sites, -1)).data
+        is_code = blocks.map_blocks(find, meta=np.empty((0,) * series.ndim, bool))
+        is_code = is_code.rechunk(series.chunks)
+    else:
+        is_code = find(series.values)
+    mask = xr.Variable(series.dims, is_code).isel({_STEP: 0}, missing_dims="ignore")
+    return mask.transpose(*values.dims)
 
 
 def _flags_mean_missing(array: xr.DataArray) -> bool:

@@ -51,6 +51,8 @@ WORLDS = {
     "seam repeated": regular(np.arange(-180, 181, 10), np.arange(-85, 90, 10)),
     "thin cells": regular(np.arange(0, 360, 30), np.arange(-89.75, 90, 0.5)),
     "coarse": regular([0, 90, 180, 270], [-60, 0, 60]),
+    "equal areas": regular(np.arange(0, 360, 2), np.degrees(np.arcsin(np.arange(-89, 90, 2) / 90))),
+    "uneven": regular(np.arange(0, 360, 5), [-90, -80, -70, -40, -30, -20, 0, 10, 40, 50, 60, 90]),
     "stretched": regular(np.arange(0, 360, 4), [-90, -60, -30, -10, -2, -1, 0, 1, 5, 20, 55, 90]),
     "reduced gaussian": xr.DataArray(
         RNG.random(ROWS.sum()), OCTAHEDRAL, "site", attrs={"GRIB_gridType": "reduced_gg"}

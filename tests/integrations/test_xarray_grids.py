@@ -212,7 +212,8 @@ def test_public_files_as_source_and_as_target(file, real_data, tmp_path):
     known = ~np.isnan(values + x + y) & (np.abs(x) <= 360)
     sites = SPHERE.from_lonlat(x[known], y[known])
     queries = SPHERE.exp(sites[::5], 1e-4 * SPHERE.sample(len(sites[::5]), 0))
-    result, _ = warned(regrid, data, places(*SPHERE.to_lonlat(queries)), method="nearest")
+    target = places(*SPHERE.to_lonlat(queries))
+    result, _ = warned(regrid, data, target, method="nearest", vectors=False)
     found = result[name].isel({dim: -1 for dim in result[name].dims if dim != "p"})
     # Repeated sites are averaged, where the tree picks one of them.
     assert np.isclose(found, values[known][cKDTree(sites).query(queries)[1]]).mean() > 0.8

@@ -152,6 +152,10 @@ SPECTRAL_PEAK = "sea_surface_wave_from_direction_at_variance_spectral_density_ma
         ([-1.0, -3], {"standard_name": "upward_derivative_of_wind_from_direction"}, -2),
         (np.uint8([1, 17]), {}, 1),
         (np.uint8([1, 17]), {"units": "%"}, 9),
+        (np.uint8([1, 17]), {"long_name": "sea ice concentration"}, 9),
+        (np.uint8([1, 17]), {"long_name": "biomes from temperature and rain"}, 1),
+        ([20.0, 340], {"long_name": "growing degree days", "units": "degrees"}, 180),
+        ([350.0, 20], {"long_name": "wind direction at mast height"}, 5),
         ([1.0, 17], {"long_name": "basin code"}, 1),
         ([0.5, 1], {"long_name": "land mask"}, 0.75),
         (np.int16([1, 17]), {"standard_name": "air_temperature status_flag"}, 1),
@@ -175,6 +179,59 @@ def test_a_doubtful_code_is_refused_until_it_is_settled(lazy):
         regrid(source, MIDDLE).compute()
     assert regrid(source, MIDDLE, missing=()).v.values == 99
     assert warned(regrid, source, MIDDLE, missing=99)[0].v.values < 8
+
+
+@pytest.mark.parametrize("chunks", [None, 333])
+def test_a_long_series_is_not_judged_by_the_few_values_of_one_step(chunks):
+    rng = np.random.default_rng(0)
+    shape = 4000, 8
+    series = {
+        "rain": np.round(rng.gamma(0.5, 40, shape) * (rng.random(shape) < 0.2), 1),
+        "cloud": np.clip(np.rint(rng.normal(-30, 70, shape)), 0, 100),
+        "frost": np.round(rng.normal(3, 6, shape), 2),
+    }
+    series["rain"][7] = [99.9] + [0] * 7
+    series["frost"][7] = [-9.99] + [1] * 7
+    sites = places(np.arange(8), np.zeros(8))
+    truth = sites.assign({name: (("time", "p"), values) for name, values in series.items()})
+    truth.frost[3000, 2] = np.nan
+    source = truth.fillna(-999)
+    source = source.chunk(time=chunks) if chunks else source
+    xr.testing.assert_allclose(warned(regrid, source, sites, keep_missing=True)[0], truth)
+
+
+def test_a_code_is_judged_at_its_own_level():
+    heights = np.random.default_rng(0).normal([[100], [10_000]], 50, (3, 2, 20))
+    heights[0, 0, 0] = 9999
+    sites = places(np.arange(20), np.zeros(20))
+    result, _ = warned(regrid, sites.assign(z=(("time", "level", "p"), heights)), sites)
+    assert result.z[:, 0].max() < 400
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_class_of_255_is_not_written_as_missing(lazy, tmp_path):
+    cover = xr.DataArray(np.full((3, 3), 255, np.uint8), {"lat": range(3), "lon": range(3)})
+    result, _ = warned(regrid, cover.chunk() if lazy else cover, places([1, 50], [1, 1]))
+    result.to_netcdf(tmp_path / "out.nc")
+    assert_allclose(xr.load_dataarray(tmp_path / "out.nc"), [255, np.nan])
+
+
+def test_fractions_that_were_made_from_bytes_are_numbers():
+    mean = two_sites([1.5, 2])
+    mean.encoding["dtype"] = np.dtype(np.uint8)
+    assert regrid(mean, MIDDLE).values == pytest.approx(1.75)
+
+
+def test_text_as_a_missing_value_and_the_na_of_r(cli):
+    na = np.array([0x7FF00000000007A2]).view(float)
+    source, _ = in_a_row(np.r_[1.0, 2, na, 4:13], missing_value="N/A")
+    source.assign(other=((), 1.0, source.v.attrs)).to_netcdf("in.nc")
+    assert cli("fill in.nc --method voronoi --interval -o out.nc")[0] == 0
+    with netCDF4.Dataset("out.nc") as file:
+        file.set_auto_mask(False)
+        assert file["v"].missing_value == "N/A" and file["v"][2] == pytest.approx(3, abs=0.2)
+    assert cli("interpolate in.nc --on sphere --grid 2x2 -o out.nc")[0] == 0
+    fill(xr.load_dataset("in.nc").v, method="nearest").to_netcdf("out.nc")
 
 
 def test_missing_on_the_command_line(cli):
@@ -209,6 +266,7 @@ def test_a_valid_range_does_not_apply_to_other_data(reading, tmp_path):
         ("v_QC", np.array([b"1", b"4"], object), {"conventions": "Argo reference table 2"}),
         ("q", [3, 4], {"flag_values": [1, 3, 4], "flag_meanings": "pass suspect fail"}),
         ("q", [1, 3], {"flag_masks": [1, 2], "flag_meanings": "not_bad bad_sensor"}),
+        ("q", [0, 1], {"flag_values": [0, 1], "flag_meanings": "test_not_failed test_failed"}),
     ],
 )
 def test_values_that_the_file_marks_as_bad_are_left_out(name, flags, attrs, lazy):
