@@ -354,7 +354,6 @@ def _settings(
     return Settings(
         sphere=sphere,
         method=method.name,
-        default_method=method.name,
         options=interpolator_options(method, method.name),
         interval=method.interval,
         progress=progress,

@@ -18,6 +18,7 @@ from ..manifolds import Sphere
 from ..search import Frame, Request, TreeSearch
 from ._conventions import get_attr, references
 from ._grid import Grid, find_mesh, mesh_nodes
+from ._positions import to_degrees
 
 # These lengths are in steps from a site to its neighbour.
 _HALF_CELL = 0.51  # It has room for positions in single precision.
@@ -242,9 +243,9 @@ def _declared_radii(grid: Grid, data: xr.Dataset, points: Array) -> Array:
     radii = np.zeros(len(points))
     bounds = [name for array in grid.coords for name in references(array, "bounds")]
     if len(bounds) == 2 and all(name in data.variables for name in bounds):
-        lon, lat = (data[name].transpose(*grid.dims, ...).values for name in bounds)
-        if get_attr(data[grid.names[0]], "units").startswith("rad"):
-            lon, lat = np.degrees([lon, lat])
+        units = (get_attr(data[name], "units") for name in grid.names)
+        edges = (data[name].transpose(*grid.dims, ...) for name in bounds)
+        lon, lat = (array.values for array in map(to_degrees, edges, units))
         corners = Sphere.from_lonlat(*np.where(np.abs(lat) <= 90, [lon, lat], np.nan))
         return np.fmax.reduce(_length(corners - points[:, None]), axis=1, initial=0)
     name, location = find_mesh(data, grid) or (None, None)

@@ -6,7 +6,7 @@ stored, and a variable keeps its attributes when it is given other numbers.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -18,7 +18,6 @@ import xarray as xr
 from .._core.arrays import Array, is_lazy
 from .._core.messages import warn
 from .._core.missing import usual_codes_in
-from .._core.units import parse_unit
 
 RANGE_ATTRS = ("valid_range", "valid_min", "valid_max", "actual_range")
 PACKING_ATTRS = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
@@ -30,7 +29,6 @@ _REFERENCE_ATTRS = (
 
 _FLOAT_FILL = 9.96921e36  # NetCDF's default fill value.
 _SINGLE_PRECISION = 1e-6  # A limit or a code may have been rounded to it.
-_FLAG_TOLERANCE = 0.01  # This share of a packed step exceeds the round-off of unpacking.
 _WHOLE_IN_UNITS = {"1": 1.0, "%": 100.0}
 _MOST_FLAGS = 8  # Integers often have some flags beyond their valid range, as 249 to 255 in MODIS.
 
@@ -69,11 +67,6 @@ def standard_name(variable: Any) -> str:
     return "" if name.lower() in ("unknown", "none") else name
 
 
-def description(variable: Any) -> str:
-    """The long name and the description together, in lower case."""
-    return f"{get_attr(variable, 'long_name')} {get_attr(variable, 'description')}".strip().lower()
-
-
 def references(variable: Any, attribute: str) -> list[str]:
     """The variables that an attribute names. In "area: cell_area", the key is not one of them."""
     words = get_attr(variable, attribute)
@@ -106,20 +99,16 @@ def mask_invalid(array: xr.DataArray, note: Note) -> xr.DataArray:
     array = unpack(array)
     if array.dtype.kind not in "iuf":
         return array
+    name = array.name
     values = array.variable
-    values = mask_and_report(values, _is_fill(array), _name(array), "that are fill values", note)
-    low, high = valid_range(array, note)
-    if np.isfinite([low, high]).any():
+    is_fill = holds_any(values, _unmasked_fill_values(array))
+    values = mask_and_report(values, is_fill, name, "that are fill values", note)
+    low, high = valid_range(array)
+    if _range_holds(array, low, high):
         limits = f"outside its valid range of {low:.5g} to {high:.5g}"
-        outside = (values < low) | (values > high)
-        if _range_holds(array, low, high):
-            values = mask_and_report(values, outside, _name(array), limits, note)
-            if is_lazy(values.data):
-                note(f"{_name(array)}: any values {limits} are masked")
-        elif not is_lazy(values.data):
-            kept = values.values[outside.values]
-            if count := np.count_nonzero(~np.isin(kept, usual_codes_in(kept))):
-                note(f"{_name(array)}: kept {count:,} value(s) {limits}, which was for other data")
+        values = mask_and_report(values, (values < low) | (values > high), name, limits, note)
+        if is_lazy(values.data):
+            note(f"{name}: any values {limits} are masked")
     return array.copy(data=values.data)
 
 
@@ -186,17 +175,6 @@ def some_values(values: xr.Variable) -> Array:
     return np.concatenate([values.isel(step).values.ravel() for step in chosen]).astype(float)
 
 
-def mask_flags(values: xr.Variable) -> xr.Variable:
-    """Put NaN wherever an unpacked variable holds one of its `flag_values`, which are packed."""
-    scale, offset = _scale_and_offset(values)
-    flagged = xr.zeros_like(values, bool)
-    for flag in np.ravel(values.attrs["flag_values"]):
-        unpacked = _stored_number(flag, values) * scale + offset
-        flagged |= abs(values - unpacked) < abs(scale) * _FLAG_TOLERANCE
-    masked = values.copy(data=values.where(~flagged).data)
-    return without_attrs(masked, "flag_values", "flag_meanings")
-
-
 def unpack(array: xr.DataArray) -> xr.DataArray:
     """Mask a variable's fill values and apply its scale, if the reader has not done so."""
     if not set(PACKING_ATTRS) & array.attrs.keys():
@@ -206,17 +184,6 @@ def unpack(array: xr.DataArray) -> xr.DataArray:
     result = xr.DataArray(decoded.data, dims=decoded.dims, name=array.name, attrs=decoded.attrs)
     result.encoding = decoded.encoding
     return result
-
-
-def east_or_north(array: xr.DataArray, note: Note) -> xr.DataArray:
-    """An unpacked longitude or latitude, turned round if its unit counts westward or southward."""
-    unit = parse_unit(get_attr(array, "units"))
-    if unit is None or unit.size > 0:
-        return array
-    note(f"{array.name} is converted from {get_attr(array, 'units')}")
-    attrs = without_attrs(array, "bounds", *RANGE_ATTRS).attrs
-    attrs["units"] = "degrees_east" if unit.axis == "longitude" else "degrees_north"
-    return xr.DataArray(0.0 - array.data, dims=array.dims, name=array.name, attrs=attrs)
 
 
 def declared_bounds(array: xr.DataArray) -> tuple[float, float] | None:
@@ -229,12 +196,11 @@ def declared_bounds(array: xr.DataArray) -> tuple[float, float] | None:
         whole = _WHOLE_IN_UNITS.get(get_attr(array, "units"))
         if whole and "dtype" in array.encoding:
             return 0.0, whole
-    low, high = valid_range(array, lambda note: None, room=0)
-    is_declared = np.isfinite([low, high]).any()
-    return (low, high) if is_declared and _range_holds(array, low, high) else None
+    low, high = valid_range(array, room=0)
+    return (low, high) if _range_holds(array, low, high) else None
 
 
-def valid_range(array: xr.DataArray, note: Note, room: float = 1) -> tuple[float, float]:
+def valid_range(array: xr.DataArray, room: float = 1) -> tuple[float, float]:
     """The least and the greatest valid value, unpacked, with or without `room` for round-off."""
     ends = [array.attrs.get("valid_min", -np.inf), array.attrs.get("valid_max", np.inf)]
     if np.size(array.attrs.get("valid_range", ())) == 2:
@@ -242,10 +208,8 @@ def valid_range(array: xr.DataArray, note: Note, room: float = 1) -> tuple[float
     try:
         low, high = (_stored_number(end, array) for end in ends)
     except (TypeError, ValueError):
-        note(f"{_name(array)}: its valid range is not two numbers, and is ignored")
         return -np.inf, np.inf
-    if low > high:
-        note(f"{_name(array)}: valid_min {low:g} is above valid_max {high:g}; both are ignored")
+    if low > high:  # NEMO leaves the limits as they were before it had seen any data.
         return -np.inf, np.inf
 
     scale, offset = _scale_and_offset(array)
@@ -293,10 +257,8 @@ def declared_codes(variable: Any) -> list[float]:
     return [code for code in codes if np.isfinite(code)]
 
 
-def _is_fill(array: xr.DataArray) -> xr.Variable | None:
-    """Where a variable holds a fill value that xarray has not masked; None if it can hold none."""
-    values = array.variable
-    scale, offset = _scale_and_offset(array)
+def _unmasked_fill_values(array: xr.DataArray) -> list[float]:
+    """The fill values that xarray leaves in a variable, as they are stored."""
     stored = stored_dtype(array)
     codes = [code for code in declared_codes(array) if not _is_masked_by_xarray(array, code)]
     is_undeclared = not {"_FillValue", "_Unsigned"} & array.encoding.keys()
@@ -305,10 +267,17 @@ def _is_fill(array: xr.DataArray) -> xr.Variable | None:
     # The default of unsigned bytes is 255, which images and masks use as data.
     elif stored != np.uint8 and "source" in array.encoding and is_undeclared:
         codes.append(_default_fill_value(stored))
+    return codes
+
+
+def holds_any(values: xr.Variable, codes: Iterable[Any]) -> xr.Variable | None:
+    """Where an unpacked variable holds one of some stored numbers; None if there are none."""
+    scale, offset = _scale_and_offset(values)
+    is_rounded = stored_dtype(values).kind == "f"
     found = None
     for code in codes:
-        unpacked = np.float64(code) * scale + offset
-        slack = abs(unpacked) * _SINGLE_PRECISION if stored.kind == "f" else abs(scale) / 2
+        unpacked = np.float64(_stored_number(code, values)) * scale + offset
+        slack = abs(unpacked) * _SINGLE_PRECISION if is_rounded else abs(scale) / 2
         is_code = (values >= unpacked - slack) & (values <= unpacked + slack)
         found = is_code if found is None else found | is_code
     return found
@@ -324,12 +293,12 @@ def _is_masked_by_xarray(array: xr.DataArray, code: float) -> bool:
 
 
 def _range_holds(array: xr.DataArray, low: float, high: float) -> bool:
-    """Whether a valid range is for these data, and not for others that they were made from.
+    """Whether there is a valid range for these data, and not for others that they were made from.
 
     Arithmetic drops the encoding, but `data -= 273.15` and `copy(data=...)` keep it. So unless the
     data come straight from their file, most of their distinct values must lie within the range.
     """
-    if "dtype" not in array.encoding:
+    if "dtype" not in array.encoding or np.isinf([low, high]).all():
         return False
     data: Any = getattr(array.variable, "_data", None)  # `.data` would load it.
     if data.name.startswith("open_dataset") if is_lazy(data) else not isinstance(data, np.ndarray):
@@ -354,10 +323,6 @@ def _scale_and_offset(variable: Any) -> tuple[float, float]:
     scale = np.asarray(variable.encoding.get("scale_factor", 1))
     offset = np.asarray(variable.encoding.get("add_offset", 0))
     return float(scale.item()), float(offset.item())
-
-
-def _name(array: xr.DataArray) -> str:
-    return "the variable" if array.name is None else str(array.name)
 
 
 # Times, which are dates of any calendar, or numbers with a unit such as "days since 1950".

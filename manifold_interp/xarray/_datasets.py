@@ -230,8 +230,8 @@ class Target:
         extras: dict[Any, xr.Variable] = {}
         for name, variable in coords.items():
             for key in set(references(variable, "bounds")) & set(data.variables):
-                in_radians = name in grid.names and get_attr(data[name], "units").startswith("rad")
-                extras[key] = (to_degrees(data[key]) if in_radians else data[key]).variable
+                units = get_attr(data[name], "units") if name in grid.names else ""
+                extras[key] = to_degrees(data[key], units).variable
         topology, variable_attrs = _mesh_variables(data, grid)
         extras |= {name: data.variables[name] for name in topology if name in data.variables}
         if grid.mapping is not None:

@@ -75,7 +75,7 @@ def fill(
     level = None if interval is None else check_level(interval)
     progress = options.pop("progress", False)
     sphere = Sphere(2, radius, metric)
-    settings = Settings(sphere, method, method, options, level, progress, vectors, missing)
+    settings = Settings(sphere, method, options, level, progress, vectors, missing)
     with notes_as_warning() as note:
         gappy = Source.of(source, coords, note)
         result = fill_dataset(gappy, settings, note)

@@ -339,7 +339,7 @@ class GridFinder:
         x, y = (self._data[axis].isel(some, missing_dims="ignore") for axis in axes)
         with suppress(ValueError):  # If the mapping is ever used, the error is raised then.
             coords = unproject(mapping, x, y)
-            lon, lat = mask_positions(coords[0], coords[1], self._note)
+            lon, lat = mask_positions(*coords)
             mapped = Grid(lon, lat, coords).points
             lon, lat = (each.isel(some) for each in grid.lon_and_lat())
             own = Grid(lon, lat, coords).points.compute()
@@ -353,7 +353,7 @@ class GridFinder:
 
     def _build(self, coords: list[xr.DataArray], mapping: Any) -> Grid:
         """Make a grid from its longitude and latitude, and report the sites that have none."""
-        lon, lat = mask_positions(coords[0], coords[1], self._note)
+        lon, lat = mask_positions(*coords)
         grid = Grid(lon, lat, coords, mapping)
         names = " and ".join(map(str, grid.names))
         grid = self._resolve_time(grid, names)

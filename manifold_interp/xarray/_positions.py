@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from .._core.arrays import Array, is_lazy
-from ._conventions import Note, east_or_north, get_attr, unpack, valid_range
+from .._core.units import parse_unit
+from ._conventions import RANGE_ATTRS, Note, get_attr, unpack, valid_range, without_attrs
 
 _MAX_LONGITUDE = 720  # An unwrapped track may pass 360, but -999 is a code.
 _MAX_LATITUDE = 90 + 1e-5  # A latitude in single precision may overshoot the pole.
@@ -29,23 +30,25 @@ def read_degrees(data: xr.Dataset, names: tuple[Any, Any], note: Note) -> list[x
         if array.dtype.kind not in "iuf":
             raise ValueError(f"{array.name} must hold numbers, but has the type {array.dtype}")
     if not _are_radians(data, *pair):
-        return [east_or_north(array, note) for array in pair]
+        return [to_degrees(array, get_attr(array, "units")) for array in pair]
     note(f"{names[0]} and {names[1]} are converted from radians")
-    return [to_degrees(array) for array in pair]
+    return [to_degrees(array, "radians") for array in pair]
 
 
-def to_degrees(array: xr.DataArray) -> xr.DataArray:
-    """Convert a coordinate, and its valid range, from radians."""
-    limits = {key: np.degrees(v) for key, v in array.attrs.items() if key.startswith("valid_")}
-    attrs = array.attrs | limits | {"units": "degrees"}
-    degrees = np.degrees(array.data.astype(float))
+def to_degrees(array: xr.DataArray, units: str) -> xr.DataArray:
+    """Convert a coordinate or its bounds, if `units` are radians or count westward or southward."""
+    unit = parse_unit(units)
+    if unit is None or unit.measures != "angle" or unit.size == 1:
+        return array
+    attrs = without_attrs(array, *RANGE_ATTRS).attrs | {"units": "degrees"}
+    degrees = array.data.astype(float) * unit.size + 0.0  # The sum turns -0 into 0.
     return xr.DataArray(degrees, dims=array.dims, name=array.name, attrs=attrs)
 
 
-def mask_positions(lon: xr.DataArray, lat: xr.DataArray, note: Note) -> list[xr.Variable]:
+def mask_positions(lon: xr.DataArray, lat: xr.DataArray) -> list[xr.Variable]:
     """Both as plain variables, each NaN where it is a code, out of range or off the map."""
-    west, east = valid_range(lon, note)
-    south, north = valid_range(lat, note)
+    west, east = valid_range(lon)
+    south, north = valid_range(lat)
     x, y = (xr.Variable(array.dims, array.data).astype(float) for array in (lon, lat))
     # A longitude may have been moved by a full turn since its limits were written.
     fits = [(x + turn >= west) & (x + turn <= east) for turn in (-360, 0, 360)]

@@ -13,6 +13,7 @@ import pyproj
 import xarray as xr
 
 from .._core.arrays import Array
+from .._core.units import parse_unit
 from ._conventions import get_attr, references, unpack, variables_along
 
 _WKT_ATTRS = ("crs_wkt", "spatial_ref")
@@ -23,13 +24,8 @@ _AXIS_STANDARD_NAMES = {
     "Y": ("projection_y_coordinate", "projection_y_angular_coordinate", "grid_latitude"),
 }
 _AXIS_NAMES = {"X": ("x", "rlon", "easting"), "Y": ("y", "rlat", "northing")}
-_METRES = {
-    r"m|met(er|re)s?": 1.0,
-    r"km|kilomet(er|re)s?": 1e3,
-    r"(international_)?(ft|foot|feet)": 0.3048,
-    r"us_(survey_)?(ft|foot|feet)|foot_us|ftus": 1200 / 3937,
-}
-_RADIANS = {r"rad(ians?)?": 1.0, r"microrad(ians?)?": 1e-6, r"deg.*": np.pi / 180}
+# These are UDUNITS' and PROJ's spellings of units that tables write otherwise.
+_UNIT_ALIASES = {"international_": "", "foot_us|us-ft": "ftus", "microrad": "1e-6 rad"}
 _SAME_UNIT = 1e-5  # "feet" may stand for the survey feet of the system, which differ by 2e-6.
 _MAX_FALSE_ORIGIN = 5e7  # metres. One that would be larger is in metres, whatever the axis is in.
 _POLAR_LONGITUDES = "straight_vertical_longitude_from_pole", "longitude_of_projection_origin"
@@ -166,17 +162,21 @@ def _unit_factor(axis: xr.DataArray, crs: pyproj.CRS, needs_unit: bool) -> float
     units = get_attr(axis, "units")
     if not units and (crs.is_geographic or not needs_unit):
         return 1.0
-    sizes = _RADIANS if crs.is_geographic else _METRES
+    # The metres or radians that a metre or a degree along the axis stands for.
+    sizes = {"angle": np.pi / 180} if crs.is_geographic else {"length": 1.0}
     conversion = (crs.source_crs if crs.is_bound else crs).coordinate_operation  # type: ignore
     for parameter in conversion.params if conversion else ():
         if parameter.name.lower() == "satellite height":  # The axes may be its scanning angles.
-            height = float(parameter.value) * parameter.unit_conversion_factor
-            sizes = sizes | {name: size * height for name, size in _RADIANS.items()}
-    for name, size in sizes.items():
-        pattern = rf"(?P<times>\d+\.?\d*(e[+-]?\d+)?)?[_*]*({name})"
-        if match := re.fullmatch(pattern, re.sub(r"\s+|(?<=us)-", "_", units.lower())):
-            factor = float(match["times"] or 1) * size / crs.axis_info[0].unit_conversion_factor
-            return 1.0 if abs(factor - 1) < _SAME_UNIT else factor
+            sizes["angle"] = np.radians(float(parameter.value) * parameter.unit_conversion_factor)
+    text = units.lower()
+    for alias, usual in _UNIT_ALIASES.items():
+        text = re.sub(alias, usual, text)
+    times, name = re.findall(r"(\d+\.?\d*(?:e[+-]?\d+)?)?[\s*]*(.*)", text)[0]
+    unit = parse_unit("degrees" if name.startswith("deg") else name)
+    if unit and unit.measures in sizes:
+        size = float(times or 1) * unit.size * sizes[unit.measures]
+        factor = size / crs.axis_info[0].unit_conversion_factor
+        return 1.0 if abs(factor - 1) < _SAME_UNIT else factor
     raise ValueError(
         f"{axis.name} has the units {units!r}, which do not fit its grid mapping; set its "
         'attribute "units" to m, km or ft'

@@ -131,7 +131,7 @@ def regrid(
     level = None if interval is None else check_level(interval)
     progress = options.pop("progress", False)
     sphere = Sphere(2, radius, metric)
-    settings = Settings(sphere, method, "voronoi", options, level, progress, vectors, missing)
+    settings = Settings(sphere, method or "voronoi", options, level, progress, vectors, missing)
     with notes_as_warning() as note:
         old = Source.of(ungather(source, note), coords, note)
         new = Target.of(target, target_coords, note)
@@ -212,7 +212,8 @@ class Regridding:
                 "turned to east and north; they are treated as plain numbers"
             )
             return {}
-        self._note(f"{names} are paired as a vector{_describe_axes(pair, u)}")
+        turn = ", and turned from the grid's axes to east and north"
+        self._note(f"{names} are paired as a vector{turn if pair.is_grid_relative else ''}")
         v_to_u = _match_dims(u, v)
         if self._settings.interval is not None:
             self._note(f"{u.name},{v.name} gets no interval, since vectors have none")
@@ -504,17 +505,6 @@ def _interpolate_in_time(
 
 
 # Details of vectors.
-
-
-def _describe_axes(pair: VectorPair, u: GriddedVariable) -> str:
-    if pair.is_grid_relative:
-        return ", and turned from the grid's axes to east and north"
-    if standard_name(u.values) or not set(u.grid.lon.dims) & set(u.grid.lat.dims):
-        return ""
-    return (
-        ", and taken to point east and north; if they lie along the grid, give them the standard "
-        "names x_wind and y_wind"
-    )
 
 
 def _match_dims(u: GriddedVariable, v: GriddedVariable) -> dict[Any, Any]:

@@ -22,14 +22,15 @@ from ._conventions import (
     declared_bounds,
     declared_codes,
     get_attr,
+    holds_any,
     is_time_dimension,
     mask_and_report,
     mask_bad_quality,
-    mask_flags,
     mask_invalid,
     some_values,
     standard_name,
     stored_dtype,
+    without_attrs,
 )
 from ._datasets import Source
 from ._grid import Grid
@@ -91,8 +92,7 @@ class Settings:
     """What the caller asked for."""
 
     sphere: Sphere
-    method: str | None
-    default_method: str
+    method: str
     options: dict[str, Any]
     interval: float | None = None
     progress: bool = False
@@ -115,15 +115,16 @@ def read_variable(source: Source, name: Any, settings: Settings, note: Note) -> 
     array = source.data[name]
     values = mask_invalid(array, note).variable
     if _flags_mean_missing(array):
-        note(f"{name} is a quantity, so its flag values count as missing")
-        values = mask_flags(values)
+        is_flag = holds_any(values, np.ravel(array.attrs["flag_values"]))
+        values = mask_and_report(values, is_flag, name, "that are flags in a quantity", note)
+        values = without_attrs(values, "flag_values", "flag_meanings")
     if values.dtype.kind in "iuf":
         values = mask_bad_quality(source.data, name, values, note)
         values = _mask_codes(source, name, values, settings, note)
     if values.dtype.kind in "fc" and not is_lazy(values.data) and values.isnull().all():
         note(f"{name} has no valid value at all, so its result is all NaN")
 
-    method = settings.method or settings.default_method
+    method = settings.method
     options = settings.options
     plain = GriddedVariable(name, values, source.grids[name], "numbers", method, options)
     if options.get("codomain") is not None:

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from ..manifolds import east_and_north
-from ._conventions import Note, description, get_attr, standard_name
+from ._conventions import Note, get_attr, standard_name
 from ._datasets import Source
 from ._grid import XYZ, Grid
 from ._projections import find_axis
@@ -130,7 +130,8 @@ def _given_pair(arrays: dict[Any, xr.DataArray], names: Sequence[Any]) -> Vector
 
 def _words(array: xr.DataArray) -> str:
     """What a variable is called: by its standard name if it has one."""
-    return re.sub(r"[\W_]+", " ", standard_name(array) or description(array)).strip()
+    description = f"{get_attr(array, 'long_name')} {get_attr(array, 'description')}".lower()
+    return re.sub(r"[\W_]+", " ", standard_name(array) or description).strip()
 
 
 def _component(array: xr.DataArray) -> _Component | None:

@@ -92,7 +92,7 @@ def test_arithmetic_in_place(tmp_path):
     with xr.open_dataset(tmp_path / "in.nc") as data:
         data["v"] -= 273.15
         result, note = warned(regrid, data, MIDDLE)
-    assert result.v == pytest.approx(16.85) and "kept 2 value(s)" in note
+    assert result.v == pytest.approx(16.85) and not note
 
 
 @pytest.mark.parametrize("lazy", [False, True])
