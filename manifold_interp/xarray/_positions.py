@@ -29,10 +29,13 @@ def read_degrees(data: xr.Dataset, names: tuple[Any, Any], note: Note) -> list[x
     for array in pair:
         if array.dtype.kind not in "iuf":
             raise ValueError(f"{array.name} must hold numbers, but has the type {array.dtype}")
-    if not _are_radians(data, *pair):
-        return [to_degrees(array, get_attr(array, "units")) for array in pair]
-    note(f"{names[0]} and {names[1]} are converted from radians")
-    return [to_degrees(array, "radians") for array in pair]
+    are_radians = _are_radians(data, *pair)
+    units = ["radians" if are_radians else get_attr(array, "units") for array in pair]
+    degrees = list(map(to_degrees, pair, units))
+    for old, new, unit in zip(pair, degrees, units):
+        if new is not old:
+            note(f"{old.name} is converted from {unit}")
+    return degrees
 
 
 def to_degrees(array: xr.DataArray, units: str) -> xr.DataArray:

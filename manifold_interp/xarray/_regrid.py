@@ -233,6 +233,7 @@ class Regridding:
             result.attrs = self._result_attrs(component)
             if pair.is_grid_relative:
                 result.attrs.pop("description", None)
+                result.attrs.pop("GRIB_uvRelativeToGrid", None)
                 result.attrs["long_name"] = f"{way} component of {names}"
                 if standard_name(result):
                     result.attrs["standard_name"] = earth_relative_name(standard_name(result))

@@ -33,7 +33,8 @@ _STATISTIC_WORDS = (
     r"\b(std\w*|rms\w*|max\w*|min|minimum)\b"
 )
 _X_DIMENSION_NAMES = r"(x|i|ni|nx|xi|rlon|nlon|west_east)(_\w+)?|\w+_x"
-_MIN_RIGHT_HANDED = 0.9  # This share of the cells is enough: a tripolar grid folds some on land.
+_MIN_SHARE = 0.9  # So many cells must have one handedness: a tripolar grid folds some on land.
+_MIN_EASTWARD = 0.5  # An x axis that was reversed, or swapped with y, has a smaller mean cosine.
 
 Basis = tuple[xr.Variable, xr.Variable]
 """At each site, the unit vectors that two components lie along."""
@@ -227,9 +228,12 @@ def source_basis(pair: VectorPair, grid: Grid, data: xr.Dataset) -> Basis | None
     x = _unit_tangents(points, x_dim, data, "X")
     y = _unit_tangents(points, y_dim, data, "Y")
     upward = (np.cross(x.values, y.values) * points.values).sum(axis=-1)
-    if np.mean(upward[~np.isnan(upward)] > 0) < _MIN_RIGHT_HANDED:
-        return None
-    return x, y
+    upward = upward[~np.isnan(upward)]
+    if np.mean(upward > 0) >= _MIN_SHARE:
+        return x, y
+    # Rows that are stored from north to south, as GRIB allows, do not turn the y axis round.
+    eastward = (x * east_north_basis(grid)[0]).sum(XYZ, skipna=False).mean()
+    return (x, -y) if np.mean(upward < 0) >= _MIN_SHARE and eastward > _MIN_EASTWARD else None
 
 
 def _unit_tangents(points: xr.Variable, dim: Any, data: xr.Dataset, axis: str) -> xr.Variable:

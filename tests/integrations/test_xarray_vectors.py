@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from manifold_interp import Sphere
+
 xr = pytest.importorskip("xarray")
 from grids import MIDDLE, places, rotated_grid, spinning_wind, two_sites, warned, winds  # noqa: E402
 
@@ -97,6 +99,17 @@ def test_components_are_known_by_what_the_file_says(key, first, second, others):
     data = turned_wind({key: first} | others, {key: second} | others)
     result, _ = warned(regrid, data, places([-5, 40], [55, 55]))
     assert_allclose([result.a, result.b], [[np.cos(np.radians(55))] * 2, [0, 0]], atol=0.005)
+
+
+def test_grib_winds_in_rows_from_north_to_south():
+    marks = {"GRIB_uvRelativeToGrid": 1}
+    data = turned_wind(*({"standard_name": f"{to}ward_wind"} | marks for to in ("east", "north")))
+    dims = "rlat", "rlon"
+    lon, lat = Sphere.to_lonlat(rotated_grid()[1])
+    data = data.drop_vars(["pole", *dims]).assign_coords(lon=(dims, lon), lat=(dims, lat))
+    result, _ = warned(regrid, data.isel(rlat=slice(None, None, -1)), places([-5, 40], [55, 55]))
+    assert_allclose([result.a, result.b], [[np.cos(np.radians(55))] * 2, [0, 0]], atol=0.005)
+    assert not marks.keys() & result.a.attrs.keys()
 
 
 @pytest.mark.parametrize(
