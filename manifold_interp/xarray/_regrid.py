@@ -20,9 +20,9 @@ from ._conventions import (
     Note,
     as_seconds,
     calendar_of,
-    default_fill_value,
     drop_dangling_references,
     find_time_coordinate,
+    integer_encoding,
     is_time_dimension,
     notes_as_warning,
     standard_name,
@@ -131,7 +131,7 @@ def regrid(
     level = None if interval is None else check_level(interval)
     progress = options.pop("progress", False)
     sphere = Sphere(2, radius, metric)
-    settings = Settings(sphere, method, "voronoi", options, level, progress, vectors, missing)
+    settings = Settings(sphere, method or "voronoi", options, level, progress, vectors, missing)
     with notes_as_warning() as note:
         old = Source.of(ungather(source, note), coords, note)
         new = Target.of(target, target_coords, note)
@@ -212,7 +212,8 @@ class Regridding:
                 "turned to east and north; they are treated as plain numbers"
             )
             return {}
-        self._note(f"{names} are paired as a vector{_describe_axes(pair, u)}")
+        turn = ", and turned from the grid's axes to east and north"
+        self._note(f"{names} are paired as a vector{turn if pair.is_grid_relative else ''}")
         v_to_u = _match_dims(u, v)
         if self._settings.interval is not None:
             self._note(f"{u.name},{v.name} gets no interval, since vectors have none")
@@ -232,6 +233,7 @@ class Regridding:
             result.attrs = self._result_attrs(component)
             if pair.is_grid_relative:
                 result.attrs.pop("description", None)
+                result.attrs.pop("GRIB_uvRelativeToGrid", None)
                 result.attrs["long_name"] = f"{way} component of {names}"
                 if standard_name(result):
                     result.attrs["standard_name"] = earth_relative_name(standard_name(result))
@@ -348,27 +350,18 @@ class Regridding:
         dtype = variable.values.dtype if was_packed else original.dtype
         if dtype.kind != "f" and self._may_be_missing(result, variable):
             dtype = np.result_type(dtype, np.float32)
-        if dtype.kind != "f" and is_lazy(result.data):  # A step without any value still gives NaN.
-            result = result.fillna(0 if dtype.kind == "b" else default_fill_value(dtype))
         result = xr.Variable(result.dims, result.data.astype(dtype), result.attrs)
-
-        encoding = variable.values.encoding
-        stored = np.dtype(encoding.get("dtype", original.dtype))
+        stored = np.dtype(variable.values.encoding.get("dtype", original.dtype))
         if stored.kind in "iu" and dtype.kind == "f":
-            code = encoding.get("missing_value", default_fill_value(stored))
-            code = encoding.get("_FillValue", code)
-            result.encoding = {"dtype": stored, "_FillValue": np.ravel(code)[0]}
-            if "_Unsigned" in encoding:
-                result.encoding["_Unsigned"] = encoding["_Unsigned"]
+            result.encoding = integer_encoding(variable.values, stored)
         return result
 
     def _may_be_missing(self, result: xr.Variable, variable: GriddedVariable) -> bool:
         if not is_lazy(result.data):
             return bool(result.isnull().any())
-        if any(self._cells.values()) and (self._outside or variable.values.dtype.kind == "f"):
-            return True
-        may_mask = self._keep_missing or self._settings.options.get("max_distance") is not None
-        return may_mask or self._target.grid.may_lack_positions or self._target.time is not None
+        has_gaps = variable.values.dtype.kind == "f" or self._target.grid.may_lack_positions
+        has_edge = self._outside > 0 or self._settings.options.get("max_distance") is not None
+        return has_gaps or has_edge or self._target.time is not None
 
     def _assemble(self, regridded: dict[Any, xr.Variable]) -> xr.Dataset:
         """Make a CF dataset of the results, what passes through, and the target's description."""
@@ -513,17 +506,6 @@ def _interpolate_in_time(
 
 
 # Details of vectors.
-
-
-def _describe_axes(pair: VectorPair, u: GriddedVariable) -> str:
-    if pair.is_grid_relative:
-        return ", and turned from the grid's axes to east and north"
-    if standard_name(u.values) or not set(u.grid.lon.dims) & set(u.grid.lat.dims):
-        return ""
-    return (
-        ", and taken to point east and north; if they lie along the grid, give them the standard "
-        "names x_wind and y_wind"
-    )
 
 
 def _match_dims(u: GriddedVariable, v: GriddedVariable) -> dict[Any, Any]:
