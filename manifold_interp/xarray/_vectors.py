@@ -32,6 +32,9 @@ _STATISTIC_WORDS = (
     r"square|varian|deviation|error|uncertain|spread|magnitude|coordinate|flag|number of|detection|"
     r"\b(std\w*|rms\w*|max\w*|min|minimum)\b"
 )
+_UNTURNED = np.cos(
+    np.radians(1)
+)  # Positions in single precision can turn a fine grid nearly so far.
 _X_DIMENSION_NAMES = r"(x|i|ni|nx|xi|rlon|nlon|west_east)(_\w+)?|\w+_x"
 _MIN_SHARE = 0.9  # So many cells must have one handedness: a tripolar grid folds some on land.
 _MIN_EASTWARD = 0.5  # An x axis that was reversed, or swapped with y, has a smaller mean cosine.
@@ -62,7 +65,7 @@ def find_vector_pairs(
 ) -> list[VectorPair]:
     """The pairs that the user gave, and those that the attributes show. `False` means none.
 
-    A pair that may or may not lie along a turned grid is refused if it `must_turn`, else left out.
+    Components that cannot be turned to east and north are refused if they `must_turn`.
     """
     if given is False:
         return []
@@ -74,25 +77,46 @@ def find_vector_pairs(
 
     components = {name: _component(array) for name, array in arrays.items() if name not in paired}
     for u, component in components.items():
-        if not (component and component.is_first):
+        v = _second_component(u, components) if component and component.is_first else None
+        if v is None:
             continue
-        v = _second_component(u, components)
         is_grid_relative = _is_grid_relative(arrays[u])
-        is_doubtful = is_grid_relative is None and _is_curvilinear(source.grids[u])
-        if v is not None and not is_doubtful:
+        if is_grid_relative is not None or not _is_turned(source, u):
             pairs.append(VectorPair(u, v, bool(is_grid_relative)))
-        elif v is not None and must_turn:
+        elif must_turn:
             raise ValueError(
                 f"{u} and {v} are a vector on a turned grid, and do not say which way they point. "
                 f"If east and north, pass vectors=[({u!r}, {v!r})] or --vectors {u},{v}; if along "
                 "the grid, give them standard names such as x_wind and y_wind"
             )
-        elif is_grid_relative and must_turn:
-            note(
-                f"{u} lies along the source's grid, and cannot be turned to east and north "
-                "without its other component; it is treated as plain numbers"
-            )
+    paired = [name for pair in pairs for name in (pair.u, pair.v)]
+    for name, component in components.items():
+        if must_turn and component and name not in paired and _is_grid_relative(arrays[name]):
+            _check_lone_component(source, name, note)
     return pairs
+
+
+def _check_lone_component(source: Source, name: Any, note: Note) -> None:
+    reason = "cannot be turned to east and north without its other component"
+    if _is_turned(source, name):
+        raise ValueError(
+            f"{name} lies along a turned grid, and {reason}; give both, or pass vectors=False to "
+            "keep it along that grid"
+        )
+    if len(source.grids[name].dims) != 2:
+        note(f"{name} lies along unknown axes, and {reason}; it is treated as plain numbers")
+
+
+def _is_turned(source: Source, name: Any) -> bool:
+    """Whether a variable's grid has an x axis that does not point east everywhere."""
+    grid = source.grids[name]
+    if not _is_curvilinear(grid):
+        return False
+    basis = source_basis(VectorPair(name, name, True), grid, source.data)
+    if basis is None:
+        return True
+    cosines = (basis[0] * east_north_basis(grid)[0]).sum(XYZ, skipna=False)
+    return bool((cosines < _UNTURNED).any())
 
 
 def earth_relative_name(name: str) -> str:

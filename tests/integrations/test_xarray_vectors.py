@@ -131,6 +131,17 @@ def test_what_is_no_vector_is_left_alone(key, words, others):
 
 
 @pytest.mark.filterwarnings("ignore:positions are worked out")
+def test_a_lone_component_is_refused_only_where_its_grid_is_turned():
+    data = turned_wind({"standard_name": "x_wind"}, {"standard_name": "y_wind"})
+    for other in "ab":
+        with pytest.raises(ValueError, match="other component"):
+            regrid(data.drop_vars(other), places(0, 55))
+    lon, lat = np.meshgrid(np.arange(5.0), np.arange(50.0, 58))
+    coords = {"lon": (("y", "x"), lon), "lat": (("y", "x"), lat)}
+    upright = xr.DataArray(lon, coords, ("y", "x"), attrs={"standard_name": "x_wind"})
+    assert_allclose(regrid(upright, places(2, 55)), 2)
+
+
 def test_components_that_do_not_say_which_way_they_point():
     data = turned_wind(*({"long_name": f"{axis}-component of wind"} for axis in "uv"))
     with pytest.raises(ValueError, match=r"--vectors a,b.*x_wind"):
