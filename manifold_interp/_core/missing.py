@@ -24,7 +24,7 @@ def _negated(codes: Iterable[float]) -> set[float]:
     return {-code for code in codes}
 
 
-def with_float32(codes: Iterable[float]) -> set[float]:
+def _with_float32(codes: Iterable[float]) -> set[float]:
     """The codes, and what they become in 32 bits, such as -999.9000244."""
     with np.errstate(over="ignore"):
         singles = {code: np.float32(code) for code in codes}
@@ -33,12 +33,12 @@ def with_float32(codes: Iterable[float]) -> set[float]:
 
 
 # These are hardly ever measured.
-_NINES = with_float32(_repeated("9", range(4, 11)) | _negated(_repeated("9", range(2, 11))))
+_NINES = _with_float32(_repeated("9", range(4, 11)) | _negated(_repeated("9", range(2, 11))))
 # These are so often measured that they are never left out unasked.
-_SHORT = with_float32([99, 99.9, -9, -9.9])
+_SHORT = _with_float32([99, 99.9, -9, -9.9])
 _OTHER_DIGITS = {code for digit in "5678" for code in _repeated(digit, range(4, 8))}
 _INTEGER_LIMITS = {32767, -32767, -32768, 65535, 2**31 - 1, -(2**31), 2**32 - 1}
-_OTHERS = with_float32(
+_OTHERS = _with_float32(
     {-9.99, -9.999, -666, -777, -888, -888.8, -900, -9900, -9998, -99900, -999900}
     | _repeated("9", range(2, 4))
     | _OTHER_DIGITS
@@ -46,10 +46,6 @@ _OTHERS = with_float32(
     | _INTEGER_LIMITS
 )
 _CODES = np.array(sorted(_NINES | _SHORT | _OTHERS))
-# Whether a code's whole part can end in these three digits. It rules out most numbers quickly.
-_IS_CODE_ENDING = np.isin(np.arange(1000), np.abs(_CODES) % 1000 // 1)
-_LARGEST_WITH_ENDING = 9e6  # Up to here, single precision holds every whole number.
-_FIT_IN_CACHE = 2**14  # That test is three times as fast on pieces of so many numbers.
 
 # Fill values are huge powers of ten, NetCDF's default, or the largest float of 32 or 64 bits.
 _SMALLEST_FILL = 0.99e20
@@ -58,6 +54,11 @@ _FILL_TOLERANCE = 1e-3  # This is relative. Files print fill values with few dig
 # Huge numbers are spread over decades, so they are judged by their ratio to the next largest.
 _SURE_RATIO = 1e4
 _DOUBTFUL_RATIO = 100
+
+# One whole number may be an extreme by chance, if the others are few or have heavy tails.
+_FEW = 20
+_HEAVY_TAILS = 8  # The range over that of the quartiles. A million normal numbers have 7.4.
+_BEYOND_CHANCE = 10  # It is then a code only at this many times their range from them.
 
 _TAIL = 0.05  # This share of the numbers at either end may be slips, which must not hide a code.
 _NEIGHBOURS = 5  # A code stands out if it is this many times commoner than as many on each side.
@@ -84,12 +85,12 @@ class Codes(NamedTuple):
 def code_text(code: float) -> str:
     """A code as the user would type it: -999.9, and not the -999.9000244 of single precision."""
     short = f"{code:.7g}"
-    return short if code in with_float32([float(short)]) else repr(code).removesuffix(".0")
+    return short if code in _with_float32([float(short)]) else repr(code).removesuffix(".0")
 
 
 def is_among(numbers: Array, codes: Collection[float]) -> Array:
     """Where the numbers are one of the codes, in either precision."""
-    return np.isin(numbers, list(with_float32(codes)))
+    return np.isin(numbers, list(_with_float32(codes)))
 
 
 def find_codes(numbers: Array, *, only_plainest: bool = False) -> Codes:
@@ -103,13 +104,9 @@ def find_codes(numbers: Array, *, only_plainest: bool = False) -> Codes:
         candidates = [x for x in candidates if x in _NINES or abs(x) >= _SMALLEST_FILL]
     if not candidates:
         return found
-    numbers = np.sort(numbers[np.isfinite(numbers)]).astype(float)
-    starts = np.searchsorted(numbers, candidates, "left")
-    stops = np.searchsorted(numbers, candidates, "right")
-    counts = dict(zip(candidates, (stops - starts).tolist()))
-    others = np.delete(numbers, np.concatenate(list(map(np.arange, starts, stops))))
+    others = np.sort(numbers[np.isfinite(numbers) & ~np.isin(numbers, candidates)]).astype(float)
     for code in sorted(candidates, key=abs):
-        verdict = _judge(code, counts[code], others)
+        verdict = _judge(code, int(np.count_nonzero(numbers == np.float64(code))), others)
         if not len(others) and abs(code) >= _SMALLEST_FILL and len(candidates) > 1:
             verdict = "data"  # The smallest of 1e20, 1e21 and 1e22 is no fill value.
         if verdict != "data":
@@ -121,25 +118,14 @@ def find_codes(numbers: Array, *, only_plainest: bool = False) -> Codes:
 
 def usual_codes_in(numbers: Array) -> list[float]:
     """The usual codes that occur among some numbers, whatever the others are."""
-    numbers = numbers.ravel()
-    if not numbers.size:
-        return []
-    low = float(np.fmin.reduce(numbers))
-    high = float(np.fmax.reduce(numbers))
-    if not ((low <= _CODES) & (high >= _CODES)).any() and max(-low, high) < _SMALLEST_FILL:
-        return []
-    pieces = np.array_split(numbers, len(numbers) // _FIT_IN_CACHE + 1)
-    candidates = np.concatenate([_with_code_endings(piece) for piece in pieces]).astype(float)
-    huge = candidates[(np.abs(candidates) >= _SMALLEST_FILL) & np.isfinite(candidates)]
+    ordered = np.sort(numbers, axis=None).astype(float, copy=False)
+    occurs = np.searchsorted(ordered, _CODES) < np.searchsorted(ordered, _CODES, "right")
+    ends = np.searchsorted(ordered, [-_SMALLEST_FILL, _SMALLEST_FILL, np.inf])
+    huge = np.union1d(ordered[: ends[0]], ordered[ends[1] : ends[2]])
+    huge = huge[np.isfinite(huge)]
     mantissas = 10 ** (np.log10(np.abs(huge)) % 1)
     is_fill = np.isclose(mantissas[:, None], _FILL_MANTISSAS, _FILL_TOLERANCE).any(axis=1)
-    return np.union1d(candidates[np.isin(candidates, _CODES)], huge[is_fill]).tolist()
-
-
-def _with_code_endings(numbers: Array) -> Array:
-    size = np.abs(numbers)
-    endings = np.fmin(size, _LARGEST_WITH_ENDING).astype(np.int32) % 1000
-    return numbers[_IS_CODE_ENDING[endings] | (size > _LARGEST_WITH_ENDING)]
+    return np.union1d(_CODES[occurs], huge[is_fill]).tolist()
 
 
 def _judge(code: float, count: int, others: Array) -> Verdict:
@@ -156,9 +142,13 @@ def _judge(code: float, count: int, others: Array) -> Verdict:
         return "doubtful" if size > _DOUBTFUL_RATIO * largest else "data"
 
     gap = max(low - code, code - high)
-    # Heights, rain and counts thin out upwards, so there the gap must be wide for their range too.
-    ends_below = code < 0 and (low >= 0 or (code in _NINES and code <= -999))
-    if code not in _SHORT and gap > size / 2 and (ends_below or gap > high - low):
+    quartiles = others[-1 - len(others) // 4] - others[len(others) // 4]
+    has_extremes = len(others) < _FEW or high - low > _HEAVY_TAILS * quartiles
+    could_be_chance = count == 1 and code == round(code) and has_extremes
+    is_apart = gap > (_BEYOND_CHANCE if could_be_chance else 1) * (high - low)
+    # Heights, rain and counts thin out upwards, but end abruptly below.
+    ends_below = code < 0 <= low or (code in _NINES and code <= -999 and not could_be_chance)
+    if code not in _SHORT and gap > size / 2 and (ends_below or is_apart):
         return "code"
 
     tail = min(math.ceil(_TAIL * len(others)), (len(others) - 1) // 2)

@@ -41,6 +41,8 @@ _UNITS = {
 _SOUTH = r"deg(rees?)?[ _.]+s"  # Without its separator, this would be the plural of "degree".
 _IN_BRACKETS = re.compile(r"(.*\S)\s*[(\[]([^(\[]*)[)\]]\s*")
 _AS_SUFFIX = re.compile(r"(.+)[_ /]([^_ /]+)")
+_HEMISPHERE = re.compile(r"(?i:lon\w*[_ ]w)|(?i:lat\w*)[_ ]S")
+_HORIZONTAL = re.compile(r"(?i)(utm|coord)?[_ ]?([xy]|east(ing)?|north(ing)?)([_ ]?(utm|coord))?")
 
 
 def parse_unit(text: str) -> Unit | None:
@@ -55,10 +57,17 @@ def split_heading(heading: str) -> tuple[str, str]:
     if found := _IN_BRACKETS.fullmatch(heading):
         return found[1], found[2].strip()
     found = _AS_SUFFIX.fullmatch(heading)
+    if not found or not parse_unit(found[2]):
+        return heading, ""
     # Most single letters, and "min" or "in", are likelier to be a part of the name.
-    if found and parse_unit(found[2]) and not re.fullmatch(r"(?i)[dhsenw]|min|in", found[2]):
-        return found[1], found[2]
-    return heading, ""
+    if re.fullmatch(r"(?i)[dhsenw]|min|in", found[2]) and not _HEMISPHERE.fullmatch(heading):
+        return heading, ""
+    return found[1], found[2]
+
+
+def is_horizontal(heading: str) -> bool:
+    """Whether a heading names an axis of a map, as "x (km)" and "Northing" do."""
+    return _HORIZONTAL.fullmatch(split_heading(heading)[0]) is not None
 
 
 def full_turn(text: str) -> float | None:

@@ -142,15 +142,13 @@ def _read_queries(
         return Grid(samples.space, sizes, sites)
     if is_netcdf(inputs.at):
         return None
+    if not isinstance(samples, Samples):
+        return read_table_queries(inputs, samples.headings)
     if samples.space.shape:
         from .shapes import read_shape_queries
 
-        queries = read_shape_queries(inputs, samples.space.shape, samples.headings)
-    else:
-        queries = read_table_queries(inputs, samples.headings)
-    if isinstance(samples, Samples):
-        return match_queries(inputs, samples, queries)
-    return queries
+        return read_shape_queries(inputs, samples.space.shape, samples)
+    return match_queries(inputs, samples, read_table_queries(inputs, samples.headings))
 
 
 # Predicting and writing.
@@ -223,7 +221,7 @@ def _write_grid(job: InterpolateJob, model: TableModel, samples: Samples, grid: 
 
     # The first two steps and the last show how precisely dates and times must be written.
     some = grid.coordinates([np.array([0, min(1, size - 1), size - 1]) for size in grid.sizes])
-    _write_table(job, samples, Queries(some, some, samples.dates, samples.times), pieces())
+    _write_table(job, samples, Queries(some, some, times=samples.times), pieces())
     return without_value
 
 

@@ -5,8 +5,9 @@ The columns that are read are always in one order: the place, any extra coordina
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from .._core.arrays import Array
 from .._core.kinds import Declared, kind_of, period_of_angles
 from .._core.labels import Label
 from .._core.missing import find_codes
-from .._core.units import conversion_factor, parse_unit, split_heading
+from .._core.units import conversion_factor, is_horizontal, parse_unit, split_heading
 from ..io import Quantity
-from ..io.tables import Draft, Table, TableFile, axis_named, is_column_number
+from ..io.tables import Table, TableFile, axis_named, is_column_number
 from . import log, log_notes
 from .options import SHAPE_ENDINGS, Inputs
 from .spaces import HOURS_IN_A_DAY, Space, space_of_table
@@ -30,8 +31,26 @@ _SMALLEST_QUERY_CODE = 999  # A query at -99 is taken at its word.
 ANGLE_CURE = "give --angle with --angle-period 2pi or 360, or --numbers if it is no angle"
 
 
+@dataclass(frozen=True, kw_only=True)
+class Coordinates:
+    """What a table says about its coordinates."""
+
+    dates: Sequence[int] = ()
+    """The coordinates that held dates."""
+    times: Sequence[int] = ()
+    """The coordinates that held times of day."""
+    units: Sequence[str] = ()
+    in_code_page: bool = False
+
+    def holds(self, column: int) -> str:
+        """What a coordinate holds, in words."""
+        if column in self.dates:
+            return "dates"
+        return "times of day" if column in self.times else "numbers"
+
+
 @dataclass(frozen=True)
-class Samples:
+class Samples(Coordinates):
     """Places on a space, and values there."""
 
     space: Space
@@ -40,16 +59,9 @@ class Samples:
     sites: Array
     quantities: list[Quantity]
     values: Array
-    dates: Sequence[int] = ()
-    """The coordinates that held dates."""
-    times: Sequence[int] = ()
-    """The coordinates that held times of day."""
     headings: Headings = field(default_factory=dict)
     at_vertices: Array | None = None
     """The values (vertex, quantity), if the file had a row for each vertex."""
-    units: Sequence[str] = ()
-    """Those of the coordinates, if they come from a table and lie on no shape."""
-    in_code_page: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -64,23 +76,19 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Queries:
+class Queries(Coordinates):
     """Places to interpolate at, with any extra coordinates."""
 
     coordinates: Array
     """These are written out."""
     points: Array
     """These go to the interpolator. They differ from the coordinates only beside a mesh's slit."""
-    dates: Sequence[int] = ()
-    times: Sequence[int] = ()
     kept: Sequence[tuple[str, list[str]]] = ()
     """The name and the cells of each column of `--keep`."""
     names: Sequence[str] = ()
     """What their table calls the coordinates."""
     vertices: Array | None = None
     """Their numbers, if they are vertices."""
-    units: Sequence[str] = ()
-    in_code_page: bool = False
 
     def __len__(self) -> int:
         return len(self.points)
@@ -95,17 +103,27 @@ def read_table_samples(inputs: Inputs) -> Samples:
         raise ValueError(f"{inputs.samples} is not a table; it goes with --on mesh or --on cloud")
     places = inputs.place_columns
     file = TableFile(inputs.samples, inputs.table)
-    table = file.finish(parse_samples(inputs, file, places))
-    log_notes(table.notes)
+    table = read_columns(inputs, file, places, inputs.extra, inputs.values)
     quantities = quantities_of(inputs, table, inputs.values)
     dim = len(places) + len(inputs.extra)
     sites, values = usable_rows(table.file, table.numbers[:, :dim], table.numbers[:, dim:])
     space = space_of_table(inputs, table, sites[:, : len(places)])
     headings = headings_of(table, [*places, *inputs.extra])
-    coords = _converted_names(inputs, table)[:dim]
-    units = [table.unit_of(column) for column in range(dim)]
-    samples = Samples(space, coords, sites, quantities, values, table.dates, table.times, headings)
-    return replace(samples, units=units, in_code_page=table.in_code_page)
+    coords = table.names[:dim]
+    _check_one_length(table, len(places))
+    about = about_coordinates(table)
+    return Samples(space, coords, sites, quantities, values, headings=headings, **about)
+
+
+def about_coordinates(table: Table, places: int = 0, shift: int = 0) -> dict[str, Any]:
+    """The fields of `Coordinates`, where `shift` more follow the table's first `places` columns."""
+    units = [table.unit_of(column) for column in range(len(table.names))]
+    return {
+        "dates": [column + shift for column in table.dates],
+        "times": [column + shift for column in table.times],
+        "units": units[:places] + [""] * shift + units[places:],
+        "in_code_page": table.in_code_page,
+    }
 
 
 def without_spelling(inputs: Inputs) -> Inputs:
@@ -113,16 +131,21 @@ def without_spelling(inputs: Inputs) -> Inputs:
     return replace(inputs, table=replace(inputs.table, keeps_spelling=False))
 
 
-def parse_samples(inputs: Inputs, file: TableFile, places: Sequence[str]) -> Draft:
-    """Parse the columns `places`, then those of `--extra`, then those of `--values`."""
-    return _parse(inputs, file, places, inputs.extra, inputs.values, by_vertex=bool(inputs.vertex))
+def _check_one_length(table: Table, dim: int) -> None:
+    """The axes of a map need one unit, or its distances are wrong. A depth may have its own."""
+    units = [table.unit_of(column) for column in range(dim) if is_horizontal(table.names[column])]
+    if len(units) == 2 and conversion_factor(*units) not in (None, 1):
+        raise ValueError(
+            f"{table.file} has one axis in {units[0]} and another in {units[1]}; write both in one "
+            "unit, or remove the units if the stretch is meant"
+        )
 
 
 def quantities_of(inputs: Inputs, table: Table, values: Sequence[str]) -> list[Quantity]:
     """What the last columns of a table hold, which were asked for as `values`."""
     first = len(table.names) - len(values)
     if len(set(table.positions[first:])) < len(values):
-        raise ValueError("a column is given twice; name it the same way in --values and --angle")
+        raise ValueError("a column is given twice; name it the same way in each flag")
     quantities = []
     for column, asked_as in enumerate(values, first):
         name = table.names[column]
@@ -202,11 +225,8 @@ def read_table_queries(inputs: Inputs, headings: Headings) -> Queries:
         table = read_query_columns(inputs, file, inputs.target_coords, headings={})
     else:
         table = read_query_columns(inputs, file, inputs.place_columns, headings)
-    places = table.numbers
-    units = [table.unit_of(column) for column in range(len(table.names))]
-    names = _converted_names(inputs, table)
-    queries = Queries(places, places, table.dates, table.times, table.kept, names)
-    return replace(queries, units=units, in_code_page=table.in_code_page)
+    about = about_coordinates(table)
+    return Queries(table.numbers, table.numbers, table.kept, table.names, **about)
 
 
 def read_query_columns(
@@ -219,9 +239,7 @@ def read_query_columns(
     """Read the columns `places`, then those of `--extra`, and as text those of `--keep`."""
     columns = _match_columns(inputs, file, [*places, *inputs.extra], headings)
     extras = columns[len(places) :]
-    draft = _parse(inputs, file, columns[: len(places)], extras, [], by_vertex, inputs.keep)
-    table = file.finish(draft)
-    log_notes(table.notes)
+    table = read_columns(inputs, file, columns[: len(places)], extras, [], by_vertex, inputs.keep)
     # A line without a query shifts the output against the table.
     skipped = [line for line in table.skipped_lines if len(table.lines) and line > table.lines[0]]
     if skipped and skipped[0] < table.lines[-1]:
@@ -239,10 +257,13 @@ def _match_columns(
         return asked
     if inputs.on == "sphere":
         names[:2] = _lonlat_columns(file, names[:2])
-    listed = ", ".join(names)
     if file.has(names):
-        if file.positions(names) != file.positions(asked):
-            log.info(f"{file.path}: took {listed} by name, as its columns are in another order")
+        return names
+    header = file.header().names if file.has(asked) else []
+    # x_km may be x_m here.
+    without_units = {split_heading(name)[0].casefold(): name for name in header}
+    names = [without_units.get(split_heading(name)[0].casefold(), name) for name in names]
+    if file.has(names):
         return names
     for column, name in zip(asked, names):
         found = file.positions([name])
@@ -251,11 +272,9 @@ def _match_columns(
                 f"{name!r} is column {column} of {inputs.samples} but column {found[0] + 1} of "
                 f"{file.path}; give the coordinates the same names in both"
             )
-    positions = file.positions(asked)
-    header = file.header().names if positions else []
-    if positions and header:
-        taken = ", ".join(header[position] for position in positions)
-        log.info(f"{file.path}: took {taken} for {listed}, by their numbers")
+    if header:
+        taken = ", ".join(header[position] for position in file.positions(asked) or [])
+        log.info(f"{file.path}: took {taken} for {', '.join(names)}, by their numbers")
     return asked
 
 
@@ -264,8 +283,6 @@ def match_queries(inputs: Inputs, samples: Samples, queries: Queries) -> Queries
     if not len(queries):
         return queries
     _check_same_kinds(samples, queries)
-    if queries.vertices is not None:
-        return queries
     places = queries.coordinates.copy()
     for column in range(2 if samples.space.lonlat else 0, len(samples.coords)):
         name = samples.coords[column]
@@ -274,9 +291,9 @@ def match_queries(inputs: Inputs, samples: Samples, queries: Queries) -> Queries
         new = samples.units[column] if samples.units else ""
         if column in samples.dates:
             _check_same_zone(name, old, new)
-        elif _kind_of(samples, column) == _kind_of(queries, column) == "numbers":
+        elif samples.holds(column) == queries.holds(column) == "numbers":
             factor = _conversion_factor(name, old, new)
-            if inputs.table.missing is None:
+            if inputs.table.missing is None and queries.vertices is None:
                 _blank_codes(f"{inputs.at}: {name!r}", own, samples.sites[:, column] / factor)
             own *= factor
     return replace(queries, coordinates=places, points=places)
@@ -300,9 +317,9 @@ def _check_same_zone(name: str, *units: str) -> None:
     """Times with an offset have been converted to UTC. The others may be in any zone."""
     zones = ["UTC" if unit == "GMT" else unit for unit in units]
     zones = [zone if zone == "UTC" or re.fullmatch(_ZONE, zone) else "" for zone in zones]
-    are_utc = [zone.startswith(("+", "-")) or zone == "UTC" for zone in zones]
-    could_differ = any(are_utc) and any(zone not in ("", "UTC") for zone in zones)
-    if not all(are_utc) and zones[0] != zones[1] and (could_differ or all(zones)):
+    are_converted = [zone.startswith(("+", "-")) for zone in zones]
+    clocks = {"UTC" if is_converted else zone for zone, is_converted in zip(zones, are_converted)}
+    if len(clocks) > 1 and (any(are_converted) or all(zones)):
         in_queries, in_samples = (zone or "no zone" for zone in zones)
         raise ValueError(
             f"{name!r} has {in_samples} in the samples and {in_queries} in the queries; write the "
@@ -325,7 +342,7 @@ def _check_same_kinds(samples: Samples, queries: Queries) -> None:
     """Refuse a coordinate that holds one kind of thing in one table and another in the other."""
     periods = samples.space.periods
     for column, name in enumerate(samples.coords):
-        kinds = sorted({_kind_of(samples, column), _kind_of(queries, column)})
+        kinds = sorted({samples.holds(column), queries.holds(column)})
         # Round a clock of 24, plain numbers can only be hours.
         is_clock = column < len(periods) and periods[column] == HOURS_IN_A_DAY
         if len(kinds) > 1 and not (is_clock and "dates" not in kinds):
@@ -333,12 +350,6 @@ def _check_same_kinds(samples: Samples, queries: Queries) -> None:
                 f"{name!r} has {kinds[0]} in one table and {kinds[1]} in the other; write it the "
                 "same way in both"
             )
-
-
-def _kind_of(table: Samples | Queries, column: int) -> str:
-    if column in table.dates:
-        return "dates"
-    return "times of day" if column in table.times else "numbers"
 
 
 def names_of_kept(queries: Queries, taken: Sequence[str], path: str | None) -> list[str]:
@@ -349,48 +360,50 @@ def names_of_kept(queries: Queries, taken: Sequence[str], path: str | None) -> l
         while name.casefold() in map(str.casefold, names):
             name += "_kept"
         if name != given:
-            log.info(
-                f"{path}: {given!r} is kept as {name!r}, since the output has that name already"
-            )
+            log.info(f"{path}: {given!r} is kept as {name!r}, as the output has that name")
         names.append(name)
     return names[len(taken) :]
 
 
-# Parsing either kind of table.
+# Either kind of table.
 
 
-def _parse(
+def read_columns(
     inputs: Inputs,
     file: TableFile,
     places: Sequence[str],
     extras: Sequence[str],
     values: Sequence[str],
-    by_vertex: bool,
+    by_vertex: bool = False,
     keep: Sequence[str] = (),
-) -> Draft:
+    is_sparse: Callable[[Table], bool] = lambda table: False,
+) -> Table:
+    """Read the columns in this order, and report what was left out."""
     first_extra = len(places)
     first_value = first_extra + len(extras)
     lonlat = inputs.on == "sphere" and len(places) == 2
     if lonlat:
         places = _lonlat_columns(file, places)
-    draft = file.parse(
+    table = file.read(
         [*places, *extras, *values],
         lonlat=lonlat,
         maybe_dates=range(0 if inputs.on in _FLAT_SPACES else first_extra, first_value),
         maybe_text=text_columns(inputs, values, first_value),
         indices=[0] if by_vertex else [],
         keep=keep,
+        is_sparse=is_sparse,
     )
-    positions = draft.table.positions
+    positions = table.positions
     others = positions[:first_extra] + positions[first_value:]
     if set(positions[first_extra:first_value]) & set(others):
         raise ValueError("a column of --extra is also in --coords or --values; give it once")
-    names = draft.table.names
+    names = table.names
     if lonlat and list(map(axis_named, names[:2])) == [1, 0]:
         raise ValueError(
             f"--coords is swapped for {file.path}: longitude goes first, {names[1]},{names[0]}"
         )
-    return draft
+    log_notes(table.notes)
+    return table
 
 
 def text_columns(inputs: Inputs, values: Sequence[str], first: int = 0) -> list[int]:
@@ -401,16 +414,6 @@ def text_columns(inputs: Inputs, values: Sequence[str], first: int = 0) -> list[
         if (inputs.allows_text or (inputs.needs_values and Declared(name).suggests_classes))
         and not _is_named(name, inputs.angle + inputs.numbers)
     ]
-
-
-def _converted_names(inputs: Inputs, table: Table) -> list[str]:
-    """A table's names, without the unit in one like "lon (°W)", which now holds degrees east."""
-    names = list(table.names)
-    for column in range(2 if inputs.on == "sphere" else 0):
-        name, text = split_heading(names[column])
-        if (unit := parse_unit(text)) and (unit.size != 1 or text == "S"):
-            names[column] = name
-    return names
 
 
 def _lonlat_columns(file: TableFile, places: Sequence[str]) -> Sequence[str]:

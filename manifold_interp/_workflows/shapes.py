@@ -6,6 +6,7 @@ row for each vertex.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,14 @@ from ..io.tables import Table, TableFile
 from . import log, log_notes
 from .options import Inputs, InterpolateJob
 from .samples import (
-    Headings,
     Queries,
     Samples,
+    about_coordinates,
     headings_of,
+    match_queries,
     open_queries,
-    parse_samples,
     quantities_of,
+    read_columns,
     read_query_columns,
     text_columns,
     usable_rows,
@@ -62,36 +64,35 @@ def _read_placed_rows(
         raise ValueError(f"--values must name the columns of {file.path} to interpolate")
     first_extra = len(places)
     first_value = first_extra + len(inputs.extra)
-    draft = parse_samples(inputs, file, places)
-    is_complete = _lists_all_vertices(inputs, shape, draft.table.numbers[:, :first_extra])
     # A table of every vertex may lack most of its values.
-    table = file.finish(draft, sparse=range(len(draft.table.names)) if is_complete else ())
-    log_notes(table.notes)
+    is_complete = partial(_lists_all_vertices, inputs, shape, first_extra)
+    by_vertex = bool(inputs.vertex)
+    table = read_columns(
+        inputs, file, places, inputs.extra, inputs.values, by_vertex, is_sparse=is_complete
+    )
 
     given, extras, values = np.hsplit(table.numbers, [first_extra, first_value])
     quantities = quantities_of(inputs, table, inputs.values)
     headings = headings_of(table, [*places, *inputs.extra])
     names = shape.names if inputs.vertex else table.names[:first_extra] + shape.names[first_extra:]
-    if is_complete:
+    if is_complete(table):
         samples = _samples_at_vertices(shape, table.file, quantities, values)
-        return replace(samples, coords=names, headings=headings, in_code_page=table.in_code_page)
-
-    if inputs.vertex:
-        points = _vertex_points(shape, _vertex_numbers(shape, given[:, 0], table.file))
     else:
-        points = _sample_points(inputs, shape, shape.pad(given))
-    sites, values = usable_rows(table.file, np.hstack([points, extras]), values)
-    space = Space(shape.manifold, shape=shape)
+        if by_vertex:
+            points = _vertex_points(shape, _vertex_numbers(shape, given[:, 0], table.file))
+        else:
+            points = _sample_points(inputs, shape, shape.pad(given))
+        samples = _samples_at(shape, table.file, np.hstack([points, extras]), quantities, values)
     coords = names + table.names[first_extra:first_value]
-    dates, times = _time_columns(shape, table, first_extra)
-    samples = Samples(space, coords, sites, quantities, values, dates, times, headings)
-    return replace(samples, in_code_page=table.in_code_page)
+    about = about_coordinates(table, first_extra, len(shape.names) - first_extra)
+    return replace(samples, coords=coords, headings=headings, **about)
 
 
-def _lists_all_vertices(inputs: Inputs, shape: Shape, places: Array) -> bool:
+def _lists_all_vertices(inputs: Inputs, shape: Shape, dim: int, table: Table) -> bool:
     """Whether a table's coordinates or vertex numbers are those of every vertex, in order."""
     if inputs.extra or not inputs.values:
         return False
+    places = table.numbers[:, :dim]
     if inputs.vertex:
         return np.array_equal(places[:, 0], np.arange(len(shape.vertices)))
     return shape.has_vertices(shape.pad(places))
@@ -101,7 +102,7 @@ def _read_rows_in_order(inputs: Inputs, shape: Shape, file: TableFile) -> Sample
     """Read a table of values alone, with a row for each vertex."""
     _refuse_extra(inputs)
     wanted = inputs.values or _all_columns(file)
-    table = file.read(wanted, maybe_text=text_columns(inputs, wanted), sparse=range(len(wanted)))
+    table = file.read(wanted, maybe_text=text_columns(inputs, wanted), is_sparse=lambda table: True)
     values = table.rows_with_blanks(len(shape.vertices))
     lacks_places = f"{table.file} has no columns {', '.join(shape.names)}"
     vertices = shape.describe_vertices()
@@ -153,8 +154,7 @@ def _read_vertex_file(inputs: Inputs, shape: Shape) -> Samples:
         raise ValueError(f"{path} has {len(positions):,} points but {len(read.values):,} values")
     has_value = ~np.isnan(read.values).all(axis=1)
     points = _sample_points(inputs, shape, positions[has_value])
-    sites, values = usable_rows(path, points, read.values[has_value])
-    return Samples(Space(shape.manifold, shape=shape), shape.names, sites, quantities, values)
+    return _samples_at(shape, path, points, quantities, read.values[has_value])
 
 
 def _is_same_shape(shape: Shape, positions: Array, read: VertexValues) -> bool:
@@ -190,9 +190,15 @@ def _samples_at_vertices(
     known = np.flatnonzero(~np.isnan(given).all(axis=1))
     if not len(known):
         raise ValueError(f"{path} has no value at any vertex")
-    sites, values = usable_rows(path, _vertex_points(shape, known), given[known])
-    space = Space(shape.manifold, shape=shape)
-    return Samples(space, shape.names, sites, quantities, values, at_vertices=given)
+    samples = _samples_at(shape, path, _vertex_points(shape, known), quantities, given[known])
+    return replace(samples, at_vertices=given)
+
+
+def _samples_at(
+    shape: Shape, path: str, points: Array, quantities: list[Quantity], values: Array
+) -> Samples:
+    sites, values = usable_rows(path, points, values)
+    return Samples(Space(shape.manifold, shape=shape), shape.names, sites, quantities, values)
 
 
 def _vertex_points(shape: Shape, numbers: Array) -> Array:
@@ -225,7 +231,7 @@ def _refuse_extra(inputs: Inputs) -> None:
 # Queries.
 
 
-def read_shape_queries(inputs: Inputs, shape: Shape, headings: Headings) -> Queries:
+def read_shape_queries(inputs: Inputs, shape: Shape, samples: Samples) -> Queries:
     """The queries of `--at`, or else every vertex."""
     if not inputs.at:
         return Queries(shape.vertices, shape.points, vertices=np.arange(len(shape.vertices)))
@@ -239,20 +245,20 @@ def read_shape_queries(inputs: Inputs, shape: Shape, headings: Headings) -> Quer
     file = open_queries(inputs)
     vertex_column = [inputs.vertex] if inputs.vertex and file.has([inputs.vertex]) else None
     places = vertex_column or _coordinate_columns(inputs, shape, file) or shape.names
-    table = read_query_columns(inputs, file, places, headings, by_vertex=bool(vertex_column))
+    table = read_query_columns(inputs, file, places, samples.headings, bool(vertex_column))
     given, extras = np.hsplit(table.numbers, [len(places)])
-    dates, times = _time_columns(shape, table, len(places))
-    numbers = None
-    if vertex_column:
-        numbers = _vertex_numbers(shape, given[:, 0], table.file)
-        positions = rows_at(shape.vertices, numbers)
-        points = rows_at(shape.points, numbers)
-    else:
-        positions = shape.pad(given)
-        points = _snapped(inputs, shape, positions)
+    numbers = _vertex_numbers(shape, given[:, 0], table.file) if vertex_column else None
+    positions = shape.pad(given) if numbers is None else rows_at(shape.vertices, numbers)
     coordinates = np.hstack([positions, extras])
-    queries = Queries(coordinates, np.hstack([points, extras]), dates, times, table.kept)
-    return replace(queries, vertices=numbers, in_code_page=table.in_code_page)
+    about = about_coordinates(table, len(places), len(shape.names) - len(places))
+    queries = Queries(coordinates, coordinates, kept=table.kept, vertices=numbers, **about)
+    queries = match_queries(inputs, samples, queries)
+    positions, extras = np.hsplit(queries.coordinates, [len(shape.names)])
+    if numbers is None:
+        points = _snapped(inputs, shape, positions)
+    else:
+        points = rows_at(shape.points, numbers)
+    return replace(queries, points=np.hstack([points, extras]))
 
 
 # The places of a table's rows.
@@ -269,12 +275,6 @@ def _coordinate_columns(inputs: Inputs, shape: Shape, file: TableFile) -> Sequen
         )
     usual = (shape.names[:count] for count in counts if file.has(shape.names[:count]))
     return inputs.coords or next(usual, None)
-
-
-def _time_columns(shape: Shape, table: Table, first_extra: int) -> tuple[list[int], list[int]]:
-    """Where the dates and times are, once the shape's coordinates replace the table's places."""
-    shift = len(shape.names) - first_extra
-    return [column + shift for column in table.dates], [column + shift for column in table.times]
 
 
 def _vertex_numbers(shape: Shape, given: Array, path: str) -> Array:

@@ -15,7 +15,7 @@ _FEW = 2  # So few points may have been picked by eye.
 def check_offsets(
     given: Array, offsets: Array, is_far: Array, size: float, name: str, shape: str
 ) -> None:
-    """Refuse points if most are far off, as in another unit or frame. Warn if only some are.
+    """Refuse points in another unit or frame, and any that is a diagonal away. Warn of others.
 
     Args:
         given: The points (..., coordinate), before they were moved onto the shape.
@@ -41,7 +41,8 @@ def check_offsets(
         f"to {offsets[is_far].max():.4g} where the {shape} is {size:.4g} across"
     )
     advice = "check that both have the same units and origin"
-    if 2 * np.count_nonzero(is_far & (offsets > limit)) > count:
+    are_most_off = 2 * np.count_nonzero(is_far & (offsets > limit)) > count
+    if are_most_off or offsets[is_far].max() > size:
         raise ValueError(
             f"{finding}; {advice}. To move them onto it all the same, pass "
             f"{shape}.project(points)[0], or --snap on the command line"

@@ -432,8 +432,27 @@ def test_points_in_another_unit_or_frame_are_refused(shape, scale, shift):
     with pytest.raises(ValueError, match=r"far off.*units and origin.*project"):
         mi.VoronoiInterpolator(space, moved, TRUTH[KNOWN])
     mi.VoronoiInterpolator(space, space.project(moved)[0], TRUTH[KNOWN])
-    with pytest.warns(UserWarning, match="far off"):
+    expect, kind = (pytest.raises, ValueError) if scale > 1 else (pytest.warns, UserWarning)
+    with expect(kind, match="far off"):
         space.as_points(np.vstack([VERTICES, moved]))
+
+
+@pytest.mark.parametrize(("unit", "scale", "flag"), [("mm", 1000, ""), ("m", 3, "--snap")])
+def test_queries_are_converted_to_the_unit_of_the_samples_and_snapped(run, unit, scale, flag):
+    samples = pd.DataFrame(VERTICES[KNOWN], columns=["x (m)", "y (m)", "z (m)"])
+    samples.assign(v=TRUTH[KNOWN]).to_csv("s.csv", index=False)
+    names = [f"{axis} ({unit})" for axis in "xyz"]
+    pd.DataFrame(scale * VERTICES[KNOWN], columns=names).to_csv("q.csv", index=False)
+    result, _ = run(f"s.csv {ON_BALL} --coords 1,2,3 --values v --at q.csv -o - {flag}")
+    assert_allclose(result.v, TRUTH[KNOWN], atol=1e-4)
+
+
+def test_a_third_column_beside_x_and_y_must_be_a_height(cli):
+    for name, status in ("intensity", 2), ("Elevation", 0):
+        table = pd.DataFrame(VERTICES, columns=["x", "y", name])
+        table.to_csv("c.csv", index=False)
+        table.assign(v=TRUTH).to_csv("s.csv", index=False)
+        assert cli("interpolate s.csv --on cloud --cloud c.csv --values v -o -")[0] == status
 
 
 def test_too_large_a_unit_is_refused_also_where_the_origin_is_near_the_surface():

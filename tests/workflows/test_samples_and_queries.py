@@ -258,3 +258,33 @@ def test_classes_are_kept_as_written(run, classes):
 def test_a_converted_coordinate_loses_the_unit_in_its_name(run):
     table = "lon (°W),lat,v\n60,20,1\n"
     assert run(table, table, GLOBE + "--coords 1,2")[1] == "lon,lat,v\n-60.0,20.0,1.0\n"
+
+
+PLANE = "interpolate s.csv --on euclidean --coords 1,2 --values v --at q.csv -o -"
+
+
+def test_numbered_coordinates_follow_their_names_in_another_unit(run):
+    samples = "x_km,y_km,v\n0,0,1\n1,0,2\n0,1,3\n"
+    assert first_value(run(samples, "y_m,x_m\n0,1000\n", PLANE)) == 2
+
+
+def test_the_axes_of_a_map_need_one_unit_but_a_depth_does_not(run):
+    table = "x (km),y (m),v\n0,0,1\n1,0,2\n"
+    assert "one axis in km" in run(table, table, PLANE)[2]
+    table = table.replace("y", "depth")
+    assert first_value(run(table, table, PLANE)) == 1
+
+
+def test_a_hemisphere_may_end_a_name(run):
+    queries = "lon_W,lat_S\n60,20\n"
+    samples = "lon_W,lat_S,v\n60,20,1\n"
+    assert run(samples, queries, GLOBE + "--coords 1,2")[1] == "lon,lat,v\n-60.0,-20.0,1.0\n"
+
+
+def test_only_one_of_longitude_and_latitude_may_say_whose_it_is(run):
+    assert first_value(run(SAMPLES, "SITE_LONGITUDE,lat\n50,10\n", GLOBE)) == 2
+
+
+def test_limits_are_no_classes_once_the_user_has_said_what_they_are(run):
+    samples = "t,v\n0,<0.5\n1,<0.5\n2,3\n"
+    assert first_value(run(samples, "t\n0\n", MIDWAY + "--method nearest --censored half")) == 0.25

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._core.arrays import Array, as_reals
 from ..._core.labels import Label
-from ..._core.missing import find_codes
+from ..._core.missing import find_codes, is_among
+from ..._core.units import is_horizontal, split_heading
 from ...geometry.formats import (
     UNLABELLED,
     Contents,
@@ -33,6 +34,7 @@ _FOR_DRAWING = frozenset(
 )
 _MAX_LISTED = 20  # More names would make an error too long to read.
 _XYZ = ["x", "y", "z"]
+_VERTICAL = re.compile(r"(?i)^(z|h|rl|up)([\W_]|$)|[\W_]z$|^zcoord|height|elev|alt|depth|level")
 # In these files, intensity, colour or normals follow the position.
 _POINT_CLOUD_ENDINGS = ".xyz", ".xyzn", ".xyzrgb", ".pts"
 
@@ -168,11 +170,7 @@ def _missing_values(
     if quantity.is_text or form.missing == ():
         return
     if form.missing is not None:
-        codes = np.array(form.missing)
-        if quantity.dtype == np.float32:  # The file's -999.9 is not quite Python's.
-            with np.errstate(over="ignore"):
-                codes = codes.astype(np.float32)
-        yield np.isin(numbers, codes), f"given in {form.spell('missing')}"
+        yield is_among(numbers, form.missing), f"given in {form.spell('missing')}"
     if quantity.legend:
         named = [key for key, label in quantity.legend.items() if label.name != UNLABELLED]
         is_blank = (numbers < 0) | np.isin(numbers, list(quantity.legend))
@@ -224,8 +222,8 @@ def read_points(
     file = TableFile(path, form)
     columns, notes = _table_columns(file, wanted, others)
     # An organised scan keeps a row for every ray, also for those that hit nothing.
-    table = file.read(columns, sparse=range(len(columns)))
-    names = table.names if file.header().names else _default_names(len(columns))
+    table = file.read(columns, is_sparse=lambda table: True)
+    names = table.names if table.has_header else _default_names(len(columns))
     return Points(table.numbers, names, notes + table.notes)
 
 
@@ -247,17 +245,23 @@ def _table_columns(
         return list(wanted), []  # Reading them fails, with advice on the names that are there.
     count, notes = _leading_columns(file.path, len(free), len(wanted), file.form)
     names = [header.names[position] for position in free] if header.names else []
-    if count > 3 and not wanted and not _are_axes(names):
-        first_three = ",".join(names[:3] or [str(position + 1) for position in free[:3]])
+    if not wanted and not _are_axes(names, count):
+        likely = (names or [str(position + 1) for position in free])[: min(count - 1, 3)]
+        example = ",".join(likely)
         raise ValueError(
             f"{file.path} has {count} columns, and some may be no coordinates, such as an "
-            f"intensity; give them all or some, as in {file.form.spell('columns', first_three)}"
+            f"intensity; give them all or some, as in {file.form.spell('columns', example)}"
         )
     return [str(position + 1) for position in free[:count]], notes
 
 
-def _are_axes(names: list[str]) -> bool:
-    """Whether names differ only by a number, as pc1 and pc2 do, or run through the alphabet."""
+def _are_axes(names: list[str], count: int) -> bool:
+    """Whether the first `count` columns can only be coordinates. `names` may be empty."""
+    if count == 3 and names and all(map(is_horizontal, names[:2])):
+        return _VERTICAL.search(split_heading(names[2])[0]) is not None
+    if count <= 3:
+        return True
+    # A series differs only by a number, as pc1 and pc2 do, or runs through the alphabet.
     stems = {re.sub(r"\d+", "", name) for name in names}
     return len(stems) == 1 or (bool(names) and "".join(names).lower() in ascii_lowercase)
 

@@ -14,7 +14,6 @@ from ._layout import axis_named as axis_named
 from ._layout import is_column_number as is_column_number
 from ._notations import date_text as date_text
 from ._notations import time_text as time_text
-from ._read import Draft as Draft
 from ._read import TableFile as TableFile
 from ._table import Table as Table
 from ._table import TableFormat as TableFormat

@@ -49,22 +49,25 @@ class ParsedColumn:
     name: str
     role: Role
     form: TableFormat
+    cells: "Column"
+    mark: DecimalMark
     numbers: Array
     """NaN where a cell gives no number."""
     is_unreadable: Array = field(init=False)
     """Where a cell gives no number, and is neither empty nor marked as missing."""
-    mark: DecimalMark = "."
+    had_no_number: Array = field(init=False)
+    """Where `numbers` was NaN before anything was left out."""
+    first_row: int = 0
     kind: Kind = "number"
     unit: str = ""
     notes: list[str] = field(default_factory=list)
 
-    def parse(self, column: "Column", mark: DecimalMark) -> None:
+    def parse(self) -> None:
         """Read the plain numbers first, and then the cells in other notations."""
-        self.mark = mark
         self.is_unreadable = np.zeros(len(self.numbers), bool)
-        rows = column.read_plain(mark, self.numbers)
-        cells = column.text(rows)
-        self.numbers[rows] = parse_numbers(cells, mark)
+        rows = self.cells.read_plain(self.mark, self.numbers)
+        cells = self.cells.text(rows)
+        self.numbers[rows] = parse_numbers(cells, self.mark)
 
         failed = np.flatnonzero(np.isnan(self.numbers[rows])).tolist()
         remaining = [i for i in failed if not is_missing(cells[i])]
@@ -76,6 +79,17 @@ class ParsedColumn:
             self._parse_angles(rows, cells)
             self._parse_units(rows, cells)
         self.is_unreadable[rows] = np.isnan(self.numbers[rows])
+
+    def keep_rows(self, rows: slice) -> None:
+        """Drop the rows above and below some."""
+        self.first_row = rows.start
+        self.numbers = self.numbers[rows]
+        self.is_unreadable = self.is_unreadable[rows]
+        self.had_no_number = np.isnan(self.numbers)
+
+    def text(self, rows: Array) -> list[str]:
+        """The cells of some of the rows that were kept."""
+        return self.cells.text(rows + self.first_row)
 
     def _parse_times(self, rows: Array, cells: list[str]) -> None:
         """Read the cells as dates or as times of day, if most of the column is such."""
@@ -186,8 +200,6 @@ class ParsedColumn:
         (mark,) = decimal_marks(self.file, [self.name], [ListColumn(texts)], [self.role], self.form)
         self.numbers[list(pairs)] = parse_numbers(texts, mark)
         self.unit = units[0]
-        if unit == "%":
-            self.notes.append(f"is read in percent: {texts[0]}% is {texts[0]}")
 
 
 # The decimal mark

@@ -315,9 +315,6 @@ class _Axis(NamedTuple):
         return StoredNumber(cell) if isinstance(cell, float) else _json_text(cell)
 
 
-_LON_LAT = {"lon": _Axis(0), "lat": _Axis(1)}
-
-
 def _point_axes(system: Any, taken: list[str]) -> dict[str, _Axis]:
     """The names under which the coordinates of points are offered.
 
@@ -331,7 +328,7 @@ def _point_axes(system: Any, taken: list[str]) -> dict[str, _Axis]:
 def _lon_lat(system: Any) -> dict[str, _Axis]:
     """Degrees east of Greenwich and north, if PROJ knows the system and it is geographic."""
     if isinstance(system, str) and re.search(r"CRS:?84$", system, re.IGNORECASE):
-        return _LON_LAT
+        return {"lon": _Axis(0), "lat": _Axis(1)}
     import pyproj
 
     with suppress(pyproj.exceptions.CRSError):

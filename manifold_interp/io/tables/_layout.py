@@ -25,6 +25,8 @@ SPACES = " "
 """The delimiter that stands for any run of white space."""
 PREVIEW_ROWS = 2000  # The header must be among these, which bounds the work on a large file.
 FOOT_ROWS = 10  # So many rows at the foot of a table may be summaries or footnotes.
+SUBTOTAL_WORDS = "total", "sum", "mean", "average"
+"""These are looked for in every row. The words of other languages count only at either end."""
 
 _SCORED_ROWS = 100  # These are the last of a preview, where titles and notes are least likely.
 _COUNTED_ROWS = 300  # These are enough to find the usual width of a row.
@@ -74,13 +76,15 @@ def find_layout(
     """Locate columns that are given by name, or by number from 1. The best preview comes first."""
     if not previews:
         raise ValueError(f"{file} is empty")
-    names = [column for column in columns if not is_column_number(column)]
-    if names:
-        layout = _layout_by_name(file, previews, columns, names)
+    if names := [column for column in columns if not is_column_number(column)]:
+        found = {preview.delimiter: _find_header(preview, names) for preview in previews}
+        headers = {delimiter: header for delimiter, header in found.items() if header}
+        if not headers:
+            raise _no_such_column(file, previews[0].rows, names, form, encoding)
+        delimiter = _best_delimiter(previews, headers)
+        layout = _layout_under(file, headers[delimiter], delimiter, columns)
     else:
         layout = _layout_by_number(file, previews[0], columns, form)
-    if layout is None:
-        raise _no_such_column(file, previews[0].rows, names, form, encoding)
     rows = dict(previews)[layout.delimiter]
     return _skip_units_row(layout, rows) if layout.has_header else layout
 
@@ -91,20 +95,6 @@ def layout_of_records(file: str, header: list[str], columns: Sequence[str]) -> L
     if absent:
         raise ValueError(f"{file} has no column {absent[0]!r}; {_suggestion(header, absent[0])}")
     return _layout_under(file, Row(0, header), "", columns)
-
-
-def _layout_by_name(
-    file: str, previews: list[Preview], columns: Sequence[str], names: list[str]
-) -> Layout | None:
-    """The layout under a header that has all the names, if there is such a header."""
-    headers = {}
-    for preview in previews:
-        if found := _find_header(preview, names):
-            headers[preview.delimiter] = found
-    if not headers:
-        return None
-    delimiter = _best_delimiter(previews, headers)
-    return _layout_under(file, headers[delimiter], delimiter, columns)
 
 
 def _layout_under(file: str, header: Row, delimiter: str, columns: Sequence[str]) -> Layout:
@@ -262,10 +252,9 @@ def _no_such_column(
     top = _without_comments(rows)[:_HEADER_CANDIDATES]
     candidates = [row.cells for row in top if len(row.cells) >= width] or [rows[0].cells]
     header = max(candidates, key=lambda cells: len(wanted & _name_set(cells)))
-    present = _name_set(header)
     absent = (_absent_names(header, names) or names)[0]
 
-    if wanted.isdisjoint(present) and has_number(header):
+    if wanted.isdisjoint(_name_set(header)) and has_number(header):
         advice = f"it seems to have no header, so give the columns by number, 1 to {width}"
     else:
         advice = _suggestion(header, absent)
@@ -329,13 +318,14 @@ def axis_named(name: str) -> int | None:
 
 def lonlat_names(header: list[str]) -> list[str] | None:
     """The names of longitude and latitude, if a header has one of each. Plain names go first."""
-    usual = [name.strip(" \t#") for name in header if axis_named(name) is not None]
-    plain = [name for name in usual if not _WHOSE.search(name.casefold())]
-    names = plain or usual
-    axes = [axis_named(name) for name in names]
-    if axes.count(LONGITUDE) != 1 or axes.count(LATITUDE) != 1:
-        return None
-    return [names[axes.index(axis)] for axis in (LONGITUDE, LATITUDE)]
+    names = []
+    for axis in LONGITUDE, LATITUDE:
+        usual = [name.strip(" \t#") for name in header if axis_named(name) == axis]
+        plain = [name for name in usual if not _WHOSE.search(name.casefold())]
+        if len(plain or usual) != 1:
+            return None
+        names += plain or usual
+    return names
 
 
 # A row of units under the header
@@ -407,9 +397,10 @@ class Cells:
     """The rows whose cells may have shifted to other columns."""
     suspect_quote_lines: list[int] = field(default_factory=list)
     """The rows with a quoted cell that may have taken in the next row."""
-    first_row: Row | None = None
-    last_rows: deque[tuple[int, list[str]]] = field(default_factory=lambda: deque(maxlen=FOOT_ROWS))
-    """The data rows at either end with all their cells, since any cell may label a summary."""
+    last_rows: deque[Row] = field(default_factory=lambda: deque(maxlen=FOOT_ROWS))
+    """The last data rows with all their cells, since any cell may label a summary."""
+    subtotal_rows: list[Row] = field(default_factory=list)
+    """The data rows that have one of `SUBTOTAL_WORDS`."""
 
     def fit_row(self, line: int, row: list[str]) -> list[str]:
         """Record a row, and return it with at least the layout's width. Rows must come in order.
@@ -425,8 +416,10 @@ class Cells:
             if len(row) == width:
                 self.full_width_comment_lines.append(line)
             return []
-        self.first_row = self.first_row or Row(line, row)
-        self.last_rows.append((line, row))
+        self.last_rows.append(Row(line, row))
+        text = "".join(row).lower()
+        if any(word in text for word in SUBTOTAL_WORDS):
+            self.subtotal_rows.append(Row(line, row))
         if len(row) == width:
             return row
         # Extra cells, or too few between spaces, may have shifted the columns.

@@ -32,7 +32,7 @@ def looks_like_data(cell: str) -> bool:
 
 _MISSING_WORDS = frozenset(
     {"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "\\n"}
-    | {"missing", "nd", "n.d.", "n/d", "nodata", "no data"}
+    | {"missing", "nodata", "no data"}
 )
 # Weather services write these in capitals. In small letters they are units.
 _MISSING_CAPITALS = frozenset({"M", "MM", "MMM"})
@@ -129,23 +129,25 @@ def split_unit(cell: str) -> tuple[str, str] | None:
 
 # Censored values
 
-_LIMIT = re.compile(r"([<>≤≥])=? ?([+-]?[\d.,]+(?:[eE][+-]?\d+)?)(?: ?[^\d\s].*)?")
+_SIZE = r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?"
+# Laboratories also put a U, for "undetected", after the limit.
+_LIMIT = re.compile(rf"(?:[<>≤≥]=? ?|(?={_SIZE} ?UJ?$))({_SIZE})(?: ?[^\d\s].*)?")
 # A trace of rain, or an amount below a limit of detection that the cell does not give.
-_TRACE = re.compile(r"T|(?i:tr|trace|bdl|bld|<? ?(?:lod|loq|m?dl|rl))\.?")
+_TRACE = re.compile(r"[<≤]=?[a-z]+|tr|trace|nd|no[nt]detect(ed)?|b(d|dl|ld|ql|lq)|lo[dq]|m?dl|rl")
 
 
 def parse_limit(cell: str, mark: DecimalMark) -> tuple[float, bool] | None:
     """The limit in <0.5 or >1000, and whether the value is below it. A trace is below 0."""
-    text = normalise(cell)
-    if _TRACE.fullmatch(text):
+    text = normalise(cell)[:_LONGEST_CELL]
+    if text == "T" or _TRACE.fullmatch(re.sub(r"[ ./-]", "", text.casefold())):
         return 0.0, True
-    found = _LIMIT.fullmatch(text[:_LONGEST_CELL])
+    found = _LIMIT.fullmatch(text)
     if not found:
         return None
     for own_mark in mark, *NUMBER_PATTERNS:  # The column's other cells may all be whole numbers.
-        (limit,) = parse_numbers([found[2]], own_mark)
+        (limit,) = parse_numbers([found[1]], own_mark)
         if not np.isnan(limit):
-            return limit, found[1] in "<≤"
+            return limit, text[0] not in ">≥"
     return None
 
 

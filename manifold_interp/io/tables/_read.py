@@ -1,9 +1,9 @@
 """Reading columns of numbers from a table, step by step."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import cached_property
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,8 @@ from ._layout import (
     lonlat_names,
     rank_previews,
 )
+from ._notations import parse_limit
 from ._screening import (
-    Gaps,
     check_degrees,
     check_gaps,
     find_data_rows,
@@ -50,13 +50,6 @@ class Header(NamedTuple):
     """Empty if the table has no header."""
 
 
-class Draft(NamedTuple):
-    """A table that has been parsed, but whose empty and unreadable cells are not yet checked."""
-
-    table: Table
-    gaps: list[Gaps]
-
-
 class TableFile:
     """Delimited text, a workbook, Parquet or GeoJSON. It is opened once, so it may be a pipe."""
 
@@ -65,11 +58,7 @@ class TableFile:
         self.form = form
         self._source = open_source(path, form)
 
-    def read(self, columns: Sequence[str], *, sparse: Container[int] = (), **options: Any) -> Table:
-        """`parse` with these options, and then `finish`."""
-        return self.finish(self.parse(columns, **options), sparse)
-
-    def parse(
+    def read(
         self,
         columns: Sequence[str],
         *,
@@ -78,7 +67,8 @@ class TableFile:
         maybe_text: Container[int] = (),
         indices: Container[int] = (),
         keep: Sequence[str] = (),
-    ) -> Draft:
+        is_sparse: Callable[[Table], bool] = lambda table: False,
+    ) -> Table:
         """Read columns of numbers. The options count the wanted columns from 0.
 
         Args:
@@ -88,6 +78,7 @@ class TableFile:
             maybe_text: The columns that may hold the names of classes.
             indices: The columns that count something, in which no number is a code for "no data".
             keep: Further columns, which are wanted as text.
+            is_sparse: Whether the table may be mostly empty, so that its gaps need no note.
 
         Raises:
             ValueError: If the file is ambiguous.
@@ -95,56 +86,29 @@ class TableFile:
         layout = self._layout([*columns, *keep])
         cells = read_cells(self._source, layout, self.form)
         roles = [_role(column, lonlat, maybe_dates, maybe_text) for column in range(len(columns))]
-        table, parsed, rows = self._parse_cells(cells, roles)
+        table, parsed = self._parse_cells(cells, roles)
 
-        gaps = []
-        numeric = []
-        for column, (own, stored) in enumerate(zip(parsed, cells.columns)):
-            numbers = table.numbers[:, column]
-            is_unreadable = own.is_unreadable[rows]
-            if own.role == "label" and are_labels(numbers, is_unreadable):
-                numbers[:] = encode_labels(stored.text()[rows], table.keys, self.form.missing or ())
-                is_unreadable[:] = False
-                table.texts.append(column)
-            elif own.role in ("value", "label") and (
-                self.form.censored or np.isfinite(numbers).any()
-            ):
-                odd = np.flatnonzero(is_unreadable)
-                texts = stored.text(odd + rows.start)
-                is_unreadable[read_censored(table, column, odd, texts, own.mark, self.form)] = False
-            examples = stored.text(np.flatnonzero(is_unreadable)[:1] + rows.start)
-            gaps.append(Gaps(np.isnan(numbers) & ~is_unreadable, is_unreadable, examples, own.kind))
-            if own.kind == "date":
-                table.dates.append(column)
-            elif own.kind == "time":
-                table.times.append(column)
-            elif column not in indices and column not in table.texts:
-                numeric.append(column)
-
+        for column, own in enumerate(parsed):
+            if own.role == "label":
+                _read_names(table, column, own, self.form)
+        skipped = {*table.dates, *table.times, *table.texts}
+        numeric = [x for x in range(len(columns)) if x not in skipped and x not in indices]
         # Degrees have a known range, which is a surer test than a guess.
         guessed = [column for column in numeric if roles[column] not in HEMISPHERES]
         leave_out_codes(table, numeric, [] if self.form.is_queries else guessed, self.form)
-        for column in (column for column in numeric if roles[column] == "label"):
-            is_known = ~np.isnan(table.numbers[:, column])
-            names = cells.columns[column].text(np.flatnonzero(is_known) + rows.start)
-            if are_spelled_labels(names, self.form.keeps_spelling):
-                table.numbers[is_known, column] = encode_labels(names, table.keys, ())
-                table.texts.append(column)
+        for column in (column for column in numeric if roles[column] in ("value", "label")):
+            own = parsed[column]
+            if self.form.censored or not own.had_no_number.all():
+                read_censored(table, column, own, self.form)
+            if own.role == "label":
+                _read_spelled_numbers(table, column, own, self.form)
         if lonlat:
             check_degrees(table, self.form)
         self._note_code_page(table, columns)
-        return Draft(table, gaps)
-
-    def finish(self, draft: Draft, sparse: Container[int] = ()) -> Table:
-        """Note the cells that gave no number, or refuse a table that has too many.
-
-        Args:
-            draft: What `parse` gave.
-            sparse: The columns that may be mostly empty, and whose gaps need no note.
-        """
-        for column, gaps in enumerate(draft.gaps):
-            check_gaps(draft.table, column, gaps, column in sparse, self.form)
-        return draft.table
+        may_be_empty = is_sparse(table)
+        for column, own in enumerate(parsed):
+            check_gaps(table, column, own, may_be_empty, self.form)
+        return table
 
     def positions(self, columns: Sequence[str]) -> list[int] | None:
         """Where the columns are, counted from 0; None unless all are found."""
@@ -199,10 +163,8 @@ class TableFile:
         assert not isinstance(self._source, RecordSource)
         return rank_previews(self._source.previews())
 
-    def _parse_cells(
-        self, cells: Cells, roles: list[Role]
-    ) -> tuple[Table, list[ParsedColumn], slice]:
-        """The table without its summary rows, its columns with them, and the rows that it kept."""
+    def _parse_cells(self, cells: Cells, roles: list[Role]) -> tuple[Table, list[ParsedColumn]]:
+        """The table and its columns, without the summary rows."""
         layout = cells.layout
         count = len(roles)
         names = layout.names[:count]
@@ -214,31 +176,58 @@ class TableFile:
         marks = decimal_marks(self.path, names, wanted, roles, self.form, has_semicolons, others)
 
         numbers = np.empty((len(cells.lines), count), order="F")
-        notes = list(cells.notes)
         parsed = []
-        for column, name in enumerate(names):
-            own = ParsedColumn(self.path, name, roles[column], self.form, numbers[:, column])
-            own.parse(wanted[column], marks[column])
-            notes += [f"{self.path}: {name!r} {note}" for note in own.notes]
+        for name, role, stored, mark, out in zip(names, roles, wanted, marks, numbers.T):
+            own = ParsedColumn(self.path, name, role, self.form, stored, mark, out)
+            own.parse()
+            cells.notes += [f"{self.path}: {name!r} {note}" for note in own.notes]
             parsed.append(own)
 
         rows, summary_notes = find_data_rows(self.path, cells, top, numbers, self.form)
+        for own in parsed:
+            own.keep_rows(rows)
         table = Table(
             file=self.path,
             names=names,
             numbers=numbers[rows],
             lines=cells.lines[rows],
             positions=layout.positions[:count],
-            notes=notes + summary_notes,
+            notes=cells.notes + summary_notes,
             units=[own.unit or unit for own, unit in zip(parsed, layout.units)],
             has_header=layout.has_header,
             row_word=self._source.row_word,
+            dates=[column for column, own in enumerate(parsed) if own.kind == "date"],
+            times=[column for column, own in enumerate(parsed) if own.kind == "time"],
             blank_lines=cells.blank_lines,
             skipped_lines=sorted(cells.blank_lines + cells.comment_lines),
         )
         for name, kept in zip(layout.names[count:], cells.columns[count:]):
             table.kept.append((name, [cell.strip() for cell in kept.text()[rows]]))
-        return table, parsed, rows
+        return table, parsed
+
+
+def _read_names(table: Table, column: int, own: ParsedColumn, form: TableFormat) -> None:
+    """Number the classes, if much of a column is text."""
+    is_text = own.is_unreadable.copy()
+    if form.censored:  # The user has said that these cells are numbers.
+        odd = own.text(np.flatnonzero(is_text))
+        is_text[own.is_unreadable] = [parse_limit(cell, own.mark) is None for cell in odd]
+    if are_labels(own.numbers, is_text):
+        names = own.text(np.arange(len(own.numbers)))
+        own.numbers[:] = encode_labels(names, table.keys, form.missing or ())
+        own.is_unreadable[:] = False
+        own.had_no_number = np.isnan(own.numbers)
+        table.texts.append(column)
+
+
+def _read_spelled_numbers(table: Table, column: int, own: ParsedColumn, form: TableFormat) -> None:
+    """Number the classes, if they are like 1.10 or 01234."""
+    known = np.flatnonzero(~np.isnan(own.numbers))
+    names = own.text(known)
+    is_censored = own.had_no_number[known].any()
+    if not is_censored and are_spelled_labels(names, form.keeps_spelling):
+        own.numbers[known] = encode_labels(names, table.keys, ())
+        table.texts.append(column)
 
 
 def read_cells(source: Source, layout: Layout, form: TableFormat) -> Cells:

@@ -7,18 +7,17 @@ column with too many unusable cells.
 
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.kinds import Declared
 from ..._core.missing import Codes, code_text, find_codes, is_among, usual_codes_in
-from ..._core.units import degrees_per_unit
-from ._columns import Kind, are_labels
-from ._layout import LATITUDE, LONGITUDE, Cells, Row
+from ..._core.units import degrees_per_unit, split_heading
+from ._columns import ParsedColumn, are_labels
+from ._layout import LATITUDE, LONGITUDE, PREVIEW_ROWS, Cells, Row
 from ._notations import parse_limit
-from ._table import DecimalMark, Table, TableFormat
+from ._table import Table, TableFormat
 
 # Summary rows
 
@@ -51,14 +50,14 @@ def find_data_rows(
     A place may well be called Total or Max. So a summary also has to lack a place, or to hold what
     its label says in every column. `top` has the first rows of the file, with all their cells.
     """
-    last_rows = [Row(*row) for row in cells.last_rows]
+    last_rows = cells.last_rows
     foot: list[Row] = []
     for row, own in zip(reversed(last_rows), numbers[::-1]):
         if not _named_statistics(row) and not np.isnan(own).all():  # Footnotes have no numbers.
             break
         foot.insert(0, row)
     # If every row has such a label, the labels are a column of data.
-    if form.all_rows or cells.first_row is None or len(foot) == len(last_rows):
+    if form.all_rows or len(foot) == len(last_rows):
         return slice(0, len(numbers)), []
 
     summaries: list[Row] = []
@@ -67,10 +66,12 @@ def find_data_rows(
             summaries = foot[-count:]
             break
     stop = len(numbers) - len(summaries)
-    start = int(_is_summary(cells.first_row, numbers[0], numbers[1:stop]))
-    summaries = [cells.first_row] * start + summaries
-    rows = slice(start, stop)
-    _refuse_subtotals(file, [*top, *last_rows], cells.lines[rows], numbers[rows], form)
+    first = [row for row in top if row.line == cells.lines[0]]
+    head = [row for row in first if _is_summary(row, numbers[0], numbers[1:stop])]
+    summaries = head + summaries
+    rows = slice(len(head), stop)
+    candidates = [*top, *cells.subtotal_rows[:PREVIEW_ROWS], *last_rows]
+    _refuse_subtotals(file, candidates, cells.lines[rows], numbers[rows], form)
     notes = [
         f"{file}: line {row.line} says {_label(row)!r}, but sums up nothing, so it is read as data"
         for row in foot
@@ -189,18 +190,19 @@ def leave_out_codes(
             table.leave_out(column, numbers == code, f"{reason} ({cure})")
 
 
-def read_censored(
-    table: Table, column: int, rows: Array, cells: list[str], mark: DecimalMark, form: TableFormat
-) -> Array:
-    """Read those of some unreadable cells that are like <0.5, >1000 or T. Return their rows.
+def read_censored(table: Table, column: int, own: ParsedColumn, form: TableFormat) -> None:
+    """Read the cells that are like <0.5, >1000, ND or T.
 
     They are the lowest or the highest values, so leaving them out would bias the result.
     """
-    distinct = {cell: parse_limit(cell, mark) for cell in set(cells)}
+    rows = np.flatnonzero(own.is_unreadable)
+    cells = own.text(rows)
+    distinct = {cell: parse_limit(cell, own.mark) for cell in set(cells)}
     limits = [distinct[cell] for cell in cells]
     censored = rows[[limit is not None for limit in limits]]
     if not len(censored):
-        return censored
+        return
+    own.is_unreadable[censored] = False
     example = next(cell for cell in cells if distinct[cell]).strip()
     summary = (
         f"{table.file}: {len(censored)} cell(s) of {table.names[column]!r} give only a limit, "
@@ -217,7 +219,6 @@ def read_censored(
         known = filter(None, limits)
         table.numbers[censored, column] = [x * share if is_below else x for x, is_below in known]
         table.notes.append(f"{summary}, which is read as {table.numbers[censored[0], column]:g}")
-    return censored
 
 
 # Longitudes and latitudes
@@ -268,6 +269,7 @@ def _convert_to_degrees(table: Table, column: int, axis: str) -> None:
         )
     numbers[is_place] *= factor
     table.notes.append(f"{subject} is converted from {unit}")
+    table.names[column] = split_heading(table.names[column])[0]
 
 
 # Empty and unreadable cells
@@ -275,36 +277,26 @@ def _convert_to_degrees(table: Table, column: int, axis: str) -> None:
 _MAX_QUOTED = 40  # A message shows so many characters of a bad cell.
 
 
-class Gaps(NamedTuple):
-    """The cells of a column that gave no number."""
-
-    is_empty: Array
-    is_unreadable: Array
-    examples: list[str]
-    """The first unreadable cell, if there is one."""
-    kind: Kind
-    """What the cells were read as."""
-
-
-def check_gaps(table: Table, column: int, gaps: Gaps, is_sparse: bool, form: TableFormat) -> None:
+def check_gaps(
+    table: Table, column: int, own: ParsedColumn, is_sparse: bool, form: TableFormat
+) -> None:
     """Note the gaps of a column, or refuse it. Empty cells do not count if it `is_sparse`."""
     numbers = table.numbers[:, column]
-    example = gaps.examples[0].strip()[:_MAX_QUOTED] if gaps.examples else ""
-    reason = f"{example!r} is not a {gaps.kind}"
-    total = len(numbers)
-    if is_sparse:
-        total -= int(np.count_nonzero(gaps.is_empty))
-    if form.too_many_malformed(int(np.count_nonzero(gaps.is_unreadable)), total):
-        if gaps.kind == "number" and are_labels(numbers, gaps.is_unreadable):
+    example = "".join(own.text(np.flatnonzero(own.is_unreadable)[:1])).strip()
+    reason = f"{example[:_MAX_QUOTED]!r} is not a {own.kind}"
+    is_absent = np.isnan(numbers)
+    is_empty = is_absent & own.had_no_number & ~own.is_unreadable
+    total = len(numbers) - (int(np.count_nonzero(is_empty)) if is_sparse else 0)
+    if form.too_many_malformed(int(np.count_nonzero(own.is_unreadable)), total):
+        if own.kind == "number" and are_labels(numbers, own.is_unreadable):
             reason += f" (values that name classes need {form.spell('method', 'nearest')})"
-        raise _too_many_unusable(table, column, gaps.is_unreadable, reason, form)
+        raise _too_many_unusable(table, column, own.is_unreadable, reason, form)
     if not is_sparse:
-        is_absent = np.isnan(numbers)
         if form.too_many_missing(int(np.count_nonzero(is_absent)), total):
             first_reason = table.reasons.get(column, "no usable number")
             raise _too_many_unusable(table, column, is_absent, first_reason, form)
-        table.leave_out(column, gaps.is_empty, "empty, or marked as missing")
-    table.leave_out(column, gaps.is_unreadable, reason)
+        table.leave_out(column, is_empty, "empty, or marked as missing")
+    table.leave_out(column, own.is_unreadable, reason)
 
 
 def _too_many_unusable(

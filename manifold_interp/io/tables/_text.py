@@ -21,7 +21,16 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.threads import in_blocks
 from ._columns import ArrowColumn, Column, ListColumn
-from ._layout import FOOT_ROWS, PREVIEW_ROWS, SPACES, Cells, Layout, Preview, preview_of
+from ._layout import (
+    FOOT_ROWS,
+    PREVIEW_ROWS,
+    SPACES,
+    SUBTOTAL_WORDS,
+    Cells,
+    Layout,
+    Preview,
+    preview_of,
+)
 from ._notations import is_missing, looks_numeric
 from ._table import TableFormat
 
@@ -46,6 +55,8 @@ _END_PADDING = b"\x1a\0"  # DOS's end-of-file mark, and nulls
 _LONGEST_CELL = 2**31 - 1  # This is the most that the csv module can be set to on every system.
 _USUALLY_MISSING = ["", "NA", "NULL", "NaN", "nan", "MM"]  # Other marks are first read as text.
 _NEWLINE, _SPACE, _QUOTE, _HASH = b'\n "#'
+_MOST_SUBTOTALS = 0.1  # Of the rows. Commoner ones also occur in the preview, and are seen there.
+_SMALL_LETTER = 0x20  # This bit makes a capital of ASCII a small letter.
 _WHITE_SPACE = bytes(code for code in range(128) if chr(code).isspace() and code != _NEWLINE)
 
 
@@ -188,6 +199,7 @@ class _ParsedLines(NamedTuple):
     line_count: int
     odd: set[int]
     """The lines, counted from 0, that have another width or may be blank or comments."""
+    subtotals: set[int]
 
 
 def _parse_lines(chars: Array, layout: Layout) -> _ParsedLines | None:
@@ -203,7 +215,8 @@ def _parse_lines(chars: Array, layout: Layout) -> _ParsedLines | None:
     line_count = len(block.columns[0]) + len(invalid)
     if _QUOTE in chars and not _has_standard_quotes(chars, line_count, delimiter):
         return None
-    return _ParsedLines(block, line_count, invalid | _blank_or_comment(block, delimiter))
+    odd = invalid | _blank_or_comment(block, delimiter)
+    return _ParsedLines(block, line_count, odd, _subtotal_lines(chars))
 
 
 def _parse_block(chars: Array, layout: Layout) -> tuple[_Block, set[int]]:
@@ -284,6 +297,24 @@ def _blank_or_comment(block: _Block, delimiter: str) -> set[int]:
     return set(np.flatnonzero((first == _NEWLINE) | (first == _HASH)).tolist())
 
 
+def _subtotal_lines(chars: Array) -> set[int]:
+    """The lines that have one of `SUBTOTAL_WORDS`, unless they are too many to be subtotals."""
+    if chars.max() < ord("A"):
+        return set()
+    small = chars | _SMALL_LETTER
+    found = []
+    for word in SUBTOTAL_WORDS:
+        offsets = np.flatnonzero(small[: -len(word)] == ord(word[0]))
+        for step, letter in enumerate(word):
+            offsets = offsets[small[offsets + step] == ord(letter)]
+        found += offsets.tolist()
+    if not found:
+        return set()
+    ends = np.flatnonzero(chars == _NEWLINE)
+    lines = set(np.searchsorted(ends, found).tolist())
+    return lines if len(lines) < _MOST_SUBTOTALS * len(ends) else set()
+
+
 def _is_never_blank(cells: Any) -> bool:
     """Whether every cell is a number, or is made of visible ASCII characters."""
     if cells.null_count or cells.type != "string":
@@ -307,20 +338,19 @@ def _mend_odd_lines(parsed: _ParsedLines, first_line: int, cells: Cells) -> tupl
 
     It is returned with the line of each of its rows.
     """
-    block, count, odd = parsed
+    block, count, odd, subtotals = parsed
     layout = cells.layout
     text = block.chars.tobytes()
     lines = np.arange(first_line, first_line + count)
 
-    # The rows at either end may be summaries, so `cells` records those as well as the odd ones.
-    first = islice((i for i in range(count) if i not in odd), 1)
+    # Some rows may be summaries, so `cells` records those as well as the odd ones.
     last = islice((i for i in reversed(range(count)) if i not in odd), FOOT_ROWS)
-    indices = sorted(odd.union(first, last))
-    if odd or count <= FOOT_ROWS:
+    indices = sorted(odd.union(last, subtotals))
+    if odd or subtotals or count <= FOOT_ROWS:
         texts = text.splitlines(keepends=True)
         recorded = [texts[i] for i in indices]
     else:  # Splitting the whole block would take as long as parsing it.
-        recorded = [text[: text.index(b"\n")], *text.rsplit(b"\n", FOOT_ROWS + 1)[1:-1]]
+        recorded = text.rsplit(b"\n", FOOT_ROWS + 1)[1:-1]
     decoded = (_unquote_comment(line.decode()) for line in recorded)
     rows = csv.reader(decoded, delimiter=layout.delimiter, skipinitialspace=True)
     for i, row in zip(indices, rows):

@@ -156,7 +156,7 @@ def test_parquet_types():
 def test_geojson_features_that_are_not_single_points():
     line = feature([[0, 0], [1, 1]], "LineString", v=9)
     features = [feature([1, 2, 30], v=5, lat=77), line, feature([[3, 4], [5, 6]], "MultiPoint")]
-    table = table_of(collection(features), "lon,lat,z,v", sparse=[2, 3])
+    table = table_of(collection(features), "lon,lat,z,v", is_sparse=lambda table: True)
     assert_array_equal(table.numbers[:, :2], [[1, 2], [np.nan, np.nan], [3, 4], [5, 6]])
     assert table.numbers[0, 2:].tolist() == [30, 5] and "1 feature(s) are not" in table.notes[0]
     with pytest.raises(ValueError, match="no Point features"):

@@ -65,6 +65,9 @@ def test_a_real_number_that_resembles_a_code_is_kept_in_silence(others, number):
         [99, 99, 99, *range(5, 11)],
         [-999, -999, -999, -999, -2150, *MILD],
         [9999, *HEIGHTS],
+        [999, 12, 40, 3, 80, 150, 33],
+        [-999, -10, -40, -200, -350, -30],
+        [-900, *range(-20, 20), -300, 180],
     ],
 )
 def test_a_doubtful_code_is_refused_with_advice_for_either_reading(cells):
@@ -82,7 +85,12 @@ def test_the_advice_names_the_codes_of_every_column():
 
 @pytest.mark.parametrize(
     ("cell", "limit", "half"),
-    [("<0.5", 0.5, 0.25), ("< 0,5 mg/l", 0.5, 0.25), (">1000", 1000, 1000), ("T", 0, 0)],
+    [
+        *((cell, 0.5, 0.25) for cell in ("<0.5", "< 0,5 mg/l", "0.5 U")),
+        *((cell, 0, 0) for cell in ("T", "ND", "n.d.", "not detected", "< d.l.", "BQL")),
+        (">1000", 1000, 1000),
+        (">9999", 9999, 9999),
+    ],
 )
 def test_a_censored_value_is_never_dropped_unasked(cell, limit, half):
     cells = [cell, 44, 45, 46]
@@ -100,7 +108,7 @@ def test_a_column_of_nothing_but_a_code_is_refused():
     assert (column_of([-9999] * 6, TableFormat(missing=())).numbers == -9999).all()
 
 
-@pytest.mark.parametrize("mark", ["MM", "M", "n.d.", "missing", "***", "////", "\\N"])
+@pytest.mark.parametrize("mark", ["MM", "M", "missing", "***", "////", "\\N"])
 def test_a_mark_for_no_data_may_fill_much_of_a_column(mark):
     table = column_of([1.5, mark, 2.5, mark, 3.5] * 4)
     assert np.isnan(table.numbers).sum() == 8 and "8 cell(s)" in table.notes[0]
@@ -159,3 +167,11 @@ def test_a_row_that_could_be_a_place_or_a_summary_is_refused(rows):
         table_of(SITES + rows, "x,y,v")
     table = table_of(SITES + rows, "x,y,v", TableFormat(all_rows=True))
     assert len(table.numbers) == 3 + len(rows.splitlines())
+
+
+@pytest.mark.parametrize("name", ["A", '"A\nB"'])
+def test_a_subtotal_is_found_deep_in_a_long_table(name):
+    rows = [f"{name},1,2,3", *(f"A,{x},0,1" for x in range(3000))]
+    rows[2500] = "SUBTOTAL,7,1,2502"
+    with pytest.raises(ValueError, match="says 'SUBTOTAL'"):
+        table_of("\n".join(["name,x,y,v", *rows]), "x,y,v")
