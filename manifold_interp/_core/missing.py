@@ -104,9 +104,11 @@ def find_codes(numbers: Array, *, only_plainest: bool = False) -> Codes:
         candidates = [x for x in candidates if x in _NINES or abs(x) >= _SMALLEST_FILL]
     if not candidates:
         return found
-    others = np.sort(numbers[np.isfinite(numbers) & ~np.isin(numbers, candidates)]).astype(float)
+    is_candidate = np.isin(numbers, candidates)
+    counts = dict(zip(candidates, np.unique(numbers[is_candidate], return_counts=True)[1]))
+    others = np.sort(numbers[np.isfinite(numbers) & ~is_candidate]).astype(float)
     for code in sorted(candidates, key=abs):
-        verdict = _judge(code, int(np.count_nonzero(numbers == np.float64(code))), others)
+        verdict = _judge(code, counts[code], others)
         if not len(others) and abs(code) >= _SMALLEST_FILL and len(candidates) > 1:
             verdict = "data"  # The smallest of 1e20, 1e21 and 1e22 is no fill value.
         if verdict != "data":
@@ -118,6 +120,12 @@ def find_codes(numbers: Array, *, only_plainest: bool = False) -> Codes:
 
 def usual_codes_in(numbers: Array) -> list[float]:
     """The usual codes that occur among some numbers, whatever the others are."""
+    if not numbers.size:
+        return []
+    low = float(np.fmin.reduce(numbers, axis=None))
+    high = float(np.fmax.reduce(numbers, axis=None))
+    if not ((low <= _CODES) & (high >= _CODES)).any() and max(-low, high) < _SMALLEST_FILL:
+        return []
     ordered = np.sort(numbers, axis=None).astype(float, copy=False)
     occurs = np.searchsorted(ordered, _CODES) < np.searchsorted(ordered, _CODES, "right")
     ends = np.searchsorted(ordered, [-_SMALLEST_FILL, _SMALLEST_FILL, np.inf])

@@ -72,15 +72,10 @@ def find_data_rows(
     rows = slice(len(head), stop)
     candidates = [*top, *cells.subtotal_rows[:PREVIEW_ROWS], *last_rows]
     _refuse_subtotals(file, candidates, cells.lines[rows], numbers[rows], form)
-    notes = [
-        f"{file}: line {row.line} says {_label(row)!r}, but sums up nothing, so it is read as data"
-        for row in foot
-        if _named_statistics(row) is _TOTALS and row not in summaries
-    ]
-    if summaries:
-        where = f"first on line {summaries[0].line}: {_label(summaries[0])!r}"
-        notes.append(f"{file}: left out {len(summaries)} summary row(s), {where}")
-    return rows, notes
+    if not summaries:
+        return rows, []
+    where = f"first on line {summaries[0].line}: {_label(summaries[0])!r}"
+    return rows, [f"{file}: left out {len(summaries)} summary row(s), {where}"]
 
 
 def _is_summary(row: Row, own: Array, others: Array) -> bool:
@@ -116,7 +111,8 @@ def _refuse_subtotals(
             groups.append(unlabelled)
         agrees = any(any(_agreement(row, numbers[index], group)) for group in groups)
         is_no_place = re.match(_NO_PLACE, _label(row), re.IGNORECASE)
-        if (agrees or is_no_place) and not np.isnan(numbers[index, 0]):
+        is_final_total = index == len(numbers) - 1 and _label(row).casefold() in ("total", "totals")
+        if (agrees or is_no_place or is_final_total) and not np.isnan(numbers[index, 0]):
             suspects.append(row)
     if 2 * len(suspects) >= len(labelled):  # Among many such labels, a few agree by chance.
         raise ValueError(

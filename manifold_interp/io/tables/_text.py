@@ -304,7 +304,8 @@ def _subtotal_lines(chars: Array) -> set[int]:
     small = chars | _SMALL_LETTER
     found = []
     for word in SUBTOTAL_WORDS:
-        offsets = np.flatnonzero(small[: -len(word)] == ord(word[0]))
+        starts = small[: -len(word)] == ord(word[0])
+        offsets = np.flatnonzero(starts & (small[1 : 1 - len(word)] == ord(word[1])))
         for step, letter in enumerate(word):
             offsets = offsets[small[offsets + step] == ord(letter)]
         found += offsets.tolist()

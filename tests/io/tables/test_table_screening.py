@@ -149,14 +149,15 @@ def test_a_label_in_every_row_marks_no_summary():
 def test_a_place_may_be_called_total_or_max():
     assert len(table_of(SITES + "Max,4,15,9", "x,y,v").numbers) == 4
     assert len(table_of(SITES + "Max,4,15,1\nTotal,13,75,16", "x,y,v").numbers) == 4
-    table = table_of(SITES + "Total,7.5,15,1", "x,y,v")
-    assert len(table.numbers) == 4 and "read as data" in table.notes[0]
+    assert len(table_of(SITES + "Summa,7.5,15,1", "x,y,v").numbers) == 4
+    assert len(table_of(SITES + "Total,7.5,15,1\nD,7,5,2", "x,y,v").numbers) == 5
 
 
 @pytest.mark.parametrize(
     "rows",
     [
         "Summa,4,17,15",
+        "Total,7.5,15,1",
         "Subtotal,3,20,15\nD,7,5,1\nE,8,6,2\nSubtotal,7.5,5.5,3",
         "North Total,1,10,15\nD,7,5,1",
         "Sub-total,1,10,77\nD,7,5,1",
