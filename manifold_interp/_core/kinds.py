@@ -38,13 +38,16 @@ _CLASS_NOUNS = (
     r"|land ?(use|cover)|lulc|biome)( \d+)?$"
 )
 _END_OF_PHRASE = r" (?:of|for|in|on|at|per|by|from|with|over) |[(\[,:;]"
+_COUNTS_OF = r"(n|num|count|pct|percent\w*|fraction|(depth|distance) to) "
 _AMOUNTS = (
     r"\b(count|number|percent\w*|fraction|probability|concentration|(tree|canopy|cloud) cover|days"
     r"|brightness|intensity|reflectance|radiance|radiation|albedo|ndvi|red|green|blue|gr[ae]y|band"
-    r"|temperature|humidity|elevation|height|depth|thickness)\b"
+    r"|temp(erature)?|humidity|elevation|height|depth|thickness)\b"
 )
-_DIRECTIONS = r"\b((w|wi?nd|wave)?dir(ection)?|drct|azimuth|bearing)\b"
-_DIRECTIONS_IF_ANGLES = r"\b(wd|mwd|heading|course|aspect|phase)\b"
+_DIRECTIONS = r"(w|wi?nd|wave)?dir(ection)?|drct|azimuth|bearing"
+_DIRECTIONS_IF_ANGLES = r"wd|mwd|heading|course|aspect|phase"
+# These may follow the noun. Any other word takes its place, as in "bearing capacity".
+_QUALIFIERS = r"( (\d\w*|m|mean|avg|obs|true|mag|from|to|wind|waves?|swell|current|peak|dip))*$"
 _NO_DIRECTIONS = (
     r"\b(spread\w*|width|dev(iation)?|std\w*|sd|sigma|err(or)?|rmse?|bias|uncert\w*|variance"
     r"|derivative|distribution|gradient|tendency|shear|change|diff(erence)?|speed|source)\b"
@@ -86,9 +89,14 @@ class Declared:
         """Whether it holds classes, provided that its values are names or whole numbers."""
         if self.stated_unit:
             return bool(re.fullmatch(_CLASS_UNITS, self.stated_unit.lower()))
+        # "Temperature flag" names a class, but "percent land cover" and "n classes" do not.
         if re.search(_CLASS_NOUNS, self.subject):
-            return True
+            return not re.match(_COUNTS_OF, self.subject)
         return self.is_bytes and not self.standard_name and not re.search(_AMOUNTS, self.subject)
+
+    def is_called(self, nouns: str) -> bool:
+        """Whether one of these nouns is what its first phrase is about."""
+        return bool(re.search(rf"\b({nouns}){_QUALIFIERS}", self.subject))
 
 
 class Kind(NamedTuple):
@@ -118,16 +126,17 @@ def kind_of(declared: Declared, values: Callable[[], Array], cure: str) -> Kind:
     if re.search(_NO_DIRECTIONS, declared.words) or (declared.stated_unit and not turn):
         return Kind("numbers")
 
-    is_named = re.search(_DIRECTIONS, declared.words)
-    if turn and (is_named or re.search(_DIRECTIONS_IF_ANGLES, declared.words)):
+    if turn and re.search(rf"\b({_DIRECTIONS}|{_DIRECTIONS_IF_ANGLES})\b", declared.words):
         return Kind("directions", turn)
-    if (turn or is_named) and not re.search(_AMOUNTS, declared.subject):
-        low, high = _extremes(values())
-        if turn and _MOST_OF_A_TURN * turn < high - low <= turn:
-            return Kind("directions", turn)
-        # Within half a turn of radians, numbers and angles have much the same mean.
-        if not turn and math.pi < high - low <= 360 and max(-low, high) <= 360:
-            return Kind("directions", period_of_angles(declared, values, cure))
+    is_named = declared.is_called(_DIRECTIONS)
+    may_be_angles = turn or is_named or declared.is_called(_DIRECTIONS_IF_ANGLES)
+    if not may_be_angles or re.search(_AMOUNTS, declared.subject):
+        return Kind("numbers")
+    low, high = _extremes(values())
+    # Within half a turn of radians, numbers and angles have much the same mean.
+    least_span = math.pi if is_named else _MOST_OF_A_TURN * (turn or 360)
+    if least_span < high - low <= (turn or 360) and (turn or max(-low, high) <= 360):
+        return Kind("directions", period_of_angles(declared, values, cure))
     return Kind("numbers")
 
 
