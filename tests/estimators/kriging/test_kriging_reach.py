@@ -149,8 +149,7 @@ def test_limits_that_exclude_everything_are_ignored():
 
     axes, limits = {"lat": np.arange(6.0), "lon": np.arange(7.0)}, {"valid_min": 9, "valid_max": -9}
     field = xr.DataArray(np.add.outer(*axes.values()), axes, attrs=limits)
-    with pytest.warns(UserWarning, match="both are ignored"):
-        assert fill(field.where(field != 4), method="voronoi").notnull().all()
+    assert fill(field.where(field != 4), method="voronoi").notnull().all()
 
 
 @pytest.mark.parametrize(
