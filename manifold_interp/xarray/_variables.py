@@ -189,6 +189,8 @@ def _mask_codes(
         is_code = values.copy(data=np.isin(values.data, list(with_float32(named))))
     elif _FLAG_ATTRS & values.attrs.keys() or stored_dtype(values).itemsize == 1:
         return values
+    elif values.dtype.kind in "iu" and settings.method == "nearest":
+        return values  # A code is only copied, so it stays what it was, and so does the type.
     else:
         is_code = _undeclared_codes(source, name, values, settings)
     found = [] if is_lazy(values.data) else np.unique(values.values[is_code.values]).tolist()
