@@ -24,7 +24,7 @@ def _negated(codes: Iterable[float]) -> set[float]:
     return {-code for code in codes}
 
 
-def with_float32(codes: Iterable[float]) -> set[float]:
+def _with_float32(codes: Iterable[float]) -> set[float]:
     """The codes, and what they become in 32 bits, such as -999.9000244."""
     with np.errstate(over="ignore"):
         singles = {code: np.float32(code) for code in codes}
@@ -33,12 +33,12 @@ def with_float32(codes: Iterable[float]) -> set[float]:
 
 
 # These are hardly ever measured.
-_NINES = with_float32(_repeated("9", range(4, 11)) | _negated(_repeated("9", range(2, 11))))
+_NINES = _with_float32(_repeated("9", range(4, 11)) | _negated(_repeated("9", range(2, 11))))
 # These are so often measured that they are never left out unasked.
-_SHORT = with_float32([99, 99.9, -9, -9.9])
+_SHORT = _with_float32([99, 99.9, -9, -9.9])
 _OTHER_DIGITS = {code for digit in "5678" for code in _repeated(digit, range(4, 8))}
 _INTEGER_LIMITS = {32767, -32767, -32768, 65535, 2**31 - 1, -(2**31), 2**32 - 1}
-_OTHERS = with_float32(
+_OTHERS = _with_float32(
     {-9.99, -9.999, -666, -777, -888, -888.8, -900, -9900, -9998, -99900, -999900}
     | _repeated("9", range(2, 4))
     | _OTHER_DIGITS
@@ -85,12 +85,12 @@ class Codes(NamedTuple):
 def code_text(code: float) -> str:
     """A code as the user would type it: -999.9, and not the -999.9000244 of single precision."""
     short = f"{code:.7g}"
-    return short if code in with_float32([float(short)]) else repr(code).removesuffix(".0")
+    return short if code in _with_float32([float(short)]) else repr(code).removesuffix(".0")
 
 
 def is_among(numbers: Array, codes: Collection[float]) -> Array:
     """Where the numbers are one of the codes, in either precision."""
-    return np.isin(numbers, list(with_float32(codes)))
+    return np.isin(numbers, list(_with_float32(codes)))
 
 
 def find_codes(numbers: Array, *, only_plainest: bool = False) -> Codes:

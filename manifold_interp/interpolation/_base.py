@@ -428,7 +428,7 @@ class Interpolator(ABC):
         return self._learned_options()
 
     @abstractmethod
-    def _estimator(self, **options: Any) -> Estimator:
+    def _estimator(self, *args: Any, **options: Any) -> Estimator:
         """The estimator for a subclass's own options."""
 
     # Steps that several methods share.

@@ -150,8 +150,12 @@ class KrigingInterpolator(Interpolator):
         estimator = self._fitted.estimator
         return {"parameters": estimator.parameters, "limits": estimator.infers_limits}
 
-    def _estimator(self, **options: Any) -> Estimator:
-        return _estimator(**options)
+    def _estimator(
+        self, noise: float | None = None, parameters: Any = None, limits: bool = False
+    ) -> Estimator:
+        from ..estimators.kriging import Kriging  # It brings in much of scipy.
+
+        return Kriging.of(noise, parameters, limits)
 
     @staticmethod
     def _needs_learning(options: dict[str, Any]) -> bool:
@@ -159,14 +163,6 @@ class KrigingInterpolator(Interpolator):
 
     def _learned_options(self) -> dict[str, Any]:
         return {"parameters": self._fitted.estimator.parameters}
-
-
-def _estimator(
-    noise: float | None = None, parameters: Any = None, limits: bool = False
-) -> Estimator:
-    from ..estimators.kriging import Kriging  # It brings in much of scipy.
-
-    return Kriging.of(noise, parameters, limits)
 
 
 def _check_noise(noise: object) -> float | None:

@@ -46,7 +46,7 @@ def most_useful(fitted: Fitted, candidates: Array, count: int) -> Array:
 
 
 def _nearby_errors(fitted: Fitted, places: Array) -> Array:
-    """The leave-one-out errors around each place, for a gap of one size. They are all above 0."""
+    """The leave-one-out errors around each place, over their mean. They are all above 0."""
     table = fitted.samples.table
     sites, errors = fitted.left_out_errors()
     sizes = np.nan_to_num(np.abs(errors))

@@ -114,8 +114,21 @@ class VoronoiInterpolator(Interpolator):
     def _stored_options(self) -> dict[str, Any]:
         return self._options | self._learned_options()
 
-    def _estimator(self, **options: Any) -> Estimator:
-        return _estimator(**options)
+    def _estimator(
+        self, order: int | None, smoothing: float | None, tol: float, average: str = "mean"
+    ) -> Estimator:
+        """The estimator for these options, in which None stands for "auto"."""
+        if order == 0 and smoothing == 0:
+            return Voronoi(tol) if average == "mean" else VoronoiMedian(tol)
+        if average != "mean":
+            raise ValueError(
+                "average='median' picks among the values, so it has no order or smoothing"
+            )
+        from ..estimators.splines import ChosenSplines, Splines  # They bring in scipy.
+
+        if order is None or smoothing is None:
+            return ChosenSplines(order, smoothing, tol)
+        return Splines(order, smoothing, tol)
 
     @staticmethod
     def _needs_learning(options: dict[str, Any]) -> bool:
@@ -123,21 +136,6 @@ class VoronoiInterpolator(Interpolator):
 
     def _learned_options(self) -> dict[str, Any]:
         return {"order": self.order, "smoothing": self.smoothing}
-
-
-def _estimator(
-    order: int | None, smoothing: float | None, tol: float, average: str = "mean"
-) -> Estimator:
-    """The estimator for these options, in which None stands for "auto"."""
-    if order == 0 and smoothing == 0:
-        return Voronoi(tol) if average == "mean" else VoronoiMedian(tol)
-    if average != "mean":
-        raise ValueError("average='median' picks among the values, so it has no order or smoothing")
-    from ..estimators.splines import ChosenSplines, Splines  # They bring in scipy.
-
-    if order is None or smoothing is None:
-        return ChosenSplines(order, smoothing, tol)
-    return Splines(order, smoothing, tol)
 
 
 def _check_order(order: object) -> int | None:
@@ -196,7 +194,7 @@ class NearestInterpolator(Interpolator):
             workers=workers,
         )
 
-    def _estimator(self, **options: Any) -> Estimator:
+    def _estimator(self) -> Estimator:
         return Nearest()
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._core.arrays import Array, Seed, as_numbers, as_reals, check_count, first_index
-from .._core.stored import stamped, unstamped
+from .._core.stored import stamped
 from ..geometry import Elements
 from ..geometry.network import Network, NetworkSearch, ball_radius, path_lengths
 from ..search import Distance, Search
@@ -109,9 +109,6 @@ class Graph(BuiltIn):
 
     def __getstate__(self) -> dict[str, Any]:
         return stamped({"nodes": self.nodes, "_edges": self._edges, "_table": self._table})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unstamped(state, "this Graph"))
 
     def _search(self, points: Array, distance: Distance) -> Search | None:
         return NetworkSearch(self._network, points) if self._table is None else None

@@ -15,7 +15,7 @@ import xarray as xr
 
 from .._core.arrays import Array, is_lazy
 from .._core.kinds import Declared, Kind, kind_of, period_of_angles
-from .._core.missing import Codes, code_text, find_codes, with_float32
+from .._core.missing import Codes, code_text, find_codes, is_among
 from ..manifolds import Circle, Sphere
 from ._conventions import (
     Note,
@@ -186,7 +186,7 @@ def _mask_codes(
         named = np.ravel(settings.missing).astype(float).tolist()
         if not named:
             return values
-        is_code = values.copy(data=np.isin(values.data, list(with_float32(named))))
+        is_code = values.copy(data=is_among(values.data, named))
     elif _FLAG_ATTRS & values.attrs.keys() or stored_dtype(values).itemsize == 1:
         return values
     elif values.dtype.kind in "iu" and settings.method == "nearest":

@@ -112,7 +112,7 @@ def _is_turned(source: Source, name: Any) -> bool:
     grid = source.grids[name]
     if not _is_curvilinear(grid):
         return False
-    basis = source_basis(VectorPair(name, name, True), grid, source.data)
+    basis = _grid_basis(grid, source.data)
     if basis is None:
         return True
     cosines = (basis[0] * east_north_basis(grid)[0]).sum(XYZ, skipna=False)
@@ -236,8 +236,11 @@ def east_north_basis(grid: Grid) -> Basis:
 
 def source_basis(pair: VectorPair, grid: Grid, data: xr.Dataset) -> Basis | None:
     """The axes that a pair lies along. None if they are a grid's x and y, and those are unknown."""
-    if not pair.is_grid_relative:
-        return east_north_basis(grid)
+    return _grid_basis(grid, data) if pair.is_grid_relative else east_north_basis(grid)
+
+
+def _grid_basis(grid: Grid, data: xr.Dataset) -> Basis | None:
+    """A grid's own x and y, if they are known."""
     if len(grid.dims) != 2 or min(grid.sizes.values()) < 2:
         return None
     if not _is_curvilinear(grid):

@@ -27,10 +27,10 @@ from ._network import Network
 
 def path_lengths(network: Network, first: Array, second: Array) -> Array:
     """The distance between each pair of vertices. Fronts start from the side that has fewer."""
-    counts = [np.bincount(side, minlength=len(network)) for side in (first, second)]
-    if np.count_nonzero(counts[0]) > np.count_nonzero(counts[1]):
-        first, second = second, first
     sources = np.flatnonzero(np.bincount(first))
+    others = np.flatnonzero(np.bincount(second))
+    if len(sources) > len(others):
+        first, second, sources = second, first, others
     pairs = tuple(group_by(first, len(network)))
     out = np.empty(len(first))
 
